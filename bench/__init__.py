@@ -1,0 +1,1 @@
+"""From a bench file to guarded pins, powered and made safe in order."""

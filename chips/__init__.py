@@ -1,0 +1,1 @@
+"""Pins, limits, power order and interlocks of each chip. No physics."""

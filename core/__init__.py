@@ -1,0 +1,1 @@
+"""Quantities, estimates, errors, the clock, capabilities and wiring."""

@@ -1,0 +1,195 @@
+"""What a pin can ask of an instrument, whoever made it.
+
+Values are SI, at the instrument's terminals. A method marked *pure* sends nothing, so it works
+before connecting; it raises `Refused` for what the instrument cannot do. Every other method
+returns once the instrument has done the thing and confirmed it, or raises a `BenchFault`.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Protocol, runtime_checkable
+
+from synbench.core.readings import Range, Reading, Trace
+from synbench.core.trains import Train
+
+
+@dataclass(frozen=True)
+class SwitchOff:
+    """How to switch one output off from any state, as data that another process can play."""
+
+    commands: tuple[str, ...]
+    query: str
+    off_replies: tuple[str, ...]
+    """The replies to `query`, stripped, that confirm it."""
+    settle: float = 0.0
+    """Seconds that the output needs to fall."""
+
+
+@dataclass(frozen=True)
+class SourceSetup:
+    span: float
+    """The range is the smallest that holds this magnitude and the level."""
+    compliance: float
+    """Limit of the other quantity. An instrument that cannot go so low uses its lowest."""
+    ceiling: float
+    """The largest magnitude that the pin may see, for the instrument's own protection."""
+    floating: bool = False
+
+
+@dataclass(frozen=True)
+class MeterSetup:
+    span: float
+    """The range is the smallest that holds this magnitude."""
+    integration: float = 0.02
+    """Seconds per reading, or as near as the instrument gets."""
+
+
+@dataclass(frozen=True)
+class PulseSetup:
+    load: float
+    """Ohms that the board presents; `math.inf` for a high-impedance pin."""
+    floor: float
+    ceiling: float
+    """With `floor`, the levels that the pin may see, for the instrument's own protection."""
+
+
+@dataclass(frozen=True)
+class ScopeInput:
+    channel: int
+    low: float
+    high: float
+    """With `low`, the levels at the probe's tip that must fit on the screen."""
+    probe: float = 1.0
+
+
+@dataclass(frozen=True)
+class Trigger:
+    channel: int
+    level: float
+    rising: bool = True
+
+
+@dataclass(frozen=True)
+class CaptureSetup:
+    inputs: tuple[ScopeInput, ...]
+    duration: float
+    """Seconds that the traces must cover after the trigger. They also start a little before."""
+    interval: float
+    """The longest time between samples that will do."""
+    trigger: Trigger | None = None
+    """With none, the capture starts at once."""
+
+
+@runtime_checkable
+class Output(Protocol):
+    def is_on(self) -> bool:
+        """Ask, and change nothing."""
+
+    def how_to_switch_off(self) -> SwitchOff:
+        """Pure."""
+
+
+@runtime_checkable
+class VoltageSource(Output, Protocol):
+    def voltage_range(self, span: float) -> Range:
+        """Pure. The smallest range that holds a magnitude."""
+
+    def source_voltage(self, setup: SourceSetup) -> None:
+        """From an output that is off, in any other state, to one that is on at 0 V."""
+
+    def set_voltage(self, volts: float) -> None: ...
+
+    def voltage_setting(self) -> float:
+        """Ask for the level that the instrument is set to now."""
+
+
+@runtime_checkable
+class CurrentSource(Output, Protocol):
+    def current_range(self, span: float) -> Range:
+        """Pure. The smallest range that holds a magnitude."""
+
+    def source_current(self, setup: SourceSetup) -> None:
+        """From an output that is off, in any other state, to one that is on at 0 A."""
+
+    def set_current(self, amps: float) -> None: ...
+
+    def current_setting(self) -> float:
+        """Ask for the level that the instrument is set to now."""
+
+
+@runtime_checkable
+class TimedSource(VoltageSource, Protocol):
+    """A voltage source that ends a pulse by itself, even if the computer is gone by then."""
+
+    def check_pulse(self, base: float, volts: float, seconds: float) -> None:
+        """Pure."""
+
+    def start_pulse(self, volts: float, seconds: float) -> None:
+        """Go from the present level to `volts`, for no longer than `seconds`. Does not wait."""
+
+    def finish_pulse(self) -> Reading:
+        """Wait until the level is back, as before the pulse; give the current during it."""
+
+
+@runtime_checkable
+class VoltageMeter(Protocol):
+    def voltage_meter_range(self, span: float) -> Range:
+        """Pure."""
+
+    def read_voltage(self, setup: MeterSetup) -> Reading:
+        """Never switches an output on, nor changes a level or a compliance."""
+
+
+@runtime_checkable
+class CurrentMeter(Protocol):
+    def current_meter_range(self, span: float) -> Range:
+        """Pure."""
+
+    def read_current(self, setup: MeterSetup) -> Reading:
+        """Never switches an output on, nor changes a level or a compliance."""
+
+
+@runtime_checkable
+class PulseSource(Output, Protocol):
+    @property
+    def most_pulses(self) -> int:
+        """Pure. The longest `Burst`."""
+
+    @property
+    def most_samples(self) -> int:
+        """Pure. The longest `Pattern`."""
+
+    def pulse_range(self, load: float) -> Range:
+        """Pure. The levels that it can put across a load."""
+
+    def check_train(self, train: Train) -> None:
+        """Pure."""
+
+    def source_pulses(self, setup: PulseSetup) -> None:
+        """Declare the load and the protection. The output stays off."""
+
+    def load_train(self, train: Train, low: float, high: float) -> None:
+        """Leave the output on at `low`, waiting for `fire`, without having sent a pulse."""
+
+    def fire(self) -> None:
+        """Play the loaded train once. Does not wait."""
+
+    def finish_train(self) -> None:
+        """Wait until the train is over."""
+
+
+@runtime_checkable
+class Digitizer(Protocol):
+    """A whole scope, since its channels are captured together."""
+
+    def longest_capture(self, interval: float, channels: Sequence[int]) -> float:
+        """Pure. The longest `duration` that surely keeps samples within `interval`."""
+
+    def arm(self, setup: CaptureSetup) -> None:
+        """Return once a trigger would be caught."""
+
+    def collect(self) -> dict[int, Trace]:
+        """Wait for the capture, and give each channel's trace in volts at the probe's tip.
+
+        Raises `CaptureError` rather than give a stale, short or coarse one.
+        """

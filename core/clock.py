@@ -1,0 +1,52 @@
+"""The only code that sleeps or tells the time."""
+
+import time
+from datetime import datetime
+from typing import Protocol
+
+
+class Clock(Protocol):
+    def now(self) -> float:
+        """Seconds since the clock was made."""
+
+    def sleep(self, seconds: float) -> None:
+        """Let that much time pass. Zero or less returns at once."""
+
+
+class RealClock:
+    def __init__(self) -> None:
+        self._origin = time.perf_counter()
+
+    def now(self) -> float:
+        return time.perf_counter() - self._origin
+
+    def sleep(self, seconds: float) -> None:
+        if seconds > 0:
+            time.sleep(seconds)
+
+
+class VirtualClock:
+    """Moves only when someone sleeps, so a run is instant and repeatable."""
+
+    def __init__(self) -> None:
+        self._now = 0.0
+
+    def now(self) -> float:
+        return self._now
+
+    def sleep(self, seconds: float) -> None:
+        if seconds > 0:
+            self._now += seconds
+
+
+class SkippingClock(RealClock):
+    """Follows the wall clock, for scripts that call `time.sleep`, but jumps over its own waits."""
+
+    def sleep(self, seconds: float) -> None:
+        if seconds > 0:
+            self._origin -= seconds
+
+
+def calendar_time() -> datetime:
+    """The local date and time, for labels. Never for measuring."""
+    return datetime.now().astimezone()

@@ -1,0 +1,1 @@
+"""Shipped bench files, plans and the papers' values."""

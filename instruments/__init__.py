@@ -1,0 +1,1 @@
+"""The VISA link and the drivers."""

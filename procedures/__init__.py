@@ -1,0 +1,1 @@
+"""What to measure, how to analyse it and how to draw it."""

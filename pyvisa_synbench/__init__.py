@@ -1,0 +1,1 @@
+"""Where PyVISA finds the backend @synbench."""

@@ -1,0 +1,1 @@
+"""Simulated instruments, wired to behavioural models of the chips."""

@@ -1,0 +1,190 @@
+"""The test board: nets between instrument terminals and a chip model, and the order of events."""
+
+import heapq
+import itertools
+import math
+from collections import defaultdict
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+
+from synbench.core.clock import Clock
+from synbench.core.wiring import Channel, PinWiring
+from synbench.sim_backends.chip_model import ChipModel, Response, Stimulus
+from synbench.sim_backends.recording import Recording
+from synbench.sim_backends.signals import Pulses, Schedule, Signal, Steady
+
+_MOST_PULSES_PER_SPAN = 1_000_000
+_SUPPLY_IS_UP = 0.5
+_ZERO = Steady(0.0)
+
+
+@dataclass(frozen=True)
+class Drive:
+    """What an instrument's output really applies, its own errors included."""
+
+    unit: str
+    level: float
+    """Open-circuit, for a source with `resistance`."""
+    peak: float = 0.0
+    schedule: Schedule | None = None
+    """When the output is at `peak` in place of `level`."""
+    resistance: float = 0.0
+
+
+class Terminal:
+    """One instrument channel's end of a net. It tells nothing about the chip."""
+
+    def __init__(self, board: "Board", pin: str | None, source: "Terminal | None" = None) -> None:
+        self._board = board
+        self.pin = pin
+        self.source = source or self
+        """The terminal whose output this one watches."""
+        self.applied: Drive | None = None
+
+    @property
+    def connected(self) -> bool:
+        return self.pin is not None
+
+    @property
+    def attenuation(self) -> float:
+        """Of the probe that is clipped on. A scope's input sees the net divided by this."""
+        return self._board.pins[self.pin].probe if self.pin else 1.0
+
+    def drive(self, drive: Drive | None) -> None:
+        """From now on. `None` leaves the net open."""
+        if drive != self.applied:
+            self.applied = drive
+            self._board.advance(self._board.now)
+
+    def record(self, unit: str) -> Recording:
+        """Follow the net's voltage or current from now, until the recording is closed."""
+        return self._board.record(self.source, unit)
+
+
+class Board:
+    """Lazy: nothing happens until `sync`, which plays what is due in the order of time."""
+
+    def __init__(self, model: ChipModel, pins: Mapping[str, PinWiring], clock: Clock) -> None:
+        self.model = model
+        self.pins = pins
+        self.clock = clock
+        self.now = clock.now()
+        """The time for simulated instruments. During a scheduled action, that action's time."""
+        self._events: list[tuple[float, int, Callable[[], None]]] = []
+        self._order = itertools.count()
+        self._recordings: list[tuple[Terminal, str, Recording]] = []
+        self._terminals: dict[Channel, Terminal] = {}
+        self._drivers: dict[str, Terminal] = {}
+        for pin, wire in pins.items():
+            if wire.channel:
+                self._drivers[pin] = self._terminals[wire.channel] = Terminal(self, pin)
+                if wire.sense:
+                    self._terminals[wire.sense] = Terminal(self, pin, self._drivers[pin])
+
+    def terminal(self, channel: Channel) -> Terminal:
+        """A channel that serves no pin has nothing attached."""
+        return self._terminals.setdefault(channel, Terminal(self, None))
+
+    def schedule(self, time: float, action: Callable[[], None]) -> None:
+        heapq.heappush(self._events, (max(time, self.now), next(self._order), action))
+
+    def next_event(self) -> float:
+        return self._events[0][0] if self._events else math.inf
+
+    def sync(self) -> None:
+        """Catch up with the clock."""
+        target = self.clock.now()
+        while self._events and self._events[0][0] <= target:
+            time, _, action = heapq.heappop(self._events)
+            if time > self.now:
+                self.advance(time)
+            action()
+        if target > self.now:
+            self.advance(target)
+
+    def levels(self) -> dict[str, float]:
+        """Every wired pin's level now. A pulsed pin gives its base."""
+        stimulus = self._stimulus(self.now)
+        return {pin: stimulus.levels[pin] for pin in self.pins}
+
+    def record(self, terminal: Terminal, unit: str) -> Recording:
+        recording = Recording(self.now)
+        self._recordings.append((terminal, unit, recording))
+        self.advance(self.now)
+        return recording
+
+    def advance(self, until: float) -> None:
+        """Run the model under the present drives. An empty span shows it a change at once."""
+        while True:
+            stimulus = self._stimulus(self._span_end(until))
+            response = self.model.advance(stimulus)
+            self._recordings = [entry for entry in self._recordings if entry[2].is_open]
+            for terminal, unit, recording in self._recordings:
+                recording.extend(stimulus.stop, self._seen(terminal, unit, stimulus, response))
+            self.now = stimulus.stop
+            if self.now >= until:
+                return
+
+    def _span_end(self, until: float) -> float:
+        for pin, terminal in self._drivers.items():
+            schedule = terminal.applied.schedule if terminal.applied else None
+            if schedule is None or schedule.end <= self.now or not len(schedule.rises):
+                continue
+            begin = max(self.now, schedule.start)
+            if pin in self.model.pulsed:
+                cycles = max(1, _MOST_PULSES_PER_SPAN // len(schedule.rises))
+                until = min(until, begin + cycles * schedule.period)
+            else:
+                rises, falls = schedule.edges(self.now, begin + 2 * schedule.period)
+                if len(rises):
+                    until = min(until, float(rises[0] if rises[0] > self.now else falls[0]))
+        return until
+
+    def _stimulus(self, stop: float) -> Stimulus:
+        levels: dict[str, float] = defaultdict(float)
+        pulses: dict[str, Pulses] = {}
+        for pin, terminal in self._drivers.items():
+            wire = self.pins[pin]
+            if terminal.applied is None or terminal.applied.unit != wire.instrument_unit:
+                continue
+            signal = self._applied(terminal, stop, wire.scale)
+            if isinstance(signal, Pulses) and pin in self.model.pulsed:
+                levels[pin], pulses[pin] = signal.base, signal
+            else:
+                levels[pin] = signal.value(self.now)
+        supply_wire = self.pins.get(self.model.supply)
+        supply = (supply_wire and supply_wire.fixed) or levels.get(self.model.supply, 0.0)
+        for pin, wire in self.pins.items():
+            if wire.fixed is not None and wire.unit == "V":
+                levels[pin] = math.copysign(min(abs(wire.fixed), abs(supply)), wire.fixed)
+            elif wire.fixed is not None:
+                levels[pin] = wire.fixed if abs(supply) > _SUPPLY_IS_UP else 0.0
+        return Stimulus(self.now, stop, levels, pulses, frozenset(levels))
+
+    def _applied(self, terminal: Terminal, stop: float, scale: float = 1.0) -> Signal:
+        drive = terminal.applied
+        assert drive is not None
+        load = self.pins[terminal.pin].load if terminal.pin else math.inf
+        scale /= 1 + drive.resistance / load
+        if drive.schedule is None or drive.schedule.end <= self.now:
+            return Steady(drive.level * scale)
+        return Pulses(
+            drive.level * scale, drive.peak * scale, *drive.schedule.edges(self.now, stop)
+        )
+
+    def _seen(self, terminal: Terminal, unit: str, stimulus: Stimulus, chip: Response) -> Signal:
+        """The net at the instrument's end."""
+        drive = terminal.applied
+        if drive is not None and drive.unit == unit:
+            return self._applied(terminal, stimulus.stop)
+        if terminal.pin is None:
+            # A current forced into nothing runs the voltage up to the compliance.
+            forced = drive.level if drive is not None and unit == "V" else 0.0
+            return Steady(math.copysign(math.inf, forced)) if forced else _ZERO
+        wire = self.pins[terminal.pin]
+        if unit == wire.instrument_unit:
+            signals = chip.voltages if wire.unit == "V" else chip.currents
+            return signals.get(terminal.pin, _ZERO).scaled(1 / wire.scale)
+        if wire.scale != 1 or wire.unit != wire.instrument_unit:
+            return _ZERO  # A divider or an amplifier hides the chip's load.
+        return (chip.voltages if unit == "V" else chip.currents).get(terminal.pin, _ZERO)

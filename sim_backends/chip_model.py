@@ -1,0 +1,65 @@
+"""What the board asks of a behavioural model of a chip."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import ClassVar
+
+import numpy as np
+
+from synbench.sim_backends.signals import Pulses, Signal
+
+
+@dataclass(frozen=True)
+class Stimulus:
+    """What the pins see from `start` until `stop`, in their own units."""
+
+    start: float
+    stop: float
+    levels: Mapping[str, float]
+    """Constant throughout, and 0 for a pin that nothing drives. For a pulsed pin, its base."""
+    pulses: Mapping[str, Pulses]
+    """On the model's `pulsed` pins: every pulse that overlaps the span, uncut.
+
+    A pulse that rose before `start` was in the previous stimulus too.
+    """
+    driven: frozenset[str]
+    """The pins that something holds or feeds, as opposed to open ones."""
+
+
+@dataclass(frozen=True)
+class Response:
+    """What the chip does meanwhile. Signals need only be right within the stimulus's span."""
+
+    voltages: Mapping[str, Signal] = field(default_factory=dict)
+    """On outputs, and on pins that are fed a current."""
+    currents: Mapping[str, Signal] = field(default_factory=dict)
+    """As the instrument on that pin reads them: positive into the chip."""
+
+
+class ChipModel(ABC):
+    """One die. It advances in closed form, and must not care how time is cut into spans."""
+
+    name: ClassVar[str]
+    parameters: ClassVar[Mapping[str, str]]
+    """The hidden parameters that `--sim` may override, with their units."""
+    pulsed: ClassVar[frozenset[str]] = frozenset()
+    """Pins whose pulses come as arrays. Pulses on any other pin come as changes of level."""
+    supply: ClassVar[str] = "vdd"
+
+    damage: str | None = None
+    """Why the die is dead, once it is."""
+
+    @abstractmethod
+    def __init__(
+        self, die: int | None, overrides: Mapping[str, float], noise: np.random.Generator
+    ) -> None:
+        """The nominal die, or a numbered one, whose mismatch depends on its number alone."""
+
+    @abstractmethod
+    def advance(self, stimulus: Stimulus) -> Response:
+        """Spans follow each other without gaps, and may be empty."""
+
+    @abstractmethod
+    def truth(self) -> dict[str, float]:
+        """The hidden state, for tests and reports. It never reaches a procedure."""

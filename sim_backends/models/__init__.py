@@ -1,0 +1,1 @@
+"""A behavioural model of each chip."""
