@@ -54,5 +54,5 @@ class Wiring:
     die: str
     instruments: Mapping[str, InstrumentWiring]
     pins: Mapping[str, PinWiring]
-    visa: str = "@py"
-    """The VISA library, as `pyvisa.ResourceManager` takes it."""
+    visa: str = ""
+    """The VISA library, as `pyvisa.ResourceManager` takes it. Empty leaves the choice to PyVISA."""

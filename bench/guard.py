@@ -1,0 +1,121 @@
+"""The chip's rules, applied to the levels of all its pins at once. Sends nothing."""
+
+from collections.abc import Mapping
+
+from synbench.chips.chip import Bound, Chip, PinSpec
+from synbench.core.errors import BenchFault, Refused
+from synbench.core.quantities import format_quantity
+
+
+class Guard:
+    def __init__(self, chip: Chip) -> None:
+        self.chip = chip
+        self._driven = [spec for spec in chip.specs if spec.kind != "output"]
+        self.levels = {spec.name: 0.0 for spec in self._driven}
+        """What each pin was last set to."""
+
+    def check(self, changes: Mapping[str, float]) -> None:
+        """Refuse unless the chip may stay like this. A change can also wrong another pin."""
+        levels = self.levels | dict(changes)
+        self._check_state(levels, first=changes)
+        for spec in self._driven:
+            if spec.timed_above is not None and levels[spec.name] > spec.timed_above:
+                raise Refused(
+                    f"{_shown(spec, levels)} is above {_amount(spec, spec.timed_above)}, which "
+                    "only a timed pulse may be. Use a procedure that pulses it, or pin.pulse()."
+                )
+
+    def check_pulse(self, pin: str, level: float, seconds: float) -> None:
+        self._check_state(self.levels | {pin: level}, first={pin: level})
+        longest = self.chip.pins[pin].longest_pulse
+        if seconds <= 0 or (longest is not None and seconds > longest):
+            limit = "" if longest is None else f" and at most {format_quantity(longest, 's')}"
+            raise Refused(
+                f"a pulse of {format_quantity(seconds, 's', 7)} on {pin} is not allowed. "
+                f"Make it longer than zero{limit}."
+            )
+
+    def check_reading(self, pin: str, value: float, slack: float) -> None:
+        spec = self.chip.pins[pin]
+        if not spec.low.at(self.levels) - slack <= value <= spec.high.at(self.levels) + slack:
+            raise BenchFault(
+                f"{pin} reads {_amount(spec, value)}, which is outside its limits. "
+                "Check the wiring and the bench file's scale."
+            )
+
+    def route(self, target: Mapping[str, float]) -> list[tuple[str, float]]:
+        """An order for several changes in which every state on the way is allowed."""
+        self.check(target)
+        pending = {pin: level for pin, level in target.items() if level != self.levels[pin]}
+        taken: dict[str, float] = {}
+        while pending:
+            pin = next((p for p in pending if self._allows(taken | {p: pending[p]})), None)
+            if pin is None:
+                raise Refused(
+                    f"{' and '.join(pending)} cannot reach their new levels one at a time without "
+                    "passing a limit. Go there in smaller steps."
+                )
+            taken[pin] = pending.pop(pin)
+        return list(taken.items())
+
+    def _allows(self, changes: Mapping[str, float]) -> bool:
+        try:
+            self.check(changes)
+        except Refused:
+            return False
+        return True
+
+    def _check_state(self, levels: Mapping[str, float], first: Mapping[str, float]) -> None:
+        # The pins being changed come first, so that the message is about what the user did.
+        for spec in sorted(self._driven, key=lambda spec: spec.name not in first):
+            if levels[spec.name] != 0 or spec.name in first:
+                _check_limits(spec, levels)
+        self._check_power_order(levels)
+        for lock in self.chip.interlocks:
+            for other, most in lock.needs.items():
+                if levels[lock.pin] > lock.above and levels[other] > most:
+                    spec, needed = self.chip.pins[lock.pin], self.chip.pins[other]
+                    raise Refused(
+                        f"interlock: {_shown(spec, levels)} with {_shown(needed, levels)} is not "
+                        f"allowed. Keep {lock.pin} at or below {_amount(spec, lock.above)}, or "
+                        f"{other} at or below {_amount(needed, most)}."
+                    )
+
+    def _check_power_order(self, levels: Mapping[str, float]) -> None:
+        down: PinSpec | None = None
+        for spec in self._driven:
+            if down and levels[spec.name] != 0:
+                raise Refused(
+                    f"power order: {_shown(spec, levels)} with {_shown(down, levels)} is not "
+                    f"allowed. Keep {down.name} at {_amount(down, down.nominal / 2)} or more "
+                    "until the pins after it are at zero."
+                )
+            if spec.name in self.chip.rails and abs(levels[spec.name]) < abs(spec.nominal) / 2:
+                down = down or spec
+
+
+def _check_limits(spec: PinSpec, levels: Mapping[str, float]) -> None:
+    low, high = spec.low.at(levels), spec.high.at(levels)
+    if low <= levels[spec.name] <= high:
+        return
+    side, bound = ("below", spec.low) if levels[spec.name] < low else ("above", spec.high)
+    raise Refused(
+        f"{_shown(spec, levels)} is {side} its limit of {_limit(spec, bound, levels)}. "
+        f"Keep {spec.name} from {_amount(spec, low)} to {_amount(spec, high)}."
+    )
+
+
+def _limit(spec: PinSpec, bound: Bound, levels: Mapping[str, float]) -> str:
+    amount = _amount(spec, bound.at(levels))
+    if not bound.of:
+        return amount
+    margin = f" {'+' if bound.value > 0 else '-'} {_amount(spec, abs(bound.value))}"
+    return f"{bound.of}{margin if bound.value else ''} = {amount}"
+
+
+def _amount(spec: PinSpec, value: float) -> str:
+    return format_quantity(value, spec.unit, 7)
+
+
+def _shown(spec: PinSpec, levels: Mapping[str, float]) -> str:
+    return f"{spec.name} = {_amount(spec, levels[spec.name])}"

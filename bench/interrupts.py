@@ -1,0 +1,61 @@
+"""Signals: they end a run like Ctrl-C does, and they wait while the bench is made safe."""
+
+import signal
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from types import FrameType
+
+# Windows has no SIGHUP, and only Windows has SIGBREAK.
+_ENDING = [
+    getattr(signal, name) for name in ("SIGTERM", "SIGHUP", "SIGBREAK") if hasattr(signal, name)
+]
+
+
+class Stopped(KeyboardInterrupt):
+    """A signal other than Ctrl-C asked the run to end."""
+
+    def __init__(self, number: int) -> None:
+        super().__init__(signal.Signals(number).name)
+        self.number = number
+
+
+def signal_number(interrupt: KeyboardInterrupt) -> int:
+    return interrupt.number if isinstance(interrupt, Stopped) else signal.SIGINT
+
+
+@contextmanager
+def signals_raise() -> Iterator[None]:
+    """Turn the signals that would kill the process on the spot into `Stopped`."""
+
+    def stop(number: int, frame: FrameType | None) -> None:
+        raise Stopped(number)
+
+    with _handling([n for n in _ENDING if signal.getsignal(n) == signal.SIG_DFL], stop):
+        yield
+
+
+@contextmanager
+def signals_wait() -> Iterator[None]:
+    """Hold signals back until the block is over."""
+    held: list[int] = []
+    try:
+        with _handling([signal.SIGINT, *_ENDING], lambda number, frame: held.append(number)):
+            yield
+    finally:
+        if held:
+            signal.raise_signal(held[0])
+
+
+@contextmanager
+def _handling(
+    numbers: list[signal.Signals], handler: Callable[[int, FrameType | None], None]
+) -> Iterator[None]:
+    if threading.current_thread() is not threading.main_thread():
+        numbers = []
+    previous = {number: signal.signal(number, handler) for number in numbers}
+    try:
+        yield
+    finally:
+        for number, old in previous.items():
+            signal.signal(number, signal.SIG_DFL if old is None else old)

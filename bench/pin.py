@@ -1,0 +1,136 @@
+"""What every pin offers, and the state that the pins of one bench share."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Literal, NoReturn
+
+from synbench.bench.guard import Guard
+from synbench.bench.toml_files import located
+from synbench.chips.chip import PinSpec
+from synbench.core.capabilities import Output
+from synbench.core.clock import Clock
+from synbench.core.errors import CaptureError, Refused
+from synbench.core.quantities import format_quantity, parse_quantity
+from synbench.core.readings import Accuracy, Reading
+from synbench.core.wiring import PinWiring
+
+
+@dataclass
+class Panel:
+    guard: Guard
+    clock: Clock
+    on_fault: Callable[[], object]
+    state: Literal["off", "on", "paper"] = "off"
+    """On paper, levels are checked and remembered, and nothing is sent."""
+
+    @contextmanager
+    def acting(self) -> Iterator[None]:
+        """Round every use of an instrument. If one is cut short, levels are no longer known."""
+        if self.state != "on":
+            raise Refused("the bench is not powered. Open it again with open_bench().")
+        try:
+            yield
+        except (Refused, CaptureError):
+            raise
+        except BaseException:
+            self.on_fault()
+            raise
+
+
+class Pin:
+    """One pin of the chip. Levels are the pin's own, in SI units or as text like `"1.56 V"`."""
+
+    def __init__(self, spec: PinSpec, wire: PinWiring, panel: Panel, trust: float = 1.0) -> None:
+        self.name = spec.name
+        self.spec = spec
+        self._wire = wire
+        self._panel = panel
+        self._trust = trust
+        self._output: Output | None = None
+
+    @property
+    def level(self) -> float:
+        """What it was last set to. For a pulse input, the height of its pulses."""
+        if self.name not in self._panel.guard.levels:
+            self._cannot("has no set level")
+        return self._panel.guard.levels[self.name]
+
+    @property
+    def reach(self) -> tuple[float, float]:
+        """The lowest and highest level that its limits allow now."""
+        levels = self._panel.guard.levels
+        return self.spec.low.at(levels), self.spec.high.at(levels)
+
+    def set(self, level: float | str) -> None:
+        """Check, set and read back. A logic pin also takes `"high"` and `"low"`."""
+        target = self._parse(level)
+        self._panel.guard.check({self.name: target})
+        self._check_level(target)
+        if self._panel.state != "paper":
+            with self._panel.acting():
+                self._apply(target)
+        self._panel.guard.levels[self.name] = target
+
+    def accuracy(self, level: float) -> Accuracy:
+        """How far the pin may really be from a set level, by the instrument's data sheet."""
+        return Accuracy()
+
+    def read_voltage(self, span: float | None = None, integration: float | None = None) -> Reading:
+        """`span` is the largest value expected; `integration` is in seconds."""
+        return self._read("V", span, integration)
+
+    def read_current(self, span: float | None = None, integration: float | None = None) -> Reading:
+        """Positive into the chip. `span` is the largest value expected."""
+        return self._read("A", span, integration)
+
+    def pulse(self, level: float | str, duration: float | str) -> Reading:
+        """One pulse, which the instrument ends by itself. Gives the current during it."""
+        self._cannot("cannot give a timed pulse. Wire it to an SMU")
+
+    def __repr__(self) -> str:
+        level = self._panel.guard.levels.get(self.name)
+        at = "" if level is None else f" at {format_quantity(level, self.spec.unit)}"
+        return f"<pin {self.name}{at}>"
+
+    def _parse(self, level: float | str) -> float:
+        if self.spec.kind == "output":
+            self._cannot("is an output and must not be driven")
+        if self.spec.kind == "logic" and str(level).strip().lower() in ("high", "low"):
+            rails = self._panel.guard.chip.rails
+            high = self._panel.guard.levels[rails[-1]] if rails else self.reach[1]
+            return min(high, self.reach[1]) if str(level).strip().lower() == "high" else 0.0
+        with located(self.name):
+            return parse_quantity(level, self.spec.unit)
+
+    def _check_level(self, level: float) -> None:
+        """Refuse what the instrument cannot do. Sends nothing."""
+
+    def _switch_on(self) -> None:
+        """Bring the instrument's output up, at zero."""
+
+    def _apply(self, level: float) -> None:
+        """Send a level that has been checked."""
+
+    def _read(self, unit: str, span: float | None, integration: float | None) -> Reading:
+        self._cannot(f"has nothing that reads its {'voltage' if unit == 'V' else 'current'}")
+
+    def _stated(self, accuracy: Accuracy, scale: float) -> Accuracy:
+        """An instrument's accuracy as intervals allow for it, at the pin."""
+        return Accuracy(accuracy.gain * self._trust, accuracy.offset * abs(scale) * self._trust)
+
+    def _cannot(self, why: str) -> NoReturn:
+        where = f" (on {self._wire.channel})" if self._wire.channel else ""
+        raise Refused(f"{self.name}{where} {why}.")
+
+
+class FixedPin(Pin):
+    """Set by a trimmer or jumper, so it comes up with the supply and cannot be changed."""
+
+    def _check_level(self, level: float) -> None:
+        if level != self._wire.fixed:
+            fixed = format_quantity(self._wire.fixed or 0.0, self.spec.unit)
+            self._cannot(
+                f"is fixed at {fixed} and cannot go to {format_quantity(level, self.spec.unit)}. "
+                "Wire it to an instrument, or change the bench file"
+            )

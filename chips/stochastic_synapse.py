@@ -1,0 +1,48 @@
+"""The stochastic synapse of Xu, Horiuchi and Abshire (2007). All limits are assumed."""
+
+from synbench.chips.chip import Bound, Chip, Interlock, PinSpec
+
+_VDD = Bound(of="vdd")
+_LOGIC_LOW = 0.8
+
+STOCHASTIC_SYNAPSE = Chip(
+    name="stochastic-synapse",
+    title="Stochastic synapse with short-term depression (Xu, Horiuchi and Abshire 2007)",
+    specs=(
+        PinSpec("vdd", "level", "V", "supply", Bound(5.5), nominal=5.0, compliance=0.02),
+        PinSpec("vc", "level", "V", "comparator supply", Bound(5.5), nominal=5.0, compliance=0.01),
+        PinSpec("vicm", "level", "V", "input common mode", _VDD, nominal=2.0),
+        PinSpec("vr", "level", "V", "sets the recovery time", _VDD, nominal=1.59),
+        PinSpec("vw", "level", "V", "sets the depression per spike", _VDD, nominal=0.3),
+        PinSpec("ibias", "level", "A", "comparator bias", Bound(1e-6), nominal=1e-7, compliance=5),
+        PinSpec(
+            "voff",
+            "level",
+            "V",
+            "floating offset between the inputs",
+            Bound(0.5),
+            Bound(-0.5),
+            compliance=1e-5,
+            span=0.02,
+            floating=True,
+        ),
+        PinSpec("std_enable", "logic", "V", "turns depression on", _VDD),
+        PinSpec("pre", "pulse", "V", "input spikes", Bound(0.3, "vdd"), nominal=5.0),
+        PinSpec(
+            "vtun",
+            "level",
+            "V",
+            "tunneling",
+            Bound(16.0),
+            compliance=1e-5,
+            timed_above=6.0,
+            longest_pulse=60.0,
+        ),
+        PinSpec("tran", "output", "V", "passed spikes", _VDD),
+    ),
+    rails=("vdd",),
+    interlocks=(
+        Interlock("vtun", 6.0, {"vc": 5.05, "std_enable": _LOGIC_LOW}),
+        Interlock("vc", 5.05, {"std_enable": _LOGIC_LOW}),
+    ),
+)

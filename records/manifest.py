@@ -1,0 +1,85 @@
+"""The content of `run.json`."""
+
+import math
+from typing import Annotated, Any, Literal
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
+
+from synbench.core.estimate import Estimate
+
+FORMAT = 1
+
+Verdict = Literal["pass", "fail", "inconclusive"]
+Status = Literal["pass", "fail", "inconclusive", "aborted", "running", "pending", "skipped"]
+# JSON has no NaN: it is stored as null.
+Number = Annotated[float, BeforeValidator(lambda value: math.nan if value is None else value)]
+
+
+class _Record(BaseModel):
+    # Keys from a later release of the same format survive a rewrite.
+    model_config = ConfigDict(extra="allow")
+
+
+class StoredEstimate(_Record):
+    value: Number
+    low: Number
+    high: Number
+    unit: str
+
+    @classmethod
+    def of(cls, estimate: Estimate) -> "StoredEstimate":
+        return cls(value=estimate.value, low=estimate.low, high=estimate.high, unit=estimate.unit)
+
+    @property
+    def estimate(self) -> Estimate:
+        return Estimate(self.value, self.low, self.high, self.unit)
+
+
+class StepRecord(_Record):
+    procedure: str
+    folder: Annotated[str, Field(pattern=r"^[\w-]+$")]
+    settings: dict[str, Any]
+    columns: dict[str, str]
+    """The units of the columns of `points.csv`."""
+    pins: dict[str, float] = {}
+    """Levels that hold for this step only."""
+    limits: dict[str, tuple[float | None, float | None]] = {}
+    status: Status = "pending"
+    message: str = ""
+    measured: bool = False
+    """Whether acquisition ran to its end."""
+    levels: dict[str, float] = {}
+    """Of all pins, as the step began."""
+    inputs: dict[str, StoredEstimate] = {}
+    facts: dict[str, Any] = {}
+    """What the analysis needs beside the points, such as the instruments' accuracy."""
+    results: dict[str, StoredEstimate] = {}
+    bench_time: float = 0.0
+
+    @property
+    def points(self) -> str:
+        return f"{self.folder}/points.csv"
+
+
+class RunRecord(_Record):
+    format: int = FORMAT
+    status: Status = "running"
+    message: str = ""
+    started: str
+    chip: str
+    die: str
+    simulated: bool
+    seed: int
+    sim: dict[str, Any] = {}
+    pins: dict[str, float] = {}
+    """The levels that the bench was powered up to."""
+    wiring: dict[str, Any]
+    identities: dict[str, str] = {}
+    versions: dict[str, str] = {}
+    bench_time: float = 0.0
+    steps: list[StepRecord] = []
+    events: list[str] = []
+    """What a person should know about: faults that were met, a bench found live."""
+    unconfirmed: list[str] = []
+    """Pins that the shutdown could not confirm as off."""
+    truth: dict[str, Any] | None = None

@@ -1,0 +1,98 @@
+"""One step's folder, as its procedure writes it and as its analysis reads it."""
+
+import io
+import zipfile
+from collections.abc import Callable
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from synbench.core.errors import Refused
+from synbench.records.files import file_name, replace_file
+from synbench.records.manifest import StepRecord
+from synbench.records.points import PointsWriter, read_points
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+class StepData:
+    """All that a step stored. An analysis gets this and nothing else."""
+
+    def __init__(self, run_folder: Path, record: StepRecord) -> None:
+        self.folder = run_folder / record.folder
+        self._record = record
+        self.facts = record.facts
+        self.levels = record.levels
+        self.inputs = {name: stored.estimate for name, stored in record.inputs.items()}
+
+    @cached_property
+    def points(self) -> "pd.DataFrame":
+        return read_points(self.folder / "points.csv", list(self._record.columns))
+
+    def column(self, name: str) -> NDArray[np.float64]:
+        return self.points[name].to_numpy(float)
+
+    def raw(self, name: str) -> dict[str, NDArray[Any]]:
+        path = self.folder / "raw" / f"{file_name(name)}.npz"
+        try:
+            with np.load(path, allow_pickle=False) as arrays:
+                return dict(arrays)
+        except (OSError, ValueError, EOFError, zipfile.BadZipFile):
+            raise Refused(f"{path} is missing or damaged. Restore it from a backup.") from None
+
+
+class StepLog:
+    """Where a procedure puts what it measures. Each call is on disk when it returns."""
+
+    def __init__(
+        self,
+        run_folder: Path,
+        record: StepRecord,
+        seed: tuple[int, ...],
+        save_record: Callable[[], None],
+        on_progress: Callable[[float], None],
+    ) -> None:
+        self._folder = run_folder / record.folder
+        self._folder.mkdir()
+        self._record = record
+        self._seed = seed
+        self._save_record = save_record
+        self._points = PointsWriter(self._folder / "points.csv", list(record.columns))
+        self.inputs = {name: stored.estimate for name, stored in record.inputs.items()}
+        """Those of the procedure's declared inputs that an earlier step has measured."""
+        self.progress = on_progress
+        """Takes the share of the work that is done, from 0 to 1."""
+
+    @property
+    def count(self) -> int:
+        """How many points there are."""
+        return self._points.count
+
+    def add(self, **point: object) -> None:
+        """One row of `points.csv`. Save its raw arrays first, so that no point lacks them."""
+        self._points.add(point)
+
+    def save(self, name: str, **arrays: ArrayLike) -> None:
+        packed = io.BytesIO()
+        with zipfile.ZipFile(packed, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
+            for key, values in arrays.items():
+                with archive.open(f"{key}.npy", "w") as member:
+                    np.save(member, np.asarray(values), allow_pickle=False)
+        (self._folder / "raw").mkdir(exist_ok=True)
+        replace_file(self._folder / "raw" / f"{file_name(name)}.npz", packed.getvalue())
+
+    def remember(self, **facts: object) -> None:
+        """Plain numbers and text that the analysis will need."""
+        self._record.facts.update(facts)
+        self._save_record()
+
+    def random(self) -> np.random.Generator:
+        """Randomness for the next point's stimulus, from the run's seed."""
+        return np.random.default_rng((*self._seed, self.count))
+
+    def close(self) -> None:
+        self._points.close()
