@@ -1,0 +1,231 @@
+"""The homeostatic gain control loop of Rovere et al. (2014).
+
+A comparator steers an attoampere leak into a capacitor, whose voltage sets a synapse's gain, so
+ln(isyn) ramps back to ln(iref) and then circles it.
+
+Printed: the 1 pF, the supply and its power, the bias transistors' sizes and the formula for their
+levels, `vos` and the upper rail. Fitted to the paper's 600 s: `conductance`. Assumed: the linear
+leak and exponential gain laws, `kappa`, `temperature`, `ig0`, `c_dpi`, `hysteresis`, the lower
+rail, the reset pin, the size of the mismatch `m1` to `m3`, and every limit.
+"""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import ClassVar
+
+import numpy as np
+
+from synbench.core.arrays import Floats
+from synbench.core.errors import Refused
+from synbench.sim_backends.chip_model import Response, Stimulus
+from synbench.sim_backends.models.damage import Limit
+from synbench.sim_backends.models.die import SILENCE, Die, Parameter
+from synbench.sim_backends.models.physics import KAPPA, diode_voltage
+from synbench.sim_backends.signals import Curve, Pulses, Schedule, Signal, Steady
+
+_VOLTS_PER_KELVIN = 8.617333262e-5
+_CAPACITANCE = 1e-12
+_LOWER_RAIL = 1.0
+_HEADROOM = 0.4
+_LEAST_SUPPLY = 1.6
+_SUPPLY_CONDUCTANCE = 100e-9 / 1.8**2
+_MISMATCH_AT_1_UM2 = 4e-3
+_CURRENT_INPUTS = ("iin", "iref", "itau")
+
+
+@dataclass(frozen=True)
+class _Course:
+    """The capacitor's voltage while the inputs stay as they are: a ramp, then a triangle."""
+
+    start: float
+    voltage: float
+    rising: bool
+    slope: float
+    back_slope: float
+    rails: tuple[float, float]
+    turn: float = math.inf
+    """When the comparator first flips, or the ramp stops if there is no way back."""
+    way_back: float = math.inf
+    """Seconds from a flip to the next. Infinite where a rail comes first."""
+
+    @property
+    def period(self) -> float:
+        return self.way_back * (1 - self.back_slope / self.slope)
+
+    def at(self, times: Floats) -> Floats:
+        voltage = self.voltage + self.slope * (np.minimum(times, self.turn) - self.start)
+        if self.turn < math.inf and self.way_back > 0:
+            phase = np.maximum(times - self.turn, 0.0) % self.period
+            back = np.minimum(phase, self.way_back)
+            voltage += self.back_slope * back + self.slope * (phase - back)
+        return np.clip(voltage, *self.rails)
+
+    def reversals(self, start: float, stop: float) -> tuple[Floats, Floats]:
+        """The stretches in which the comparator is not as it was at first."""
+        if self.turn == math.inf or self.way_back == 0:
+            return np.empty(0), np.empty(0)
+        if self.way_back == math.inf:
+            return np.array([self.turn]), np.array([math.inf])
+        cycle = Schedule(self.turn, np.zeros(1), np.array([self.way_back]), self.period, math.inf)
+        return cycle.edges(start, math.nextafter(stop, math.inf))
+
+
+@dataclass(frozen=True, eq=False)
+class _Comparator(Signal):
+    """Its edges never end, so it lists only those that are asked for."""
+
+    course: _Course
+    high: float
+
+    def at(self, times: Floats) -> Floats:
+        return self._between(times[0], times[-1]).at(times) if len(times) else times
+
+    def mean(self, start: float, stop: float) -> float:
+        return self._between(start, stop).mean(start, stop)
+
+    def crossing(self, level: float, rising: bool, start: float, stop: float) -> float | None:
+        if self.course.turn < math.inf:
+            stop = min(stop, max(start, self.course.turn) + 2 * self.course.period)
+        pulses = self._between(math.nextafter(start, -math.inf), stop)
+        return pulses.crossing(level, rising, start, stop)
+
+    def scaled(self, factor: float) -> Signal:
+        return _Comparator(self.course, self.high * factor)
+
+    def render(self, start: float, step: float, count: int) -> Floats:
+        return self._between(start, start + step * count).render(start, step, count)
+
+    def _between(self, start: float, stop: float) -> Pulses:
+        base, peak = (self.high, 0.0) if self.course.rising else (0.0, self.high)
+        return Pulses(base, peak, *self.course.reversals(start, stop))
+
+
+class Agc(Die):
+    name = "agc"
+    hidden: ClassVar = {
+        "conductance": Parameter("S", 3.8699e-15, 1e-18, 1e-12),
+        "vos": Parameter("V", 1.3e-3, -0.1, 0.1),
+        "kappa": Parameter("", KAPPA, 0.1, 1.0),
+        "temperature": Parameter("K", 300.0, 77.0, 500.0),
+        "hysteresis": Parameter("", 1e-3, 0.0, 1.0),
+        "ig0": Parameter("A", 5e-12, 1e-15, 1e-6),
+        "c_dpi": Parameter("F", 1e-12, 1e-15, 1e-6),
+        **dict.fromkeys(("m1", "m2", "m3"), Parameter("V", 0.0, -0.1, 0.1)),
+    }
+    limits: ClassVar = {
+        **dict.fromkeys(("vdd", "vb", "rst"), Limit(-0.3, 2.0)),
+        **dict.fromkeys(("iin", "iref"), Limit(0.0, 100e-9, "A")),
+        "itau": Limit(0.0, 10e-9, "A"),
+        "isyn": Limit(0.0, 2.0),
+    }
+
+    def __init__(
+        self, die: int | None, overrides: Mapping[str, float], noise: np.random.Generator
+    ) -> None:
+        super().__init__(die, overrides, noise)
+        self._e_fold = _e_fold(self.values)
+        self._rise, self._fall = _ramp_rates(self.values)
+        if min(self._rise, self._fall) <= 0:
+            raise Refused(
+                "vos, m1, m2, m3: the leak would never change its sign. Bring them nearer to 0 V."
+            )
+        if 0 < self.values["hysteresis"] < 1e-5:
+            raise Refused("hysteresis: the comparator would chatter. Give 0, or at least 1e-5.")
+        self._course: _Course | None = None
+        self._response = SILENCE
+        self._now = 0.0
+
+    def truth(self) -> dict[str, float]:
+        """Lock times for a fivefold step, the leak's size on each ramp, the capacitor's level."""
+        excursion = self._e_fold * math.log(5)
+        return {
+            "lock_up": excursion / self._rise,
+            "lock_down": excursion / self._fall,
+            "leak_up": _CAPACITANCE * self._rise,
+            "leak_down": _CAPACITANCE * self._fall,
+            "vds_up": self.values["vos"] + _CAPACITANCE * self._rise / self.values["conductance"],
+            "vds_down": self.values["vos"] - _CAPACITANCE * self._fall / self.values["conductance"],
+            "v": Curve(self._course.at).value(self._now) if self._course else 0.0,
+            **self.values,
+        }
+
+    def _draw(self, lot: np.random.Generator) -> dict[str, float]:
+        while True:
+            errors = {
+                f"m{area}": lot.normal(0, _MISMATCH_AT_1_UM2 / area**0.5) for area in (1, 2, 3)
+            }
+            if min(_ramp_rates(self.values | errors)) > 0:
+                return errors
+
+    def _run(self, stimulus: Stimulus) -> Response:
+        self._now = stimulus.stop
+        if "sw" in stimulus.driven:
+            self.damage = "sw is an output, and was driven"
+            return SILENCE
+        return self._response
+
+    def _rebias(self, levels: Mapping[str, float], now: float) -> None:
+        vdd, vb, itau = levels["vdd"], levels["vb"], levels["itau"]
+        voltages: dict[str, Signal] = {
+            pin: Steady(diode_voltage(levels[pin])) for pin in _CURRENT_INPUTS
+        }
+        currents: dict[str, Signal] = {"vdd": Steady(vdd * _SUPPLY_CONDUCTANCE)}
+        before, self._response = self._response, Response(voltages, currents)
+        if vdd < _LEAST_SUPPLY or itau <= 0:
+            self._course = None
+            return
+        gain = max(levels["iin"], 0.0) * self.values["ig0"] / itau
+        was_on = self._course is not None
+        voltage = Curve(self._course.at).value(now) if self._course else vb
+        rising = was_on and before.voltages["sw"].value(now) > 0
+        course = self._course = self._plan(levels, now, voltage, rising, gain)
+        e_fold, tau = self._e_fold, self.values["c_dpi"] * self._e_fold / itau
+
+        def unfiltered(times: Floats) -> Floats:
+            return gain * np.exp((vb - course.at(times)) / e_fold)
+
+        jump = before.currents["isyn"].value(now) - Curve(unfiltered).value(now) if was_on else 0.0
+        voltages["sw"] = _Comparator(course, vdd)
+        currents["isyn"] = Curve(
+            lambda times: unfiltered(times) + jump * np.exp(np.minimum(now - times, 0.0) / tau),
+            now + tau * np.geomspace(0.05, 12, 24),
+        )
+
+    def _plan(
+        self, levels: Mapping[str, float], now: float, voltage: float, rising: bool, gain: float
+    ) -> _Course:
+        low, high = _LOWER_RAIL, levels["vdd"] - _HEADROOM
+        held = levels["rst"] > levels["vdd"] / 2
+        voltage = min(max(levels["vb"] if held else voltage, low), high)
+        if gain <= 0 or levels["iref"] <= 0:
+            balance = -math.inf if gain <= 0 else math.inf
+        else:
+            balance = levels["vb"] + self._e_fold * math.log(gain / levels["iref"])
+        band = self.values["hysteresis"] * self._e_fold
+        rising = voltage <= balance - band or (rising and voltage < balance + band)
+        slopes = (self._rise, -self._fall) if rising else (-self._fall, self._rise)
+        course = _Course(now, voltage, rising, *slopes, (voltage, voltage) if held else (low, high))
+        ahead = math.copysign(band, course.slope)
+        if held or not low <= balance + ahead <= high:
+            return course
+        returns = low <= balance - ahead <= high
+        return replace(
+            course,
+            turn=now + (balance + ahead - voltage) / course.slope,
+            way_back=2 * band / abs(course.back_slope) if returns else math.inf,
+        )
+
+
+def _e_fold(values: Mapping[str, float]) -> float:
+    return _VOLTS_PER_KELVIN * values["temperature"] / values["kappa"]
+
+
+def _ramp_rates(values: Mapping[str, float]) -> tuple[float, float]:
+    """Volts per second, up and down."""
+    e_fold = _e_fold(values)
+    m1, m2, m3 = values["m1"], values["m2"], values["m3"]
+    high = e_fold * math.log(2) + m1 - m2
+    low = -e_fold * math.log((math.exp(-m1 / e_fold) + 3 * math.exp(-m3 / e_fold)) / 2) - m2
+    per_volt = values["conductance"] / _CAPACITANCE
+    return per_volt * (high - values["vos"]), per_volt * (values["vos"] - low)

@@ -1,0 +1,14 @@
+"""The model of each chip, by the chip's name."""
+
+from synbench.core.errors import unknown
+from synbench.sim_backends.chip_model import ChipModel
+from synbench.sim_backends.models.agc import Agc
+from synbench.sim_backends.models.stochastic_synapse import StochasticSynapse
+
+MODELS: dict[str, type[ChipModel]] = {model.name: model for model in (StochasticSynapse, Agc)}
+
+
+def model_of(chip: str) -> type[ChipModel]:
+    if chip not in MODELS:
+        raise unknown("chip model", chip, MODELS)
+    return MODELS[chip]

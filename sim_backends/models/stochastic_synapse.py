@@ -1,0 +1,194 @@
+"""The stochastic synapse with short-term depression of Xu, Horiuchi and Abshire (2007).
+
+A spike passes with p = Φ((voff − offset − depression + facilitation) / δ).
+
+Printed: δ, that law, the jump and decay of the depression, and the forms in which the pulse
+width, `vw` and `vr` set them. Assumed: `dv`, `tau`, the 37 mV of those forms, facilitation (which
+the paper only proposes), the constants of tunneling and injection, every spread and limit, and the
+supply currents.
+"""
+
+import math
+from collections.abc import Mapping
+from typing import ClassVar
+
+import numpy as np
+
+from synbench.core.arrays import Bits, Floats
+from synbench.sim_backends.chip_model import Response, Stimulus
+from synbench.sim_backends.models.damage import TUNNELING_PIN, UP_TO_SUPPLY, Limit
+from synbench.sim_backends.models.die import SILENCE, Die, Parameter
+from synbench.sim_backends.models.physics import TUNNELING_ONSET, diode_voltage, tunnel
+from synbench.sim_backends.signals import Pulses, Steady
+
+_NOMINAL_WIDTH = 100e-6
+_BIAS_E_FOLD = 37e-3
+_COMMON_MODE_E_FOLD = 0.25
+_LEAST_SUPPLY = 2.0
+_LEAST_BIAS = 1e-9
+_SPIKES_PER_BLOCK = 32_768
+
+
+class StochasticSynapse(Die):
+    name = "stochastic-synapse"
+    pulsed = frozenset({"pre"})
+    hidden: ClassVar = {
+        "delta": Parameter("V", 2.16e-3, 1e-6, 1.0),
+        "dv": Parameter("V", 2e-3, 0.0, 1.0),
+        "tau": Parameter("s", 0.2, 1e-6, 1e6),
+        "df": Parameter("V", 0.0, 0.0, 1.0),
+        "tau_f": Parameter("s", 0.05, 1e-6, 1e6),
+        "mismatch": Parameter("V", 0.0, -1.0, 1.0),
+        "g_plus": Parameter("V", 0.0, -2.5, 2.5),
+        "g_minus": Parameter("V", 0.0, -2.5, 2.5),
+    }
+    limits: ClassVar = {
+        "vdd": Limit(0.0, 5.5),
+        "vc": Limit(0.0, 5.5),
+        "vtun": TUNNELING_PIN,
+        "voff": Limit(-0.5, 0.5),
+        "ibias": Limit(0.0, 1e-6, "A"),
+        "pre": Limit(0.0, 0.3, above_supply=True),
+        **dict.fromkeys(("vicm", "vr", "vw", "std_enable"), UP_TO_SUPPLY),
+    }
+
+    def __init__(
+        self, die: int | None, overrides: Mapping[str, float], noise: np.random.Generator
+    ) -> None:
+        super().__init__(die, overrides, noise)
+        self._g_plus, self._g_minus = self.values["g_plus"], self.values["g_minus"]
+        self._depression = self._facilitation = 0.0
+        self._decayed_until = -math.inf
+        self._tau = self.values["tau"]
+        self._last_passed = math.nan
+        self._quiet = SILENCE
+
+    def truth(self) -> dict[str, float]:
+        """`dv` and `tau` hold at the nominal biases; `p` at rest, with `voff` at 0."""
+        return {
+            "offset": self._offset,
+            "p": math.erfc(self._offset / self.values["delta"] / math.sqrt(2)) / 2,
+            **{name: self.values[name] for name in ("delta", "dv", "tau", "df", "tau_f")},
+            "g_plus": self._g_plus,
+            "g_minus": self._g_minus,
+        }
+
+    @property
+    def _offset(self) -> float:
+        return self._g_plus - self._g_minus + self.values["mismatch"]
+
+    def _draw(self, lot: np.random.Generator) -> dict[str, float]:
+        spreads = {"delta": 0.05, "dv": 0.15, "tau": 0.15}
+        return {
+            **{name: self.values[name] * lot.lognormal(0, each) for name, each in spreads.items()},
+            "mismatch": lot.normal(0, 0.01),
+            "g_plus": lot.normal(-1, 0.1),
+            "g_minus": lot.normal(-1, 0.1),
+        }
+
+    def _rebias(self, levels: Mapping[str, float], now: float) -> None:
+        self._depression *= math.exp((self._decayed_until - now) / self._tau)
+        self._facilitation *= math.exp((self._decayed_until - now) / self.values["tau_f"])
+        self._decayed_until = now
+        self._vdd, self._vtun, self._voff = levels["vdd"], levels["vtun"], levels["voff"]
+        self._vicm = levels["vicm"]
+        self._tau = self.values["tau"] * math.exp((levels["vr"] - 1.59) / _BIAS_E_FOLD)
+        self._std = levels["std_enable"] > self._vdd / 2
+        self._dv = self.values["dv"] * math.exp((levels["vw"] - 0.30) / _BIAS_E_FOLD)
+        self._injection = 1e-6 * math.exp((levels["vc"] - 5.3) / 0.03)
+        self._alive = min(self._vdd, levels["vc"]) > _LEAST_SUPPLY and levels["ibias"] > _LEAST_BIAS
+        self._quiet = Response(
+            {"ibias": Steady(diode_voltage(levels["ibias"]))},
+            {"vdd": Steady(self._vdd / 2.5e6), "vc": Steady(2 * levels["ibias"] * self._alive)},
+        )
+
+    def _run(self, stimulus: Stimulus) -> Response:
+        pre = stimulus.pulses.get("pre")
+        if pre is None or not (self._alive and pre.base < self._vdd / 2 < pre.peak):
+            self._tunnel(stimulus.stop - stimulus.start)
+            return self._quiet
+        passed = pre.rises == self._last_passed  # A pulse from the last span keeps its fate.
+        # Tunneling moves the gates between one spike and the next.
+        block = 1 if self._vtun > TUNNELING_ONSET else _SPIKES_PER_BLOCK
+        time = stimulus.start
+        for first in range(int(np.searchsorted(pre.rises, time)), len(passed), block):
+            self._tunnel(pre.rises[first] - time)
+            time = pre.rises[first]
+            part = slice(first, first + block)
+            passed[part] = self._decide(pre.rises[part], pre.falls[part])
+        self._tunnel(stimulus.stop - time)
+        if not passed.any():
+            return self._quiet
+        tran = Pulses(0.0, self._vdd, pre.rises[passed], pre.falls[passed])
+        self._last_passed = tran.rises[-1]
+        return Response({**self._quiet.voltages, "tran": tran}, self._quiet.currents)
+
+    def _tunnel(self, seconds: float) -> None:
+        if self._vtun > TUNNELING_ONSET:
+            gates = np.array([self._g_plus, self._g_minus])
+            self._g_plus, self._g_minus = tunnel(gates, self._vtun, seconds).tolist()
+
+    def _decide(self, rises: Floats, falls: Floats) -> Bits:
+        """Everything that does not depend on the outcomes is worked out for all spikes at once."""
+        widths = (falls - rises) / _NOMINAL_WIDTH
+        gaps = np.diff(rises, prepend=self._decayed_until)
+        injected = self._injected(widths)
+        steps = np.diff(injected, prepend=0.0)
+        noise = self.values["delta"] * self._noise.standard_normal(len(rises))
+        # As if every earlier spike had failed. One that passed takes twice its step off this.
+        margins = self._voff - self._offset + (injected - steps) + self._facilitate(gaps) - noise
+        if self._std or injected[-1] > 0.05 * self.values["delta"]:
+            jumps = np.minimum(self._dv * widths, self._vdd) * self._std
+            passed = self._decide_in_turn(margins, np.exp(-gaps / self._tau), jumps, 2 * steps)
+        else:
+            depression = self._depression * np.exp((self._decayed_until - rises) / self._tau)
+            passed = _decide_together(margins - depression, 2 * steps)
+            self._depression = float(depression[-1])
+        self._decayed_until = float(rises[-1])
+        self._g_minus -= float(steps[passed].sum())
+        self._g_plus -= float(steps[~passed].sum())
+        return passed
+
+    def _injected(self, widths: Floats) -> Floats:
+        """How far both gates together have fallen after each spike, whichever of them it hit."""
+        common = (self._g_plus + self._g_minus) / 2 + self._vicm - 2.0
+        doses = self._injection * math.exp(common / _COMMON_MODE_E_FOLD) * np.cumsum(widths)
+        return 2 * _COMMON_MODE_E_FOLD * np.log1p(doses / (2 * _COMMON_MODE_E_FOLD))
+
+    def _facilitate(self, gaps: Floats) -> Floats | float:
+        """The facilitation that each spike meets."""
+        if not self.values["df"]:
+            return 0.0
+        jump, level, met = self.values["df"] * self._std, self._facilitation, []
+        for decay in np.exp(-gaps / self.values["tau_f"]).tolist():
+            met.append(level * decay)
+            level = met[-1] + jump
+        self._facilitation = level
+        return np.array(met)
+
+    def _decide_in_turn(
+        self, margins: Floats, decays: Floats, jumps: Floats, shifts: Floats
+    ) -> Bits:
+        depression, shift = self._depression, 0.0
+        passed = bytearray(len(margins))
+        for spike, (margin, decay) in enumerate(
+            zip(margins.tolist(), decays.tolist(), strict=True)
+        ):
+            depression *= decay
+            if margin > depression + shift:
+                passed[spike] = 1
+                depression += jumps.item(spike)
+                shift += shifts.item(spike)
+        self._depression = depression
+        return np.frombuffer(passed, np.bool_)
+
+
+def _decide_together(margins: Floats, shifts: Floats) -> Bits:
+    """The outcomes of a spike-by-spike loop, by iteration: small shifts overturn few of them."""
+    passed = margins > 0
+    while True:
+        moved = shifts * passed
+        revised = margins > np.concatenate(([0.0], np.cumsum(moved[:-1])))
+        if np.array_equal(revised, passed):
+            return passed
+        passed = revised
