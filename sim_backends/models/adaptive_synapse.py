@@ -1,0 +1,134 @@
+"""The two arrays of adaptive synapses of Chicca, Indiveri and Douglas (2003).
+
+Each rising edge of `req` gives the addressed synapse a 1 µs pulse. `vmem` and `iout` show the
+synapse whose address is on the lines. `iout` reads facilitating minus depressing current.
+
+Printed: the integrators' equations (with the sign in their gain reversed, so that it amplifies),
+and the CVs of the two arrays. Fitted to the paper's largest EPSPs: `i_limit`, which is our own
+hypothesis, `iwd0` and `v_slope`. Assumed: every other parameter, the log-normal mismatch, the
+addressing, a membrane for each synapse, that biases take effect at the next pulse, the supply
+current and every limit.
+"""
+
+import math
+from collections.abc import Mapping
+from typing import ClassVar
+
+import numpy as np
+
+from synbench.core.arrays import Floats
+from synbench.sim_backends.chip_model import Response, Stimulus
+from synbench.sim_backends.models.damage import PAD, Limit
+from synbench.sim_backends.models.die import SILENCE, Die, Parameter
+from synbench.sim_backends.models.integrable import Integrable
+from synbench.sim_backends.models.mirror_integrators import EVENT, PULSE_WIDTH, History, Synapse
+from synbench.sim_backends.models.physics import KAPPA, THERMAL_VOLTAGE, log_normal
+from synbench.sim_backends.signals import Curve, Pulses, Signal, Steady
+
+_ROW_PINS = ("row0", "row1", "row2", "row3", "row4")
+_ROWS = 2 ** len(_ROW_PINS)
+_LEAST_SUPPLY = 2.0
+_AFTER_ONSET = np.concatenate(([0.0], np.geomspace(PULSE_WIDTH, 0.1, 21)))
+
+
+class AdaptiveSynapse(Die):
+    name = "adaptive-synapse"
+    pulsed = frozenset({"req"})
+    hidden: ClassVar = {
+        "kappa": Parameter("", KAPPA, 0.1, 1.0),
+        "cf": Parameter("F", 50e-15, 1e-15, 1e-9),
+        "cd": Parameter("F", 3e-12, 1e-15, 1e-9),
+        "cm": Parameter("F", 1e-12, 1e-15, 1e-9),
+        "i_leak": Parameter("A", 40e-12, 1e-15, 1e-6),
+        "i_rest": Parameter("A", 0.2e-12, 1e-18, 1e-9),
+        "i_limit": Parameter("A", 22.1e-9, 1e-12, 1.0),
+        "iwf0": Parameter("A", 50e-9, 1e-12, 1e-5),
+        "iwd0": Parameter("A", 91.3e-9, 1e-12, 1e-5),
+        "v_slope": Parameter("V", 54.3e-3, 0.025, 1.0),
+        "cv_small": Parameter("", 0.0, 0.0, 2.0),
+        "cv_large": Parameter("", 0.0, 0.0, 2.0),
+    }
+    limits: ClassVar = {
+        "vdd": Limit(0.0, 5.5),
+        **dict.fromkeys(("vwf", "vwd", "vtf", "vtd", *_ROW_PINS, "col", "req"), PAD),
+        **dict.fromkeys(("ack", "vmem", "iout"), PAD),
+    }
+
+    def __init__(
+        self, die: int | None, overrides: Mapping[str, float], noise: np.random.Generator
+    ) -> None:
+        super().__init__(die, overrides, noise)
+        cvs = np.array([[self.values["cv_small"]], [self.values["cv_large"]]])
+        self._weights = log_normal(np.sqrt(np.log1p(cvs**2)), self._lot.standard_normal((2, _ROWS)))
+        self._histories: dict[tuple[int, int], History] = {}
+        self._requested = False
+        self._response = SILENCE
+
+    def truth(self) -> dict[str, float]:
+        """The CVs are those of this die's 32 synapses, not of the lot."""
+        small, large = self._weights.std(axis=1, ddof=1) / self._weights.mean(axis=1)
+        return self.values | {"cv_small": float(small), "cv_large": float(large)}
+
+    def _draw(self, lot: np.random.Generator) -> dict[str, float]:
+        return {"cv_small": 0.17, "cv_large": 0.07}
+
+    def _rebias(self, levels: Mapping[str, float], now: float) -> None:
+        self._vdd = vdd = levels["vdd"]
+        was_requested, self._requested = self._requested, levels["req"] > vdd / 2
+        if vdd < _LEAST_SUPPLY:
+            self._histories.clear()
+            self._response = SILENCE
+            return
+        row = sum(2**bit for bit, pin in enumerate(_ROW_PINS) if levels[pin] > vdd / 2)
+        self._address = (int(levels["col"] > vdd / 2), row)
+        values = self.values
+        e_fold = THERMAL_VOLTAGE / values["kappa"]
+        facilitating = (
+            values["cf"] * e_fold,
+            math.exp(_clamp(vdd - levels["vtf"], 0.0, 0.2) / THERMAL_VOLTAGE),
+            values["iwf0"] * math.exp((_clamp(levels["vwf"], 0.0, 0.85) - 0.70) / e_fold),
+            math.nan,
+        )
+        depressing = (
+            values["cd"] * e_fold,
+            math.exp(_clamp(levels["vtd"], 0.0, 0.2) / THERMAL_VOLTAGE),
+            values["iwd0"]
+            * math.exp((4.19 - _clamp(levels["vwd"], 4.05, 5.0)) / values["v_slope"]),
+            math.nan,
+        )
+        self._event = np.array((now, vdd, facilitating, depressing), EVENT)
+        if self._requested and not was_requested:
+            self._deliver(np.array([now]))
+        self._show()
+
+    def _run(self, stimulus: Stimulus) -> Response:
+        req = stimulus.pulses.get("req")
+        if req is None or self._response is SILENCE or not req.base <= self._vdd / 2 < req.peak:
+            return self._response
+        onsets = req.rises[req.rises >= stimulus.start]
+        if len(onsets):
+            self._deliver(onsets)
+            self._show()
+        ack = Pulses(0.0, self._vdd, req.rises, req.falls)
+        return Response({**self._response.voltages, "ack": ack}, self._response.currents)
+
+    def _deliver(self, onsets: Floats) -> None:
+        events = np.full(len(onsets), self._event)
+        events["onset"] = onsets
+        constants = (self.values[name] for name in ("i_limit", "i_rest", "i_leak", "cm"))
+        synapse = Synapse(float(self._weights[self._address]), *constants)
+        before = self._histories.get(self._address)
+        self._histories[self._address] = History.following(before, synapse, events)
+
+    def _show(self) -> None:
+        voltages: dict[str, Signal] = {"ack": Steady(self._vdd * self._requested)}
+        currents: dict[str, Signal] = {"vdd": Steady(self._vdd / 1e6)}
+        if history := self._histories.get(self._address):
+            marks = (history.events["onset"][:, None] + _AFTER_ONSET).ravel()
+            voltages["vmem"] = Curve(history.vmem, marks)
+            currents["iout"] = Integrable(history.iout, marks, area=history.charge)
+        self._response = Response(voltages, currents)
+
+
+def _clamp(value: float, low: float, high: float) -> float:
+    return min(max(value, low), high)

@@ -1,0 +1,78 @@
+"""A MOS transistor of either polarity, after Enz, Krummenacher and Vittoz (1995).
+
+Currents are positive into the chip, so a pFET's drain current is negative. Only differences between
+the pins matter. With no supply pin, `vd` stands in as the one that fixed pins follow.
+
+The EKV form is printed. Every parameter, spread and limit is assumed, as are the Early effect's
+form and a drain leakage that is constant beyond a few thermal voltages.
+"""
+
+import math
+from collections.abc import Mapping
+from typing import ClassVar
+
+import numpy as np
+
+from synbench.core.errors import Refused
+from synbench.sim_backends.chip_model import Response, Stimulus
+from synbench.sim_backends.models.damage import Limit
+from synbench.sim_backends.models.die import SILENCE, Die, Parameter
+from synbench.sim_backends.models.physics import KAPPA, THERMAL_VOLTAGE
+from synbench.sim_backends.signals import Steady
+
+
+class Mosfet(Die):
+    name = "mosfet"
+    supply = "vd"
+    hidden: ClassVar = {
+        "polarity": Parameter("", 1.0, -1.0, 1.0),
+        "kappa": Parameter("", KAPPA, 0.1, 1.0),
+        "threshold": Parameter("V", 0.7, -1.0, 3.0),
+        "i_spec": Parameter("A", 1e-6, 1e-12, 1.0),
+        "early": Parameter("V", 50.0, 0.1, 1e12),
+        "leakage": Parameter("A", 100e-15, 0.0, 1e-3),
+    }
+    limits: ClassVar = dict.fromkeys(("vg", "vd", "vs", "vb"), Limit(-5.5, 5.5))
+
+    def __init__(
+        self, die: int | None, overrides: Mapping[str, float], noise: np.random.Generator
+    ) -> None:
+        super().__init__(die, overrides, noise)
+        if abs(self.values["polarity"]) != 1:
+            raise Refused("polarity: there is none between. Give 1 for an nFET or -1 for a pFET.")
+        self._response = SILENCE
+
+    def truth(self) -> dict[str, float]:
+        """`swing` is in volts per decade. `i0` leaves out the Early effect."""
+        e_fold = THERMAL_VOLTAGE / self.values["kappa"]
+        i0 = self.values["i_spec"] * math.exp(-self.values["threshold"] / e_fold)
+        return {"swing": e_fold * math.log(10), "i0": i0, **self.values}
+
+    def _draw(self, lot: np.random.Generator) -> dict[str, float]:
+        spreads = {"i_spec": 0.1, "early": 0.1, "leakage": 0.5}
+        return {
+            "kappa": min(lot.normal(KAPPA, 0.03), 1.0),
+            "threshold": lot.normal(self.values["threshold"], 0.02),
+            **{name: self.values[name] * lot.lognormal(0, each) for name, each in spreads.items()},
+        }
+
+    def _rebias(self, levels: Mapping[str, float], now: float) -> None:
+        if "vd" not in levels:
+            self._response = SILENCE
+            return
+        values, sign = self.values, self.values["polarity"]
+        gate, drain, source = (sign * (levels[pin] - levels["vb"]) for pin in ("vg", "vd", "vs"))
+        pinch_off = values["kappa"] * (gate - values["threshold"])
+        forward, reverse = (
+            float(np.logaddexp(0.0, (pinch_off - end) / (2 * THERMAL_VOLTAGE))) ** 2
+            for end in (source, drain)
+        )
+        channel = (
+            values["i_spec"] * (forward - reverse) * (1 + abs(drain - source) / values["early"])
+        )
+        leakage = values["leakage"] * math.tanh(drain / (2 * THERMAL_VOLTAGE))
+        currents = {"vd": channel + leakage, "vs": -channel, "vb": -leakage}
+        self._response = Response(currents={pin: Steady(sign * i) for pin, i in currents.items()})
+
+    def _run(self, stimulus: Stimulus) -> Response:
+        return self._response

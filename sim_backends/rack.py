@@ -1,0 +1,57 @@
+"""A bench file, simulated: its instruments on a board with one die."""
+
+import zlib
+from typing import Any
+
+import numpy as np
+
+from synbench.core.clock import Clock
+from synbench.core.errors import unknown
+from synbench.core.wiring import Wiring
+from synbench.sim_backends.board import Board
+from synbench.sim_backends.instruments.base import SimulatedInstrument
+from synbench.sim_backends.instruments.connection import Connection
+from synbench.sim_backends.instruments.registry import SIMULATORS
+from synbench.sim_backends.models.registry import model_of
+from synbench.sim_backends.options import SimOptions
+
+
+class Rack:
+    def __init__(self, wiring: Wiring, clock: Clock, options: SimOptions) -> None:
+        self.wiring = wiring
+        self.clock = clock
+        noise = np.random.default_rng(_seed(options, "chip"))
+        model = model_of(wiring.chip)(options.die, options.overrides, noise)
+        self.board = Board(model, wiring.pins, clock)
+        self.instruments: dict[str, SimulatedInstrument] = {}
+        for name, instrument in wiring.instruments.items():
+            if instrument.driver not in SIMULATORS:
+                place = f"instruments.{name}"
+                raise unknown("simulated instrument", instrument.driver, SIMULATORS, place)
+            self.instruments[name] = SIMULATORS[instrument.driver](
+                name, self.board, _seed(options, f"instruments.{name}"), options.ideal
+            )
+
+    def connect(self, name: str, serial: bool = False) -> Connection:
+        """Call `board.sync()` before each use of the connection."""
+        self.board.sync()
+        return self.instruments[name].connect(serial, self.wiring.instruments[name].termination)
+
+    def truth(self) -> dict[str, Any]:
+        """The die's hidden state and its pins' levels, now."""
+        self.board.sync()
+        self.board.advance(self.board.now)  # A rack that nobody has used yet has fixed pins too.
+        model = self.board.model
+        return {
+            "damaged": model.damage is not None,
+            "damage": model.damage,
+            **model.truth(),
+            "pins": self.board.levels(),
+        }
+
+
+def _seed(options: SimOptions, part: str) -> int:
+    """A stream for each part, so that adding an instrument changes no other's errors."""
+    die = 0 if options.die is None else options.die + 1
+    sequence = np.random.SeedSequence(options.seed, spawn_key=(zlib.crc32(part.encode()), die))
+    return int(sequence.generate_state(1, np.uint64)[0])
