@@ -1,0 +1,62 @@
+"""What every output channel shares."""
+
+import math
+from collections.abc import Callable, Sequence
+
+from synbench.core.capabilities import SwitchOff
+from synbench.core.errors import Refused
+from synbench.core.quantities import format_quantity
+from synbench.core.readings import Range, Reading
+from synbench.instruments import scpi
+from synbench.instruments.driver import Driver
+from synbench.instruments.scpi import Setting
+
+
+class OutputChannel:
+    def __init__(self, driver: Driver, number: int) -> None:
+        self.driver, self.link, self.number = driver, driver.link, number
+        self._limits = f"limits {number}"
+        """The name of the group of settings that protect the pin."""
+
+    def __str__(self) -> str:
+        return f"{self.link.name}:{self.number}"
+
+    def is_on(self) -> bool:
+        return self.driver.ask(self._output(True).query, scpi.flag)
+
+    def how_to_switch_off(self) -> SwitchOff:
+        off = self._output(False)
+        return SwitchOff((off.command,), off.query, ("0", "OFF"))
+
+    def _output(self, on: bool) -> Setting:
+        raise NotImplementedError
+
+    def _switch_on(self) -> None:
+        """Only with every limit standing, and nothing in the error queue."""
+        self.driver.recheck(self._limits, always=True)
+        self.driver.check_errors()
+        self.driver.send(self._output(True))
+
+    def _valid_reading(self, read: Callable[[], Reading]) -> Reading:
+        """An overflow is believed the second time."""
+        reading = self.driver.attempt(read)
+        if reading.flag == "overflow":
+            self.link.note(f"channel {self.number} read an overflow; reading again")
+            return self.driver.attempt(read)
+        return reading
+
+    def _smallest(self, ranges: Sequence[Range], span: float, unit: str) -> Range:
+        for candidate in ranges:
+            if abs(span) <= candidate.high * (1 + 1e-12):
+                return candidate
+        raise self._cannot(
+            f"reach {format_quantity(span, unit)}",
+            f"It ends at {format_quantity(ranges[-1].high, unit)}",
+        )
+
+    def _check_positive(self, value: float, what: str) -> None:
+        if not 0 <= value < math.inf:
+            raise self._cannot(f"take {value!r} as {what}", "Give a finite, positive number")
+
+    def _cannot(self, what: str, fix: str) -> Refused:
+        return Refused(f"{self}: a {self.driver.title} cannot {what}. {fix}.")

@@ -1,0 +1,67 @@
+"""Keysight 33500B waveform generators."""
+
+import numpy as np
+
+from synbench.core.readings import Accuracy
+from synbench.core.trains import Pattern
+from synbench.instruments.driver import Driver
+from synbench.instruments.generator import GeneratorChannel
+from synbench.instruments.scpi import Setting
+
+_FULL_SCALE = 32767
+
+
+class Keysight33500BChannel(GeneratorChannel):
+    most_pulses = 100_000_000
+    most_samples = 1_000_000
+    accuracy = Accuracy(0.0125, 5e-3)
+
+    def _no_protection(self) -> list[Setting]:
+        return [Setting(f"{self._source}:VOLT:LIM:STAT", False)]  # Limits lock the load setting.
+
+    def _protection(self, floor: float, ceiling: float) -> list[Setting]:
+        return [
+            Setting(f"{self._source}:VOLT:LIM:HIGH", ceiling, within=2e-3),
+            Setting(f"{self._source}:VOLT:LIM:LOW", floor, within=2e-3),
+            Setting(f"{self._source}:VOLT:LIM:STAT", True),
+        ]
+
+    def _trigger_settings(self) -> list[Setting]:
+        trigger = f":TRIG{self.number}"
+        return [Setting(f"{trigger}:SOUR", "BUS"), Setting(f"{trigger}:DEL", 0)]
+
+    def _load_pattern(self, pattern: Pattern) -> list[Setting]:
+        name, arb = f"SYNBENCH{self.number}", f"{self._source}:FUNC:ARB"
+        codes = np.where(pattern.high, np.int16(_FULL_SCALE), np.int16(-_FULL_SCALE))
+        self.driver.send(Setting(f"{self._source}:FUNC", "PULS"), Setting(":FORM:BORD", "SWAP"))
+        self.link.write(f"{self._source}:DATA:VOL:CLE")
+        self.link.write_block(f"{self._source}:DATA:ARB:DAC {name},", codes.astype("<i2").tobytes())
+        self.driver.check_errors()
+        settings = [
+            Setting(arb, name),
+            Setting(f"{arb}:SRAT", 1 / pattern.grid),
+            Setting(f"{arb}:FILT", "OFF"),
+            Setting(f"{self._source}:FUNC", "ARB"),
+        ]
+        self.driver.send(*settings)
+        return [*settings, Setting(f"{arb}:POIN", len(codes))]
+
+    def _prepare_to_fire(self) -> None:
+        super()._prepare_to_fire()
+        self.driver.prepare_start()
+
+    def _trigger(self) -> None:
+        self.driver.start(f":TRIG{self.number}")  # *TRG would fire the other channel too.
+
+    def _has_played(self) -> bool:
+        return self.driver.await_completion()
+
+
+class Keysight33500B(Driver):
+    name = "keysight-33500b"
+    title = "Keysight 33500B generator"
+    channels = 2
+    identity = r"(Keysight|Agilent).*,335[012][0-9][AB],"
+
+    def _make_channel(self, number: int) -> Keysight33500BChannel:
+        return Keysight33500BChannel(self, number)

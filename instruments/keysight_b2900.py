@@ -1,0 +1,131 @@
+"""Keysight B2900 source-measure units."""
+
+from typing import ClassVar
+
+from synbench.core.capabilities import SourceSetup, SwitchOff
+from synbench.core.readings import Range
+from synbench.instruments.driver import Driver
+from synbench.instruments.scpi import Setting
+from synbench.instruments.smu import (
+    MAINS,
+    Function,
+    Ranges,
+    SmuChannel,
+    Sourcing,
+    range_setting,
+    ranges,
+)
+
+# Range, source step, and accuracy as per cent plus offset. Readings have a tenth of the step.
+_VOLTS = (
+    (0.2, 1e-6, 0.015, 225e-6),
+    (2, 10e-6, 0.02, 350e-6),
+    (20, 100e-6, 0.015, 5e-3),
+    (200, 1e-3, 0.015, 50e-3),
+)
+_AMPS = (
+    (1e-7, 1e-12, 0.06, 100e-12),
+    (1e-6, 10e-12, 0.025, 500e-12),
+    (1e-5, 100e-12, 0.025, 1.5e-9),
+    (1e-4, 1e-9, 0.02, 25e-9),
+    (1e-3, 10e-9, 0.02, 200e-9),
+    (1e-2, 100e-9, 0.02, 2.5e-6),
+    (0.1, 1e-6, 0.02, 20e-6),
+    (1, 10e-6, 0.03, 1.5e-3),
+)
+_FORMAT = (Setting(":FORM:DATA", "ASC"), Setting(":FORM:ELEM:SENS", "VOLT,CURR,STAT"))
+
+
+class KeysightB2900Channel(SmuChannel):
+    source_ranges: ClassVar[Ranges] = {"VOLT": ranges(*_VOLTS, glitch=0.25), "CURR": ranges(*_AMPS)}
+    meter_ranges: ClassVar[Ranges] = {
+        "VOLT": ranges(*((size, step / 10, gain, offset) for size, step, gain, offset in _VOLTS)),
+        "CURR": ranges(*((size, step / 10, gain, offset) for size, step, gain, offset in _AMPS)),
+    }
+    lowest_compliance: ClassVar[dict[Function, float]] = {"VOLT": 0.02, "CURR": 1e-8}
+    cycles = (4e-4, 100.0)
+    pulse_widths = (50e-6, 1e5)
+    compliance_bits = 0b111110  # Compliance, overvoltage, overcurrent, heat.
+    overflow_bits = 1 << 13
+
+    def __init__(self, driver: Driver, number: int) -> None:
+        super().__init__(driver, number)
+        self._source, self._sense = f":SOUR{number}", f":SENS{number}"
+        self._function = f":SOUR{number}:FUNC:MODE"
+        # :READ? would run the trigger system, and with it the triggered level.
+        self._measure = f":MEAS? (@{number})"
+        self._initiate, self._fetch = f":INIT (@{number})", f":FETC? (@{number})"
+        self._timing = f"pulse timing {number}"
+
+    def how_to_switch_off(self) -> SwitchOff:
+        off = self._output(False)
+        return SwitchOff((f":ABOR (@{self.number})", off.command), off.query, ("0",), settle=0.01)
+
+    def _output(self, on: bool) -> Setting:
+        return Setting(f":OUTP{self.number}", on)
+
+    def _setup(self, function: Function, setup: SourceSetup) -> list[Setting]:
+        self.driver.forget(self._timing)
+        output = f":OUTP{self.number}"
+        return [
+            Setting(f"{output}:LOW", "FLO" if setup.floating else "GRO"),
+            Setting(f"{output}:OFF:MODE", "ZERO"),
+            Setting(f"{output}:ON:AUTO", False),
+            Setting(f"{output}:OFF:AUTO", False),
+            Setting(f"{output}:PROT", False),
+            Setting(f"{self._sense}:REM", False),
+            Setting(self._function, function),
+            Setting(f"{self._source}:FUNC:SHAP", "DC"),
+        ]
+
+    def _meter_settings(self, function: Function, state: Sourcing, span: float) -> list[Setting]:
+        settings = [*_FORMAT, Setting(f"{self._sense}:FUNC", '"VOLT","CURR"')]
+        if function != state.function:
+            header = f"{self._sense}:{function}:RANG"
+            settings.append(Setting(f"{header}:AUTO", False))
+            settings.append(range_setting(header, self._meter_range(function, span)))
+        return settings
+
+    def _prepare_pulse(self, state: Sourcing, wide: Range, volts: float, seconds: float) -> None:
+        # The current is read from the middle of the pulse, and well before its end.
+        cycles = min(max(0.25 * seconds * MAINS, self.cycles[0]), 1.0)
+        meter = self._meter_settings("CURR", state, state.compliance)
+        meter.append(Setting(f"{self._sense}:CURR:NPLC", cycles, within=cycles / 20))
+        timing = [
+            Setting(f"{self._source}:PULS:DEL", 0),
+            Setting(f"{self._source}:PULS:WIDT", seconds, within=1e-6),
+        ]
+        for action, delay in (("TRAN", 0.0), ("ACQ", seconds / 2)):
+            timing += [
+                Setting(f":ARM{self.number}:{action}:SOUR", "AINT"),
+                Setting(f":ARM{self.number}:{action}:COUN", 1),
+                Setting(f":TRIG{self.number}:{action}:SOUR", "AINT"),
+                Setting(f":TRIG{self.number}:{action}:COUN", 1),
+                Setting(f":TRIG{self.number}:{action}:DEL", delay, within=1e-6),
+            ]
+        self.driver.configure(self._meter, meter)
+        self.driver.configure(self._timing, timing)
+        self._set_range(state, wide)
+        self.driver.send(
+            Setting(f"{self._source}:FUNC:SHAP", "PULS"),
+            Setting(f"{self._source}:VOLT:TRIG", volts, within=wide.step),
+        )
+
+    def _end_pulse(self, state: Sourcing, base: float) -> None:
+        self.link.write(f":ABOR (@{self.number})")
+        step = self.source_ranges["VOLT"][-1].step
+        self.driver.send(
+            Setting(f"{self._source}:VOLT:TRIG", base, within=step),
+            Setting(f"{self._source}:FUNC:SHAP", "DC"),
+        )
+        self._move(state, base)
+
+
+class KeysightB2900(Driver):
+    name = "keysight-b2900"
+    title = "Keysight B2900 SMU"
+    channels = 2
+    identity = r"(Keysight|Agilent).*,B29[01][12][AB],"
+
+    def _make_channel(self, number: int) -> KeysightB2900Channel:
+        return KeysightB2900Channel(self, number)

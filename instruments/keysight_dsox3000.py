@@ -1,0 +1,107 @@
+"""Keysight InfiniiVision 3000 X-series oscilloscopes."""
+
+import math
+from collections.abc import Sequence
+
+from synbench.core.capabilities import CaptureSetup, ScopeInput
+from synbench.instruments import scpi
+from synbench.instruments.scope import SLACK, Preamble, Record, Scope, Window, step_down
+from synbench.instruments.scpi import Setting
+
+_MEMORY = 4_000_000
+_FINEST_INTERVAL = 0.4e-9
+_WINDOWS = (1e-7, 500.0)
+_LEAD = 0.005
+"""The share of the window that comes before the trigger."""
+_USABLE = 0.99
+_FEWEST_POINTS = 1000
+_RUNNING = 1 << 3
+_TRANSFER = (
+    Setting(":WAV:FORM", "BYTE"),
+    Setting(":WAV:UNS", True),
+    Setting(":WAV:POIN:MODE", "RAW"),
+)
+
+
+class KeysightDSOX3000(Scope):
+    name = "keysight-dsox3000"
+    title = "Keysight DSOX3000 scope"
+    identity = r"(Keysight|Agilent).*,[DM]SO-?X ?3[01][0-9]4[ATG],"
+    gain_error = 0.02
+    largest_scale = 5.0
+    valid_codes = range(1, 256)
+    force = ":TRIG:FORC"
+
+    def longest_capture(self, interval: float, channels: Sequence[int]) -> float:
+        if not interval >= _FINEST_INTERVAL:
+            return 0.0
+        # Only windows of 1, 2 and 5 are known to fill the memory. One between them is taken to
+        # sample no faster than the next.
+        return _USABLE * min(step_down(interval * _depth(channels)), _WINDOWS[1])
+
+    def _window(self, setup: CaptureSetup) -> Window:
+        needed = max(setup.duration / _USABLE / SLACK, _WINDOWS[0])
+        unit = 10.0 ** (math.floor(math.log10(needed)) - 1)
+        width = math.ceil(needed / unit) * unit  # Two digits, which the timebase surely takes.
+        depth = _depth([each.channel for each in setup.inputs])
+        if width > min(_WINDOWS[1], depth * setup.interval) * SLACK:
+            raise self._too_long(setup)
+        before = _LEAD * width
+        settings = (
+            Setting(":TIM:MODE", "MAIN"),
+            Setting(":ACQ:MODE", "RTIM"),
+            Setting(":ACQ:TYPE", "NORM"),
+            Setting(":TRIG:SWE", "NORM"),
+            Setting(":TIM:RANG", width, within=width * 1e-3),
+            Setting(":TIM:REF", "LEFT"),  # One division in.
+            Setting(":TIM:POS", width / 10 - before, within=width * 1e-3),
+        )
+        return Window(before, width - before, settings)
+
+    def _input_settings(self, wanted: ScopeInput, scale: float, centre: float) -> list[Setting]:
+        channel = f":CHAN{wanted.channel}"
+        return [
+            Setting(f"{channel}:IMP", "ONEM"),
+            Setting(f"{channel}:SCAL", scale, within=scale / 100),
+            Setting(f"{channel}:OFFS", centre, within=scale / 10),
+        ]
+
+    def _single(self) -> None:
+        self.link.write(":STOP")
+        self.ask("*OPC?", scpi.flag)
+        for latch in (":AER?", ":TER?"):  # Reading clears them.
+            self.ask(latch, scpi.flag)
+        self.link.write(":SING")
+
+    def _is_armed(self) -> bool:
+        return self.ask(":AER?", scpi.flag)
+
+    def _is_stopped(self) -> bool:
+        return not self.ask(":OPER:COND?", scpi.integer) & _RUNNING
+
+    def _confirm_trigger(self, setup: CaptureSetup) -> None:
+        if setup.trigger and not self.ask(":TER?", scpi.flag):
+            raise self._untriggered()
+
+    def _transfer(self, channel: int, setup: CaptureSetup, window: Window) -> Record:
+        self.send(Setting(":WAV:SOUR", f"CHAN{channel}"))
+        self.configure("transfer", _TRANSFER)
+        # The scope thins the record by a whole factor, to no more points than it is asked for.
+        points = max(_FEWEST_POINTS, math.ceil((window.before + window.after) / setup.interval))
+        while True:
+            self.link.write(f":WAV:POIN {min(points, _MEMORY)}")
+            preamble = self.ask(":WAV:PRE?", Preamble.parse)
+            if preamble.interval <= setup.interval * SLACK or points >= _MEMORY:
+                break
+            points = math.ceil(1.3 * points)
+        self._check_interval(preamble, setup)
+        if preamble.format != 0:
+            raise self.link.garbled(":WAV:PRE?", "a format other than bytes")
+        zero = preamble.origin - preamble.reference * preamble.step
+        return Record(preamble, self._codes(preamble.points), zero)
+
+
+def _depth(channels: Sequence[int]) -> int:
+    """Channels 1 and 2 share a memory, and so do 3 and 4."""
+    used = set(channels)
+    return _MEMORY // 2 if {1, 2} <= used or {3, 4} <= used else _MEMORY

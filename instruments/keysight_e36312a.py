@@ -1,0 +1,79 @@
+"""Keysight E36312A triple supply."""
+
+from synbench.core.readings import Accuracy, Range
+from synbench.instruments import scpi
+from synbench.instruments.driver import Driver
+from synbench.instruments.scpi import Setting
+from synbench.instruments.supply import Rail, SupplyChannel
+
+_SIX_VOLTS = Rail(
+    source=Range(0, 6.18, 1e-3, Accuracy(3e-4, 2e-3)),
+    voltmeter=Range(0, 6.18, 1e-3, Accuracy(4e-4, 2e-3)),
+    ammeters=(
+        Range(0, 0.02, 1e-6, Accuracy(25e-4, 80e-6)),
+        Range(0, 5.15, 1e-3, Accuracy(4e-4, 3e-3)),
+    ),
+    current_limits=(0.002, 5.15),
+    trip_levels=(0.5, 6.6),
+    trip_margin=Accuracy(2e-3, 0.1),
+)
+_TWENTY_FIVE_VOLTS = Rail(
+    source=Range(0, 25.75, 1e-3, Accuracy(3e-4, 5e-3)),
+    voltmeter=Range(0, 25.75, 1e-3, Accuracy(4e-4, 5e-3)),
+    ammeters=(
+        Range(0, 0.01, 1e-6, Accuracy(25e-4, 80e-6)),
+        Range(0, 1.03, 1e-3, Accuracy(4e-4, 3e-3)),
+    ),
+    current_limits=(0.001, 1.03),
+    trip_levels=(0.5, 27.5),
+    trip_margin=Accuracy(2e-3, 0.1),
+)
+_CONSTANT_VOLTAGE = 2
+
+
+class KeysightE36312AChannel(SupplyChannel):
+    def __init__(self, driver: Driver, number: int) -> None:
+        super().__init__(driver, number, _SIX_VOLTS if number == 1 else _TWENTY_FIVE_VOLTS)
+        self._at = f"(@{number})"
+        self._measure_volts = f"MEAS:VOLT? {self._at}"
+        self._measure_amps = f"MEAS:CURR? {self._at}"
+
+    def _output(self, on: bool) -> Setting:
+        return Setting("OUTP", on, address=self._at)
+
+    def _level(self, volts: float) -> Setting:
+        return Setting("VOLT", volts, 0.6e-3, self._at)
+
+    def _protection(self, amps: float, trip: float) -> list[Setting]:
+        return [
+            Setting("CURR", amps, 0.5e-3, self._at),
+            Setting("CURR:PROT:STAT", False, address=self._at),
+            Setting("VOLT:PROT", trip, 0.01, self._at),
+        ]
+
+    def _make_steady(self) -> None:
+        self.link.write(f"ABOR {self._at}")
+        self.driver.send(
+            Setting("VOLT:MODE", "FIX", address=self._at),
+            Setting("CURR:MODE", "FIX", address=self._at),
+        )
+
+    def _clear_trips(self) -> None:
+        self.link.write(f"OUTP:PROT:CLE {self._at}")
+
+    def _is_limited(self) -> bool:
+        mode = self.driver.ask(f"STAT:QUES:INST:ISUM{self.number}:COND?", scpi.integer) & 3
+        if mode:
+            return mode != _CONSTANT_VOLTAGE
+        trips = (f"{kind}:PROT:TRIP? {self._at}" for kind in ("VOLT", "CURR"))
+        return any(self.driver.ask(query, scpi.flag) for query in trips)
+
+
+class KeysightE36312A(Driver):
+    name = "keysight-e36312a"
+    title = "Keysight E36312A supply"
+    channels = 3
+    identity = r"Keysight.*,E36312A,"
+
+    def _make_channel(self, number: int) -> KeysightE36312AChannel:
+        return KeysightE36312AChannel(self, number)

@@ -1,0 +1,66 @@
+"""Rigol DG1000Z waveform generators."""
+
+import math
+
+import numpy as np
+
+from synbench.core.readings import Accuracy
+from synbench.core.trains import Pattern
+from synbench.instruments import scpi
+from synbench.instruments.driver import Driver
+from synbench.instruments.generator import GeneratorChannel
+from synbench.instruments.scpi import Setting
+
+_FULL_SCALE = 16383
+_POINTS_PER_BLOCK = 16384
+_TRIGGER_LATENCY = 0.05
+
+
+class RigolDG1000ZChannel(GeneratorChannel):
+    most_pulses = 1_000_000
+    most_samples = 2_000_000
+    accuracy = Accuracy(0.015, 0.011)
+    smallest_duty = 1e-5
+
+    def _trigger_settings(self) -> list[Setting]:
+        return [
+            Setting(f"{self._source}:BURS:TRIG:SOUR", "MAN"),
+            Setting(f"{self._source}:BURS:TDEL", 0),
+            Setting(f"{self._source}:BURS:IDLE", "BOTTOM"),
+        ]
+
+    def _load_pattern(self, pattern: Pattern) -> list[Setting]:
+        codes = (pattern.high * np.uint16(_FULL_SCALE)).astype("<u2")
+        blocks = np.array_split(codes, math.ceil(len(codes) / _POINTS_PER_BLOCK))
+        for block in blocks:
+            flag = "END" if block is blocks[-1] else "CON"
+            self.link.write_block(f"{self._source}:DATA:DAC16 VOLATILE,{flag},", block.tobytes())
+            self.driver.ask("*OPC?", scpi.flag)
+        self.driver.check_errors()
+        settings = [
+            Setting(f"{self._source}:FUNC:ARB:MODE", "SRAT"),
+            Setting(f"{self._source}:FUNC:ARB:SRAT", 1 / pattern.grid),
+        ]
+        self.driver.send(*settings)
+        # A lost block shows in the count.
+        points = Setting(f"{self._source}:DATA:POIN", len(codes), address="VOLATILE")
+        return [*settings, Setting(f"{self._source}:FUNC", "USER"), points]
+
+    def _trigger(self) -> None:
+        self.link.write(f"{self._source}:BURS:TRIG")
+        self.link.query("*IDN?")  # Once this is answered, the trigger has arrived.
+
+    def _has_played(self) -> bool:
+        """No status tells of the end of a burst, so the clock has to."""
+        self.link.clock.sleep(_TRIGGER_LATENCY)
+        return self.is_on()
+
+
+class RigolDG1000Z(Driver):
+    name = "rigol-dg1000z"
+    title = "Rigol DG1000Z generator"
+    channels = 2
+    identity = r"Rigol.*,DG10[0-9]2Z,"
+
+    def _make_channel(self, number: int) -> RigolDG1000ZChannel:
+        return RigolDG1000ZChannel(self, number)

@@ -1,0 +1,76 @@
+"""Rigol DP832 and DP832A triple supplies."""
+
+from synbench.core.readings import Accuracy, Range
+from synbench.instruments import scpi
+from synbench.instruments.driver import Driver
+from synbench.instruments.scpi import Setting
+from synbench.instruments.supply import Rail, SupplyChannel
+
+# The steps are those without the high-resolution option.
+_THIRTY_VOLTS = Rail(
+    source=Range(0, 32, 0.01, Accuracy(5e-4, 0.02)),
+    voltmeter=Range(0, 32, 0.01, Accuracy(5e-4, 0.02)),
+    ammeters=(Range(0, 3.2, 0.01, Accuracy(15e-4, 5e-3)),),
+    current_limits=(0.001, 3.2),
+    trip_levels=(0.01, 33),
+    trip_margin=Accuracy(5e-3, 0.5),
+)
+_FIVE_VOLTS = Rail(
+    source=Range(0, 5.3, 0.01, Accuracy(1e-3, 5e-3)),
+    voltmeter=Range(0, 5.3, 0.01, Accuracy(1e-3, 5e-3)),
+    ammeters=_THIRTY_VOLTS.ammeters,
+    current_limits=(0.001, 3.2),
+    trip_levels=(0.01, 5.5),
+    trip_margin=Accuracy(5e-3, 0.5),
+)
+
+
+class RigolDP800Channel(SupplyChannel):
+    def __init__(self, driver: Driver, number: int) -> None:
+        super().__init__(driver, number, _FIVE_VOLTS if number == 3 else _THIRTY_VOLTS)
+        self._at = f"CH{number}"
+        self._measure_volts = f":MEAS:VOLT? {self._at}"
+        self._measure_amps = f":MEAS:CURR? {self._at}"
+
+    def _output(self, on: bool) -> Setting:
+        return Setting(":OUTP", on, address=self._at)
+
+    def _level(self, volts: float) -> Setting:
+        return Setting(f":SOUR{self.number}:VOLT", volts, within=0.006)
+
+    def _protection(self, amps: float, trip: float) -> list[Setting]:
+        return [
+            Setting(f":SOUR{self.number}:CURR", amps, within=0.5e-3),
+            Setting(":OUTP:OCP", False, address=self._at),
+            Setting(":OUTP:OVP:VAL", trip, 0.01, self._at),
+            Setting(":OUTP:OVP", True, address=self._at),
+        ]
+
+    def _make_steady(self) -> None:
+        self.driver.send(Setting(":INST:NSEL", self.number), Setting(":TIME", False))
+
+    def _clear_trips(self) -> None:
+        for kind in ("OVP", "OCP"):
+            self.link.write(f":OUTP:{kind}:CLEAR {self._at}")
+
+    def _is_limited(self) -> bool:
+        if self.is_on():
+            return self.driver.ask(f":OUTP:MODE? {self._at}", _mode) == "CC"
+        trips = (f":OUTP:{kind}:QUES? {self._at}" for kind in ("OVP", "OCP"))
+        return any(self.driver.ask(query, scpi.flag) for query in trips)
+
+
+def _mode(reply: str) -> str:
+    if reply not in ("CV", "CC", "UR"):
+        raise ValueError(reply)
+    return reply
+
+
+class RigolDP800(Driver):
+    name = "rigol-dp800"
+    title = "Rigol DP832 supply"
+    channels = 3
+    identity = r"RIGOL.*,DP832A?,"
+
+    def _make_channel(self, number: int) -> RigolDP800Channel:
+        return RigolDP800Channel(self, number)

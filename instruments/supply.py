@@ -1,0 +1,138 @@
+"""A channel of a bench supply, whoever made it."""
+
+import math
+from dataclasses import dataclass
+
+from synbench.core.capabilities import MeterSetup, SourceSetup, SwitchOff
+from synbench.core.errors import InstrumentError
+from synbench.core.readings import Accuracy, Range, Reading
+from synbench.instruments import scpi
+from synbench.instruments.channel import OutputChannel
+from synbench.instruments.driver import Driver
+from synbench.instruments.scpi import Setting
+
+_FALL_TIME = 0.2
+_LONGEST_SETTLING = 2.0
+
+
+@dataclass(frozen=True)
+class Rail:
+    """One channel's data sheet."""
+
+    source: Range
+    voltmeter: Range
+    ammeters: tuple[Range, ...]
+    current_limits: tuple[float, float]
+    trip_levels: tuple[float, float]
+    trip_margin: Accuracy
+    """How far above a level the overvoltage protection must sit, not to trip at it."""
+
+
+class SupplyChannel(OutputChannel):
+    _measure_volts: str
+    _measure_amps: str
+
+    def __init__(self, driver: Driver, number: int, rail: Rail) -> None:
+        super().__init__(driver, number)
+        self._rail = rail
+
+    def how_to_switch_off(self) -> SwitchOff:
+        off = self._output(False)
+        # With the level at zero, clearing a trip or a press of a button brings nothing back.
+        return SwitchOff((off.command, self._level(0).command), off.query, ("0", "OFF"), _FALL_TIME)
+
+    def voltage_range(self, span: float) -> Range:
+        return self._smallest([self._rail.source], span, "V")
+
+    def voltage_meter_range(self, span: float) -> Range:
+        return self._smallest([self._rail.voltmeter], span, "V")
+
+    def current_meter_range(self, span: float) -> Range:
+        return self._smallest(self._rail.ammeters, span, "A")
+
+    def source_voltage(self, setup: SourceSetup) -> None:
+        rail = self._rail
+        self.voltage_range(setup.span)
+        self._check_positive(setup.compliance, "a compliance")
+        amps = _clamped(setup.compliance, rail.current_limits)
+        trip = _clamped(setup.ceiling + rail.trip_margin.bound(setup.ceiling), rail.trip_levels)
+
+        def once() -> None:
+            self.driver.forget(self._limits)
+            self.driver.send(self._output(False))
+            self._make_steady()
+            self.driver.send(self._level(0.0))
+            self.driver.configure(self._limits, self._protection(round(amps, 3), round(trip, 2)))
+            self._clear_trips()
+            self._switch_on()
+
+        self.driver.attempt(once)
+
+    def set_voltage(self, volts: float) -> None:
+        self.voltage_range(volts)
+        if volts < 0:
+            raise self._cannot(f"go below 0 V, to {volts:g} V", "Use an SMU for this pin")
+
+        def once() -> None:
+            self.driver.recheck(self._limits)
+            self.driver.send(self._level(volts))
+
+        self.driver.attempt(once)
+        if not self.driver.poll(lambda: self._has_settled(volts), _LONGEST_SETTLING):
+            raise InstrumentError(
+                f"{self} is set to {volts:g} V but does not get there. "
+                "Check that nothing else drives this pin."
+            )
+
+    def voltage_setting(self) -> float:
+        return self.driver.ask(self._level(0).query, scpi.number)
+
+    def read_voltage(self, setup: MeterSetup) -> Reading:
+        self.voltage_meter_range(setup.span)
+        return self._read(self._measure_volts, (self._rail.voltmeter,), setup.span)
+
+    def read_current(self, setup: MeterSetup) -> Reading:
+        self.current_meter_range(setup.span)
+        return self._read(self._measure_amps, self._rail.ammeters, setup.span)
+
+    def _level(self, volts: float) -> Setting:
+        raise NotImplementedError
+
+    def _protection(self, amps: float, trip: float) -> list[Setting]:
+        """Overcurrent trips stay off: a rail that drops out of turn can latch a chip up."""
+        raise NotImplementedError
+
+    def _make_steady(self) -> None:
+        """End any list or timer."""
+        raise NotImplementedError
+
+    def _clear_trips(self) -> None:
+        raise NotImplementedError
+
+    def _is_limited(self) -> bool:
+        """In constant current, or tripped."""
+        raise NotImplementedError
+
+    def _has_settled(self, volts: float) -> bool:
+        """A clamped or dead output will get no nearer; the next reading says why."""
+        ends = self._rail.source, self._rail.voltmeter
+        allowed = sum(end.accuracy.bound(volts) + end.step for end in ends)
+        if abs(self.driver.ask(self._measure_volts, scpi.measured) - volts) <= allowed:
+            return True
+        return not self.is_on() or self.driver.attempt(self._is_limited)
+
+    def _read(self, query: str, ranges: tuple[Range, ...], span: float) -> Reading:
+        def once() -> Reading:
+            self.driver.recheck(self._limits)
+            value = self.driver.ask(query, scpi.measured)
+            size = max(abs(span), abs(value))
+            used = next((each for each in ranges if size <= each.high), ranges[-1])
+            if math.isnan(value):
+                return Reading(value, used.accuracy, "overflow")
+            return Reading(value, used.accuracy, "compliance" if self._is_limited() else "")
+
+        return self._valid_reading(once)
+
+
+def _clamped(value: float, ends: tuple[float, float]) -> float:
+    return min(max(value, ends[0]), ends[1])
