@@ -122,6 +122,9 @@ class Board:
             for terminal, unit, recording in self._recordings:
                 recording.extend(stimulus.stop, self._seen(terminal, unit, stimulus, response))
             self.now = stimulus.stop
+            for _, _, recording in self._recordings:
+                if recording.watcher and recording.is_open:
+                    recording.watcher()
             if self.now >= until:
                 return
 

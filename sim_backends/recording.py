@@ -1,6 +1,8 @@
 """The history of one net, kept for as long as a meter or a scope needs it."""
 
 import math
+from bisect import bisect_left
+from collections.abc import Callable
 
 import numpy as np
 
@@ -14,6 +16,8 @@ class Recording:
     def __init__(self, start: float) -> None:
         self.start = self.stop = start
         self.is_open = True
+        self.watcher: Callable[[], None] | None = None
+        """Called whenever the board has moved on. It must not drive or record."""
         self._spans: list[tuple[float, float, Signal]] = []
 
     def extend(self, stop: float, signal: Signal) -> None:
@@ -27,8 +31,18 @@ class Recording:
         self.is_open = False
 
     def forget_before(self, time: float) -> None:
-        self._spans = [span for span in self._spans[:-1] if span[1] >= time] + self._spans[-1:]
+        del self._spans[: self._span_at(time)]
         self.start = self._spans[0][0]
+
+    def excerpt(self, start: float, stop: float) -> "Recording":
+        """A closed copy that covers at least that much, if this one does."""
+        spans = self._spans[self._span_at(start) : self._span_at(stop) + 1]
+        copy = Recording(spans[0][0])
+        copy.stop, copy.is_open, copy._spans = spans[-1][1], False, spans
+        return copy
+
+    def _span_at(self, time: float) -> int:
+        return min(bisect_left(self._spans, time, key=lambda span: span[1]), len(self._spans) - 1)
 
     def latest(self) -> float:
         return self._spans[-1][2].value(self.stop)
@@ -46,7 +60,7 @@ class Recording:
     def crossing(self, level: float, rising: bool, after: float) -> float | None:
         """The first time, from `after` on, at which the net goes through `level`."""
         was_past = True
-        for begin, end, signal in self._spans:
+        for begin, end, signal in self._spans[self._span_at(after) :]:
             if begin >= after and not was_past and (signal.value(begin) > level) == rising:
                 return begin
             if end >= after:
@@ -68,3 +82,16 @@ class Recording:
             if last > first:
                 samples[first:last] = signal.render(start + first * step, step, last - first)
         return samples
+
+    def envelope(self, start: float, step: float, count: int) -> tuple[Floats, Floats]:
+        """The lowest and highest value in each of `count` steps, however briefly it was held."""
+        ends = self.render(start, step, count + 1)
+        lows, highs = np.minimum(ends[:-1], ends[1:]), np.maximum(ends[:-1], ends[1:])
+        for begin, end, signal in self._spans:
+            times = np.append(signal.corners(), begin)
+            times = np.sort(times[(times >= max(begin, start)) & (times < end)])
+            steps = ((times - start) / step).astype(np.int64)
+            values = signal.at(times)[steps < count]
+            np.minimum.at(lows, steps[steps < count], values)
+            np.maximum.at(highs, steps[steps < count], values)
+        return lows, highs

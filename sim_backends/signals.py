@@ -29,6 +29,10 @@ class Signal(ABC):
     @abstractmethod
     def scaled(self, factor: float) -> "Signal": ...
 
+    def corners(self) -> Floats:
+        """The times at which a brief extreme may hide from a grid."""
+        return np.empty(0)
+
     def render(self, start: float, step: float, count: int) -> Floats:
         return self.at(start + step * np.arange(count))
 
@@ -89,6 +93,9 @@ class Pulses(Signal):
     def scaled(self, factor: float) -> Signal:
         return Pulses(self.base * factor, self.peak * factor, self.rises, self.falls)
 
+    def corners(self) -> Floats:
+        return np.concatenate((self.rises, self.falls))
+
     def render(self, start: float, step: float, count: int) -> Floats:
         # Run lengths, because a capture has far more samples than edges.
         edges = np.column_stack((self.rises, self.falls)).ravel()
@@ -127,6 +134,9 @@ class Curve(Signal):
 
     def scaled(self, factor: float) -> Signal:
         return Curve(lambda times: self.function(times) * factor, self.marks)
+
+    def corners(self) -> Floats:
+        return self.marks
 
     def _grid(self, start: float, stop: float, points: int) -> Floats:
         marks = self.marks[(self.marks > start) & (self.marks < stop)]

@@ -2,11 +2,15 @@
 
 from synbench.sim_backends.instruments.base import SimulatedInstrument
 from synbench.sim_backends.instruments.keithley_2400 import Keithley2400
+from synbench.sim_backends.instruments.keysight_33500b import Keysight33500B
+from synbench.sim_backends.instruments.keysight_dsox3000 import KeysightDsox3000
 from synbench.sim_backends.instruments.keysight_b2900 import KeysightB2900
 from synbench.sim_backends.instruments.keysight_e36312a import KeysightE36312A
 
 SIMULATORS: dict[str, type[SimulatedInstrument]] = {
     "keithley-2400": Keithley2400,
+    "keysight-33500b": Keysight33500B,
     "keysight-b2900": KeysightB2900,
+    "keysight-dsox3000": KeysightDsox3000,
     "keysight-e36312a": KeysightE36312A,
 }
