@@ -4,7 +4,6 @@ import math
 from dataclasses import dataclass
 
 from synbench.core.capabilities import MeterSetup, SourceSetup, SwitchOff
-from synbench.core.errors import InstrumentError
 from synbench.core.readings import Accuracy, Range, Reading
 from synbench.instruments import scpi
 from synbench.instruments.channel import OutputChannel
@@ -12,7 +11,6 @@ from synbench.instruments.driver import Driver
 from synbench.instruments.scpi import Setting
 
 _FALL_TIME = 0.2
-_LONGEST_SETTLING = 2.0
 
 
 @dataclass(frozen=True)
@@ -69,6 +67,7 @@ class SupplyChannel(OutputChannel):
         self.driver.attempt(once)
 
     def set_voltage(self, volts: float) -> None:
+        """Confirms the setting. The output follows as fast as its load lets it."""
         self.voltage_range(volts)
         if volts < 0:
             raise self._cannot(f"go below 0 V, to {volts:g} V", "Use an SMU for this pin")
@@ -78,11 +77,6 @@ class SupplyChannel(OutputChannel):
             self.driver.send(self._level(volts))
 
         self.driver.attempt(once)
-        if not self.driver.poll(lambda: self._has_settled(volts), _LONGEST_SETTLING):
-            raise InstrumentError(
-                f"{self} is set to {volts:g} V but does not get there. "
-                "Check that nothing else drives this pin."
-            )
 
     def voltage_setting(self) -> float:
         return self.driver.ask(self._level(0).query, scpi.number)
@@ -112,14 +106,6 @@ class SupplyChannel(OutputChannel):
     def _is_limited(self) -> bool:
         """In constant current, or tripped."""
         raise NotImplementedError
-
-    def _has_settled(self, volts: float) -> bool:
-        """A clamped or dead output will get no nearer; the next reading says why."""
-        ends = self._rail.source, self._rail.voltmeter
-        allowed = sum(end.accuracy.bound(volts) + end.step for end in ends)
-        if abs(self.driver.ask(self._measure_volts, scpi.measured) - volts) <= allowed:
-            return True
-        return not self.is_on() or self.driver.attempt(self._is_limited)
 
     def _read(self, query: str, ranges: tuple[Range, ...], span: float) -> Reading:
         def once() -> Reading:
