@@ -79,6 +79,9 @@ class KeysightB2900Channel(SmuChannel):
         ]
 
     def _meter_settings(self, function: Function, state: Sourcing, span: float) -> list[Setting]:
+        return [*self._fixed_range(function, state, span), Setting(f"{self._sense}:WAIT", True)]
+
+    def _fixed_range(self, function: Function, state: Sourcing, span: float) -> list[Setting]:
         settings = [*_FORMAT, Setting(f"{self._sense}:FUNC", '"VOLT","CURR"')]
         if function != state.function:
             header = f"{self._sense}:{function}:RANG"
@@ -89,7 +92,8 @@ class KeysightB2900Channel(SmuChannel):
     def _prepare_pulse(self, state: Sourcing, wide: Range, volts: float, seconds: float) -> None:
         # The current is read from the middle of the pulse, and well before its end.
         cycles = min(max(0.25 * seconds * MAINS, self.cycles[0]), 1.0)
-        meter = self._meter_settings("CURR", state, state.compliance)
+        meter = self._fixed_range("CURR", state, state.compliance)
+        meter.append(Setting(f"{self._sense}:WAIT", False))  # Settling could outlast the pulse.
         meter.append(Setting(f"{self._sense}:CURR:NPLC", cycles, within=cycles / 20))
         timing = [
             Setting(f"{self._source}:PULS:DEL", 0),
@@ -97,14 +101,16 @@ class KeysightB2900Channel(SmuChannel):
         ]
         for action, delay in (("TRAN", 0.0), ("ACQ", seconds / 2)):
             timing += [
-                Setting(f":ARM{self.number}:{action}:SOUR", "AINT"),
                 Setting(f":ARM{self.number}:{action}:COUN", 1),
                 Setting(f":TRIG{self.number}:{action}:SOUR", "AINT"),
                 Setting(f":TRIG{self.number}:{action}:COUN", 1),
                 Setting(f":TRIG{self.number}:{action}:DEL", delay, within=1e-6),
             ]
         self.driver.configure(self._meter, meter)
-        self.driver.configure(self._timing, timing)
+        if self.driver.configure(self._timing, timing):
+            # Were these lost, the pulse would not be confirmed, and would be aborted.
+            self.link.write(f":ARM{self.number}:SOUR AINT")
+            self.link.write(f":ARM{self.number}:DEL 0")
         self._set_range(state, wide)
         self.driver.send(
             Setting(f"{self._source}:FUNC:SHAP", "PULS"),

@@ -52,6 +52,8 @@ class KeysightE36312AChannel(SupplyChannel):
         ]
 
     def _make_steady(self) -> None:
+        if self.number > 1:  # Only checked: undoing it would move the other channel.
+            self.driver.verify(Setting("OUTP:PAIR", "OFF"))
         self.link.write(f"ABOR {self._at}")
         self.driver.send(
             Setting("VOLT:MODE", "FIX", address=self._at),

@@ -42,9 +42,7 @@ class RigolDG1000ZChannel(GeneratorChannel):
             Setting(f"{self._source}:FUNC:ARB:SRAT", 1 / pattern.grid),
         ]
         self.driver.send(*settings)
-        # A lost block shows in the count.
-        points = Setting(f"{self._source}:DATA:POIN", len(codes), address="VOLATILE")
-        return [*settings, Setting(f"{self._source}:FUNC", "USER"), points]
+        return [*settings, Setting(f"{self._source}:FUNC", "USER")]
 
     def _trigger(self) -> None:
         self.link.write(f"{self._source}:BURS:TRIG")
