@@ -1,0 +1,54 @@
+"""Rigol: a column of times, a sample index with `Start` and `Increment`, or `t0` and `tInc`."""
+
+import re
+
+import numpy as np
+
+from synbench.core.errors import Refused
+from synbench.records.readers.cells import Kind, kind
+from synbench.records.readers.columns import Column
+from synbench.records.readers.plain import named_columns
+from synbench.records.readers.sheet import Sheet
+from synbench.records.readers.source import Source
+from synbench.records.readers.table import TIME
+from synbench.records.readers.units import Unit
+
+_TIME_BASE = {"start": "start", "t0": "start", "increment": "step", "tinc": "step"}
+
+
+def read(source: Source) -> list[Column]:
+    sheet = Sheet(source)
+    base = _time_base(sheet)
+    columns = [c for c in named_columns(sheet).values() if _key(c.name) not in _TIME_BASE]
+    axis = next((column for column in columns if column.name.upper() in ("X", "")), None)
+    if base is None:
+        if axis:
+            axis.name = TIME
+        return columns
+    if not columns:
+        raise Refused("the file holds no channel. Export it again.")
+    channels = [column for column in columns if column is not axis]
+    times = axis.values if axis else np.arange(len(columns[0].values), dtype=float)
+    with np.errstate(over="ignore", invalid="ignore"):
+        times *= base["step"]
+        times += base["start"]
+    return [Column(TIME, Unit("s"), times), *channels]
+
+
+def _key(cell: str) -> str:
+    return re.split(r"\s*=", cell)[0].lower()
+
+
+def _time_base(sheet: Sheet) -> dict[str, float] | None:
+    """Each value follows its name's `=`, or stands below it."""
+    rows = sheet.rows_above()[-3:]
+    written = {}
+    for row, below in zip(rows, [*rows[1:], []], strict=False):
+        for place, cell in enumerate(row):
+            if role := _TIME_BASE.get(_key(cell)):
+                written[role] = cell.partition("=")[2].strip() or "".join(below[place : place + 1])
+    if not written and not any(row[0].lower() == "sequence" for row in rows):
+        return None
+    if len(written) < 2 or any(kind(cell) is not Kind.NUMBER for cell in written.values()):
+        raise Refused("the header lacks the start time or the increment. Export the file again.")
+    return {role: sheet.number(cell) for role, cell in written.items()}

@@ -1,0 +1,103 @@
+"""A file as text, whatever its encoding and line ends, and the choices made for reading it."""
+
+import codecs
+import io
+import re
+import stat
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TextIO
+
+from synbench.core.errors import Refused
+
+LARGEST_FILE = 2 * 2**30
+LARGEST_WHOLE = 32 * 2**20
+"""For the layouts that must be held as text: a series per row, and IC-CAP's blocks."""
+_HEAD = 2**21
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+)
+_CONTROL = re.compile(r"[\x00-\x08\x0e-\x19\x1c-\x1f]")
+
+
+@dataclass(frozen=True)
+class Choices:
+    """What the user settled; `read_file` describes each."""
+
+    decimal: str | None = None
+    series: str | None = None
+    date_order: str | None = None
+    partial: bool = False
+
+
+@dataclass
+class Source:
+    open: Callable[[], TextIO]
+    choices: Choices
+    notes: list[str] = field(default_factory=list)
+    metadata: dict[str, str] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        with self.open() as stream:
+            head = stream.read(_HEAD)
+        if not head.strip():
+            raise Refused("the file is empty. Export it again.")
+        if _CONTROL.search(head):
+            raise Refused("the file is binary or damaged, not text. Export it as CSV.")
+        self.lines = head.split("\n")
+        """The first lines: enough to tell the format and the layout."""
+        if len(head) == _HEAD and len(self.lines) > 1:
+            self.lines.pop()
+
+    def whole(self) -> str:
+        with self.open() as stream:
+            text = stream.read(LARGEST_WHOLE + 1)
+        if len(text) > LARGEST_WHOLE:
+            raise Refused(f"a file of this layout may have {LARGEST_WHOLE >> 20} MiB. Split it.")
+        return text
+
+    def rewritten(self, text: str) -> "Source":
+        return Source(lambda: io.StringIO(text), self.choices, self.notes, self.metadata)
+
+    def cut_short(self, evidence: str) -> None:
+        """Refuse a file that is not all there, unless the user takes what there is."""
+        if not self.choices.partial:
+            raise Refused(
+                f"the file is truncated: {evidence}. "
+                "Copy it again, or read what is there with --partial."
+            )
+        self.notes.append(f"The file is truncated: {evidence}.")
+
+    def expect_rows(self, found: int, declared: float | None) -> None:
+        if declared is not None and found < declared:
+            self.cut_short(f"it announces {declared:,.0f} rows and has {found:,}")
+
+
+def open_source(path: Path, choices: Choices) -> Source:
+    status = path.stat()
+    if not stat.S_ISREG(status.st_mode):  # A pipe cannot be read twice, and may never end.
+        raise Refused("this is not a regular file. Name the exported file itself.")
+    if status.st_size > LARGEST_FILE:
+        raise Refused(f"the file is larger than {LARGEST_FILE >> 30} GiB. Export a shorter record.")
+    with path.open("rb") as stream:
+        encoding = _encoding(stream.read(2**16))
+    return Source(lambda: path.open(encoding=encoding, errors="replace"), choices)
+
+
+def _encoding(start: bytes) -> str:
+    for mark, encoding in _MARKS:
+        if start.startswith(mark):
+            return encoding
+    for zeros, encoding in ((start[1::2], "utf-16-le"), (start[::2], "utf-16-be")):
+        if zeros.count(0) > 0.7 * len(zeros):
+            return encoding
+    try:
+        codecs.getincrementaldecoder("utf-8")().decode(start)
+    except UnicodeDecodeError:
+        return "cp1252"
+    return "utf-8"
