@@ -47,6 +47,7 @@ class Bench:
         self.chip = chip
         self.clock = clock
         self._wiring = wiring
+        self._log = log
         self._panel = Panel(Guard(chip), clock, self.power_down)
         wired = {c.instrument for w in wiring.pins.values() for c in (w.channel, w.sense) if c}
         self._drivers = {
@@ -116,6 +117,10 @@ class Bench:
 
     def longest_capture(self, pins: Sequence[str], interval: float) -> float:
         return waveform_pins.longest_capture(self._watched(pins), interval)
+
+    def report(self, event: str) -> None:
+        """Put on the run's record something that went wrong and was dealt with."""
+        self._log("bench", "!", event)
 
     @contextmanager
     def on_paper(self) -> Iterator[None]:

@@ -17,7 +17,7 @@ from synbench.instruments.registry import DRIVERS
 
 FORMAT = 1
 
-_KEYS = ("format", "chip", "die", "visa", "instruments", "pins")
+_KEYS = ("format", "chip", "die", "visa", "simulated", "instruments", "pins")
 _INSTRUMENT_KEYS = ("driver", "resource", "timeout", "baud", "termination", "accuracy")
 _PIN_KEYS = ("channel", "fixed", "scale", "load", "sense", "probe", "compliance")
 _TERMINATIONS = {"cr": "\r", "lf": "\n", "crlf": "\r\n", "lfcr": "\n\r"}
@@ -43,12 +43,17 @@ def parse_wiring(content: Mapping[str, Any]) -> Wiring:
     for name, entry in entries.items():
         with located(f"instruments.{name}"):
             instruments[name] = _parse_instrument(name, entry)
-    _check_distinct({name: entry.resource.upper() for name, entry in instruments.items()}, "resource")
+    _check_distinct(
+        {name: entry.resource.upper() for name, entry in instruments.items()}, "resource"
+    )
     pins = _parse_pins(CHIPS[chip_name], top["pins"], instruments)
     with located("die"):
         die = text_of(top.get("die", ""))
     with located("visa"):
-        return Wiring(chip_name, die, instruments, pins, text_of(top.get("visa", "")))
+        visa = text_of(top.get("visa", ""))
+    if not isinstance(simulated := top.get("simulated", False), bool):
+        raise Refused(f"simulated: {simulated!r:.40} is not true or false. Remove the quotes.")
+    return Wiring(chip_name, die, instruments, pins, visa, simulated)
 
 
 def wiring_tables(wiring: Wiring) -> dict[str, Any]:
@@ -57,7 +62,7 @@ def wiring_tables(wiring: Wiring) -> dict[str, Any]:
     return {
         "format": FORMAT,
         "chip": wiring.chip,
-        **{key: text for key, text in (("die", wiring.die), ("visa", wiring.visa)) if text},
+        **{key: value for key in ("die", "visa", "simulated") if (value := getattr(wiring, key))},
         "instruments": {
             name: {key: value for key, value in asdict(entry).items() if value != defaults[key]}
             for name, entry in wiring.instruments.items()
@@ -71,7 +76,9 @@ def wiring_tables(wiring: Wiring) -> dict[str, Any]:
 
 def bench_file_text(wiring: Wiring) -> str:
     tables = wiring_tables(wiring)
-    sections = {f"\n[instruments.{name}]\n": keys for name, keys in tables.pop("instruments").items()}
+    sections = {
+        f"\n[instruments.{name}]\n": keys for name, keys in tables.pop("instruments").items()
+    }
     sections["\n[pins]\n"] = tables.pop("pins")
     return "".join(
         heading + "".join(f"{key} = {toml_value(value)}\n" for key, value in keys.items())
@@ -126,7 +133,7 @@ def _parse_pins(
                 raise unknown(f"{chip.name} pin", name, chip.pins)
         if missing := [name for name in chip.pins if name not in table]:
             raise Refused(
-                f"{', '.join(missing)} is not wired. Add {missing[0]} = \"INSTRUMENT:CHANNEL\", "
+                f'{", ".join(missing)} is not wired. Add {missing[0]} = "INSTRUMENT:CHANNEL", '
                 "or { fixed = LEVEL } for a trimmer or jumper."
             )
     pins = {}
@@ -158,7 +165,11 @@ def _parse_pin(
         raise Refused(f"{misplaced[0]!r} is for pulse inputs only. Remove it.")
     with located("scale"):
         scale, instrument_unit = _parse_scale(table.get("scale", 1.0), spec.unit)
-    high_z = re.sub(r"[\s_-]", "", str(table.get("load", "highz")).lower()) in ("highz", "hiz", "inf")
+    high_z = re.sub(r"[\s_-]", "", str(table.get("load", "highz")).lower()) in (
+        "highz",
+        "hiz",
+        "inf",
+    )
     return PinWiring(
         spec.unit,
         instrument_unit,
@@ -207,7 +218,9 @@ def _check_distinct(places: Mapping[str, str], kind: str) -> None:
     owners: dict[str, str] = {}
     for name, place in places.items():
         if owners.setdefault(place, name) != name:
-            raise Refused(f"{owners[place]} and {name} share the {kind} {place}. Give each its own.")
+            raise Refused(
+                f"{owners[place]} and {name} share the {kind} {place}. Give each its own."
+            )
 
 
 def _pin_entry(spec: PinSpec, wire: PinWiring) -> object:

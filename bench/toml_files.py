@@ -28,9 +28,13 @@ def read_toml(path: Path) -> dict[str, Any]:
     except OSError as error:
         raise Refused(f"{path}: {error.strerror}. Check the path.") from None
     if len(raw) > LARGEST_FILE:
-        raise Refused(f"{path}: larger than {LARGEST_FILE // 1024} kB. Check that it is the right file.")
+        raise Refused(
+            f"{path}: larger than {LARGEST_FILE // 1024} kB. Check that it is the right file."
+        )
     text = re.sub("\r+\n?", "\n", _decode(raw))
-    if re.search(rf"(?:[\[{{][^\]}}\[{{]*){{{DEEPEST_NESTING}}}|(?:\.[\w\"'-]+){{{DEEPEST_NESTING}}}", text):
+    if re.search(
+        rf"(?:[\[{{][^\]}}\[{{]*){{{DEEPEST_NESTING}}}|(?:\.[\w\"'-]+){{{DEEPEST_NESTING}}}", text
+    ):
         raise Refused(f"{path}: nested more than {DEEPEST_NESTING} deep. Flatten it.")
     try:
         return tomllib.loads(text)
@@ -62,7 +66,9 @@ def table_of(
 ) -> dict[str, Any]:
     """A table with its keys in lower case. Only `keys` may appear, where they are given."""
     if not isinstance(value, Mapping):
-        raise Refused(f"{value!r:.60} is not a table. Write it as {{ key = value }} or a [section].")
+        raise Refused(
+            f"{value!r:.60} is not a table. Write it as {{ key = value }} or a [section]."
+        )
     table: dict[str, Any] = {}
     for typed, item in value.items():
         key = typed.strip().lower()

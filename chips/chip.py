@@ -33,7 +33,7 @@ class PinSpec:
     compliance: float = 1e-3
     """The most current that a voltage pin may draw, or the most voltage on a current pin."""
     span: float | None = None
-    """The magnitude that it usually stays within, if a range as wide as its limits is too coarse."""
+    """Its usual magnitude, if a range as wide as its limits would be too coarse."""
     floating: bool = False
     ramp: float | None = None
     """The fastest change, per second."""

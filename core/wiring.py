@@ -56,3 +56,5 @@ class Wiring:
     pins: Mapping[str, PinWiring]
     visa: str = ""
     """The VISA library, as `pyvisa.ResourceManager` takes it. Empty leaves the choice to PyVISA."""
+    simulated: bool = False
+    """The addresses lead to `synbench serve`, so results are to be marked as simulated."""

@@ -1,1 +1,5 @@
-"""Where PyVISA finds the backend @synbench."""
+"""Where PyVISA finds the backend `@synbench`."""
+
+from synbench.visa_library import SynbenchVisa
+
+WRAPPER_CLASS = SynbenchVisa

@@ -25,6 +25,7 @@ class StepData:
     def __init__(self, run_folder: Path, record: StepRecord) -> None:
         self.folder = run_folder / record.folder
         self._record = record
+        self.units = record.columns
         self.facts = record.facts
         self.levels = record.levels
         self.inputs = {name: stored.estimate for name, stored in record.inputs.items()}
@@ -94,5 +95,8 @@ class StepLog:
         """Randomness for the next point's stimulus, from the run's seed."""
         return np.random.default_rng((*self._seed, self.count))
 
-    def close(self) -> None:
+    def __enter__(self) -> None:
+        pass
+
+    def __exit__(self, *error: object) -> None:
         self._points.close()

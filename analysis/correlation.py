@@ -1,0 +1,55 @@
+"""Autocorrelation and spectrum of a sequence of passed and failed spikes."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from synbench.analysis.intervals import Mean, series_mean
+from synbench.core.arrays import Bits, Floats
+from synbench.core.estimate import Estimate
+
+_LONGEST_SEGMENT = 200
+
+
+@dataclass(frozen=True)
+class Spectrum:
+    """Power over the sequence's variance, so that independent spikes give 1 throughout."""
+
+    frequency: Floats
+    power: Floats
+    low: Floats
+    high: Floats
+
+
+def autocorrelation(trains: list[Bits], lag: int) -> Estimate:
+    """A(n) = E[s(k)·s(k+n)] − E[s]². No pair spans two trains."""
+    p = float(np.concatenate(trains).mean())
+    early = np.concatenate([train[: len(train) - lag] for train in trains]).astype(float)
+    late = np.concatenate([train[lag:] for train in trains]).astype(float)
+    # Each pair's influence on the estimate, the error of p included.
+    influence = series_mean(early * late - p * (early + late))
+    return Mean(
+        float(np.mean(early * late)) - p**2, influence.variance, influence.freedom
+    ).estimate()
+
+
+def spectrum(trains: list[Bits], rate: float) -> Spectrum:
+    """Welch's method, with Hann windows that overlap by half."""
+    from scipy.special import chdtri
+
+    bits = np.concatenate(trains)
+    length = min(_LONGEST_SEGMENT, min(map(len, trains))) // 2 * 2
+    window = np.hanning(length + 1)[:-1]
+    segments = np.concatenate(
+        [np.lib.stride_tricks.sliding_window_view(t, length)[:: length // 2] for t in trains]
+    )
+    power = np.mean(np.abs(np.fft.rfft((segments - bits.mean()) * window)) ** 2, axis=0)[1:]
+    power /= bits.var() * np.sum(window**2)
+    freedom = np.full(len(power), 2 * len(segments) * 18 / 19)
+    freedom[-1] /= 2  # The highest bin is real.
+    return Spectrum(
+        np.fft.rfftfreq(length, 1 / rate)[1:],
+        power,
+        power * freedom / chdtri(freedom, 0.025),
+        power * freedom / chdtri(freedom, 0.975),
+    )

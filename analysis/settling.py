@@ -1,0 +1,67 @@
+"""When a ramp comes back to its locked level."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from synbench.analysis.intervals import t95
+from synbench.core.arrays import Floats
+from synbench.core.estimate import Estimate
+from synbench.core.readings import Accuracy
+
+_FEWEST_POINTS = 6
+_NEAR = 0.4
+# Of a uniform distribution, in standard deviations.
+_UNIFORM_95 = 0.95 * math.sqrt(3)
+
+
+@dataclass(frozen=True)
+class Lock:
+    time: Estimate
+    level: float
+
+
+def lock_time(times: Floats, values: Floats, locked: Floats) -> Lock | None:
+    """Where the last stretch of a ramp meets the mean of `locked`, the values after it.
+
+    Both are read by one meter, so its offset and gain do not move the meeting point. The interval
+    covers the noise, and the ripple of a loop in lock, at whose unknown phase the ramp began.
+    None if the ramp is too short to fit.
+    """
+    level = float(np.mean(locked)) if len(locked) >= _FEWEST_POINTS else 0.0
+    if level <= 0 or not len(values):
+        return None
+    scatter = float(np.std(locked, ddof=1)) / level
+    with np.errstate(divide="ignore", invalid="ignore"):
+        distance = np.log(values / level)
+    arrived = np.flatnonzero(np.abs(distance) < 5 * scatter)
+    last = arrived[0] if len(arrived) else len(values)
+    # The nearest few points count even if the ramp is too steep to have that many near the end.
+    first = min(int(np.argmax(np.abs(distance) < _NEAR)), last - _FEWEST_POINTS)
+    if first < 0 or not np.isfinite(distance[first:last]).all():
+        return None
+    times, distance = times[first:last], distance[first:last]
+
+    # A quadratic, since a meter's offset bends the logarithm of an exponential.
+    design = np.vander(distance, 3)
+    fit = np.linalg.lstsq(design, times, rcond=None)[0]
+    freedom, pace = len(times) - 3, abs(float(fit[1]))
+    # Noise is constant in the value, so it shrinks in the logarithm as the value grows.
+    weights = np.exp(distance)
+    noise = math.sqrt(np.sum(((times - design @ fit) * weights) ** 2) / freedom)
+    of_fit = noise * float(np.linalg.norm(np.linalg.pinv(design)[2] / weights))
+    of_level = pace * scatter / math.sqrt(len(locked))
+    ripple = math.sqrt(max((pace * scatter) ** 2 - noise**2, 0.0))
+    reach = math.hypot(t95(freedom) * of_fit, t95(len(locked) - 1) * of_level, _UNIFORM_95 * ripple)
+    return Lock(Estimate.around(fit[2], reach, "s"), level)
+
+
+def allow_for_step(time: Estimate, low: float, high: float, source: Accuracy) -> Estimate:
+    """Widen a lock time, which goes as ln(high/low), by what the source may make of that step."""
+    low_error, high_error = source.bound(low), source.bound(high)
+    asked = math.log(high / low)
+    smallest = math.log(max(high - high_error, low) / (low + low_error))
+    largest = math.log((high + high_error) / (low - low_error)) if low > low_error else math.inf
+    above = asked / smallest - 1 if smallest > 0 else math.inf
+    return time.widened(time.value * (1 - asked / largest), time.value * above)

@@ -1,0 +1,3 @@
+from synbench.cli import main
+
+main()

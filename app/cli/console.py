@@ -1,0 +1,50 @@
+"""How a command ends: one line for an error, JSON for scripts, and the exit status."""
+
+import json
+import math
+import sys
+from collections.abc import Callable
+from contextlib import suppress
+
+from synbench.core.errors import Refused, SynbenchError
+
+REFUSED, ABORTED = 2, 3
+STATUS_CODES = {"pass": 0, "fail": 1, "inconclusive": 1}
+
+
+def exit_status(command: Callable[[], object]) -> int:
+    try:
+        command()
+    except Refused as error:
+        say(f"refused: {error}")
+        if "--json" in sys.argv:
+            print_json({"status": "refused", "message": str(error)})
+        return REFUSED
+    except (SynbenchError, OSError) as error:
+        say(f"aborted: {error}")
+        if "--json" in sys.argv:
+            print_json({"status": "aborted", "message": str(error)})
+        return ABORTED
+    except KeyboardInterrupt as interrupt:
+        from synbench.bench.interrupts import signal_number
+
+        return 128 + signal_number(interrupt)
+    return 0
+
+
+def say(line: str) -> None:
+    """On standard error, if there still is one: after SIGHUP the terminal is gone."""
+    with suppress(OSError):
+        print(" ".join(line.splitlines()), file=sys.stderr, flush=True)
+
+
+def print_json(content: object) -> None:
+    print(json.dumps(_finite(content)), flush=True)
+
+
+def _finite(content: object) -> object:
+    if isinstance(content, dict):
+        return {key: _finite(value) for key, value in content.items()}
+    if isinstance(content, list | tuple):
+        return [_finite(value) for value in content]
+    return None if isinstance(content, float) and not math.isfinite(content) else content

@@ -1,0 +1,66 @@
+"""One look for every plot, and the stamp that says where its data came from."""
+
+import io
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import matplotlib
+from matplotlib.figure import Figure
+
+from synbench.procedures.procedure import Outcome, Procedure
+from synbench.records.files import replace_file
+from synbench.records.manifest import RunRecord, StepRecord
+from synbench.records.step import StepData
+
+_STYLE: Any = {
+    # Okabe and Ito's colours, which colour-blind readers can tell apart.
+    "axes.prop_cycle": "cycler(color=['#0072B2', '#D55E00', '#009E73', '#CC79A7', '#E69F00', "
+    "'#56B4E9', '#000000'])",
+    "axes.grid": True,
+    "axes.spines.right": False,
+    "axes.spines.top": False,
+    "grid.alpha": 0.25,
+    "font.size": 9,
+    "legend.fontsize": 8,
+    "lines.linewidth": 1.3,
+    "lines.markersize": 3.5,
+    "pdf.fonttype": 42,
+}
+
+
+@contextmanager
+def styled_figure(title: str, origin: str, simulated: bool) -> Iterator[Figure]:
+    """Draw inside the block. Users' text in `title` and `origin` is never read as mathematics."""
+    with matplotlib.rc_context(_STYLE):
+        figure = Figure(figsize=(7, 4), layout="constrained")
+        figure.suptitle(title, x=0.01, ha="left", fontweight="bold", parse_math=False)
+        figure.supxlabel(
+            f"{'SIMULATED · ' if simulated else ''}{origin}",
+            x=0.99,
+            ha="right",
+            fontsize=7.5,
+            color="#B3261E" if simulated else "0.4",
+            parse_math=False,
+        )
+        yield figure
+
+
+def draw(
+    run: RunRecord, step: StepRecord, procedure: Procedure, data: StepData, outcome: Outcome
+) -> Figure:
+    origin = f"{run.chip}, die {run.die}" if run.die else run.chip
+    with styled_figure(f"{step.status.upper()}: {step.procedure}", origin, run.simulated) as figure:
+        procedure.plot(figure, data, outcome)
+    return figure
+
+
+def save_figure(figure: Figure, stem: Path) -> None:
+    """As PNG for the screen, and as PDF for a paper."""
+    with matplotlib.rc_context(_STYLE):
+        for kind in ("png", "pdf"):
+            picture = io.BytesIO()
+            figure.savefig(picture, format=kind, dpi=140)
+            replace_file(stem.with_name(f"{stem.name}.{kind}"), picture.getvalue())
+            figure.set_layout_engine("none")  # Laid out once is enough.

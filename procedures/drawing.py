@@ -1,0 +1,41 @@
+"""What the procedures' plots share."""
+
+import math
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from synbench.core.estimate import Estimate
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.axis import Axis
+
+_PREFIXES = {-6: "a", -5: "f", -4: "p", -3: "n", -2: "µ", -1: "m", 0: "", 1: "k", 2: "M", 3: "G"}
+
+
+def label(axes: "Axes", x: tuple[str, str], y: tuple[str, str]) -> None:
+    """Name both axes, each as (quantity, SI unit). Call it last: it picks prefixes for the data."""
+    _label_axis(axes.xaxis, *x, axes.get_xlim())
+    _label_axis(axes.yaxis, *y, axes.get_ylim())
+
+
+def error_bars(axes: "Axes", x: ArrayLike, estimates: Sequence[Estimate], **style: Any) -> None:
+    value, low, high = np.array([(e.value, e.low, e.high) for e in estimates]).reshape(-1, 3).T
+    axes.errorbar(x, value, (value - low, high - value), **{"fmt": "o", "capsize": 2, **style})
+
+
+def _label_axis(axis: "Axis", name: str, unit: str, limits: tuple[float, float]) -> None:
+    from matplotlib.ticker import FuncFormatter
+
+    size = max(map(abs, limits))
+    thousands = 0
+    if unit and size > 0 and axis.get_scale() == "linear":
+        thousands = min(max(math.floor(math.log10(size / 2) / 3), -6), 0 if unit == "s" else 3)
+        factor = 1000.0**-thousands
+        axis.set_major_formatter(
+            FuncFormatter(lambda tick, _: f"{round(tick * factor, 9) + 0:g}".replace("-", "−"))
+        )
+    axis.set_label_text(f"{name} ({_PREFIXES[thousands]}{unit})" if unit else name)

@@ -1,0 +1,95 @@
+"""What a procedure is: settings, `acquire`, `analyze` and `plot`."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any, ClassVar
+
+from pydantic import BaseModel, ConfigDict, ValidationError
+
+from synbench.bench.bench import Bench
+from synbench.core.arrays import Floats
+from synbench.core.errors import Refused, unknown
+from synbench.core.estimate import Estimate
+from synbench.procedures.settings import Setting
+from synbench.records.manifest import Verdict
+from synbench.records.step import StepData, StepLog
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+@dataclass(frozen=True)
+class Outcome:
+    status: Verdict = "pass"
+    results: Mapping[str, Estimate] = field(default_factory=dict)
+    message: str = ""
+    """Unless it passed: why not, and what to do."""
+    tables: Mapping[str, Mapping[str, Floats]] = field(default_factory=dict)
+    """Derived columns, saved as NAME.csv beside the points."""
+
+
+class Procedure(BaseModel, ABC):
+    """Its fields are its settings. The first line of its docstring describes it to users."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", defer_build=True)
+
+    name: ClassVar[str]
+    chip: ClassVar[str | None] = None
+    """The chip that it is for, or None for any."""
+    columns: ClassVar[Mapping[str, str]] = {}
+    """Of `points.csv`, with their units."""
+    inputs: ClassVar[tuple[str, ...]] = ()
+    """Names of earlier steps' results that it uses, if there are any."""
+
+    def __init__(self, **settings: Any) -> None:
+        for key in settings:
+            if key not in type(self).model_fields:
+                raise unknown("setting", key, type(self).model_fields, self.name)
+        try:
+            super().__init__(**settings)
+        except ValidationError as error:
+            first = error.errors()[0]
+            cause = first.get("ctx", {}).get("error") or f"{first['msg']}."
+            if first["type"] == "missing":
+                cause = f"it has no default. Give it with --set {first['loc'][0]}=VALUE."
+            place = ".".join([self.name, *map(str, first["loc"][:1])])
+            raise Refused(f"{place}: {cause}") from None
+
+    @classmethod
+    def summary(cls) -> str:
+        return (cls.__doc__ or "").strip().split("\n")[0]
+
+    @classmethod
+    def setting(cls, key: str) -> Setting:
+        described = cls.model_fields[key]
+        declared = (item for item in described.metadata if isinstance(item, Setting))
+        return next(declared, Setting("", described.description or ""))
+
+    def point_columns(self, bench: Bench) -> Mapping[str, str]:
+        """`columns`, unless the settings decide them."""
+        return self.columns
+
+    def check(self, bench: Bench) -> None:
+        """Make the most demanding requests once, so that they are refused before power-up.
+
+        The bench is on paper: it checks them and sends nothing.
+        """
+
+    @abstractmethod
+    def acquire(self, bench: Bench, log: StepLog) -> None:
+        """Measure. Afterwards every pin is put back where it was."""
+
+    def analyze(self, data: StepData) -> Outcome:
+        """A pure function of the settings and of what `acquire` stored."""
+        return Outcome()
+
+    def plot(self, figure: "Figure", data: StepData, outcome: Outcome) -> None:
+        """Unless overridden, each numeric column against the first."""
+        from synbench.procedures.drawing import label
+
+        x, *others = data.points.select_dtypes("number").columns
+        shown = others or [x]
+        for axes, y in zip(figure.subplots(len(shown), squeeze=False)[:, 0], shown, strict=True):
+            axes.plot(data.points[x], data.points[y], "o-")
+            label(axes, (x, data.units[x]), (y, data.units[y]))

@@ -1,0 +1,85 @@
+"""Sending spikes into `pre`, and reading off the scope which of them came out of `tran`."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from synbench.analysis.spikes import check_stimulus, passed_spikes, pulse_times
+from synbench.bench.bench import Bench
+from synbench.core.arrays import Bits, Floats
+from synbench.core.errors import CaptureError
+from synbench.core.trains import Burst, Train
+
+CHIP = "stochastic-synapse"
+
+_SAMPLES_PER_PULSE = 2.5
+_EXCERPT = 2000
+_TRIES = 3
+
+
+@dataclass(frozen=True, eq=False)
+class Spikes:
+    times: Floats
+    passed: Bits
+    excerpt: dict[str, Floats]
+    """The start of both waveforms, so that a person can see what was counted."""
+
+
+def send(bench: Bench, train: Train) -> Spikes:
+    """One train in one capture. A capture that cannot be trusted is taken again."""
+    for _ in range(_TRIES - 1):
+        try:
+            return _send_once(bench, train)
+        except CaptureError as error:
+            bench.report(f"a capture was taken again: {error}")
+    return _send_once(bench, train)
+
+
+def check(bench: Bench, train: Train) -> None:
+    """For a procedure's `check`."""
+    bench.capture(["tran"], train.duration, _interval(train.finest), stimulus=("pre", train))
+
+
+def longest_train(bench: Bench, finest: float) -> float:
+    """In seconds, for pulses and gaps no shorter than `finest`."""
+    return bench.longest_capture(["pre", "tran"], _interval(finest))
+
+
+def most_spikes(bench: Bench, period: float, width: float) -> int:
+    """In one regular train."""
+    fitting = int(longest_train(bench, Burst(1, period, width).finest) / period)
+    return min(fitting, bench.pulse_input("pre").generator.most_pulses)
+
+
+def count_passed(bench: Bench, count: int, period: float, width: float) -> Spikes:
+    """Regular spikes in as many trains as it takes. Only for independent spikes, with STD off."""
+    most = max(1, most_spikes(bench, period, width))
+    starts = range(0, count, most)
+    trains = [send(bench, Burst(min(most, count - start), period, width)) for start in starts]
+    return Spikes(
+        np.concatenate([t.times + start * period for t, start in zip(trains, starts, strict=True)]),
+        np.concatenate([train.passed for train in trains]),
+        trains[0].excerpt,
+    )
+
+
+def _interval(finest: float) -> float:
+    return max(finest, 0.0) / _SAMPLES_PER_PULSE or 1.0
+
+
+def _send_once(bench: Bench, train: Train) -> Spikes:
+    traces = bench.capture(
+        ["tran"], train.duration, _interval(train.finest), stimulus=("pre", train)
+    )
+    pre, tran = traces["pre"], traces["tran"]
+    times = pulse_times(pre, bench.pins["pre"].level, "pre")
+    check_stimulus(times, train.onsets, pre.interval, "pre")
+    outputs = pulse_times(tran, bench.pins["vdd"].level, "tran")
+    first = max(0, round(-pre.start / pre.interval) - 10)
+    part = slice(first, first + _EXCERPT)
+    excerpt = {
+        "excerpt_time": pre.start + pre.interval * (first + np.arange(len(pre.values[part]))),
+        "excerpt_pre": pre.values[part].copy(),
+        "excerpt_tran": tran.values[part].copy(),
+    }
+    return Spikes(times, passed_spikes(times, outputs, pre.interval, "tran"), excerpt)
