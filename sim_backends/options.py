@@ -8,6 +8,7 @@ import numpy as np
 
 from synbench.core.errors import Refused, unknown
 from synbench.core.quantities import parse_quantity
+from synbench.sim_backends.faults import Fault
 from synbench.sim_backends.models.registry import model_of
 
 
@@ -20,6 +21,7 @@ class SimOptions:
     """Instruments have no gain or offset errors."""
     overrides: Mapping[str, float] = field(default_factory=dict)
     """Hidden parameters of the model, in SI units."""
+    faults: tuple[Fault, ...] = ()
 
 
 def parse_options(chip: str, pairs: Mapping[str, object], seed: int) -> SimOptions:

@@ -127,7 +127,7 @@ class Server:
     def _is_over(self, client: _Client) -> bool:
         if client.finished_at is None:
             return client.connection.dropped
-        return not client.unsent or (
+        return not (client.unsent or client.connection.has_work) or (
             self._rack.board.now > client.finished_at + _PATIENCE_AFTER_GOODBYE
         )
 

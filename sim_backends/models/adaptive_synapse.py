@@ -11,7 +11,8 @@ current and every limit.
 """
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from functools import partial
 from typing import ClassVar
 
 import numpy as np
@@ -28,6 +29,7 @@ from synbench.sim_backends.signals import Curve, Pulses, Signal, Steady
 _ROW_PINS = ("row0", "row1", "row2", "row3", "row4")
 _ROWS = 2 ** len(_ROW_PINS)
 _LEAST_SUPPLY = 2.0
+_SAMPLES_AT_ONCE = 8192
 _AFTER_ONSET = np.concatenate(([0.0], np.geomspace(PULSE_WIDTH, 0.1, 21)))
 
 
@@ -125,9 +127,16 @@ class AdaptiveSynapse(Die):
         currents: dict[str, Signal] = {"vdd": Steady(self._vdd / 1e6)}
         if history := self._histories.get(self._address):
             marks = (history.events["onset"][:, None] + _AFTER_ONSET).ravel()
-            voltages["vmem"] = Curve(history.vmem, marks)
-            currents["iout"] = Integrable(history.iout, marks, area=history.charge)
+            voltages["vmem"] = Curve(partial(_in_pieces, history.vmem), marks)
+            iout = partial(_in_pieces, history.iout)
+            currents["iout"] = Integrable(iout, marks, area=history.charge)
         self._response = Response(voltages, currents)
+
+
+def _in_pieces(function: Callable[[Floats], Floats], times: Floats) -> Floats:
+    """A scope asks for millions of samples, and each needs dozens of intermediate values."""
+    pieces = np.array_split(times, len(times) // _SAMPLES_AT_ONCE + 1)
+    return np.concatenate([function(piece) for piece in pieces])
 
 
 def _clamp(value: float, low: float, high: float) -> float:

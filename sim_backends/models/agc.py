@@ -31,6 +31,7 @@ _HEADROOM = 0.4
 _LEAST_SUPPLY = 1.6
 _SUPPLY_CONDUCTANCE = 100e-9 / 1.8**2
 _MISMATCH_AT_1_UM2 = 4e-3
+_SETTLING = np.geomspace(0.05, 12, 24)
 _CURRENT_INPUTS = ("iin", "iref", "itau")
 
 
@@ -189,7 +190,7 @@ class Agc(Die):
         voltages["sw"] = _Comparator(course, vdd)
         currents["isyn"] = Curve(
             lambda times: unfiltered(times) + jump * np.exp(np.minimum(now - times, 0.0) / tau),
-            now + tau * np.geomspace(0.05, 12, 24),
+            np.append(now + tau * _SETTLING, course.turn),
         )
 
     def _plan(

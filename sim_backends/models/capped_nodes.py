@@ -108,7 +108,8 @@ class Circuit:
         )
 
     def soma(self, states: Floats, current: Floats, time: Floats) -> Floats:
-        return states[:, SOMA] * np.exp(-time / self.tau) + self.soma_rise(states, current, time)
+        left = states[:, SOMA] * np.exp(-time / self.tau)
+        return np.asarray(left + self.soma_rise(states, current, time))
 
     def soma_rise(self, states: Floats, current: Floats, time: Floats) -> Floats:
         leak = 1 / self.tau

@@ -89,7 +89,9 @@ class DepressingSynapse(Die):
         self._response = SILENCE
 
     def truth(self) -> dict[str, float]:
-        return self.values | {"active": float(self._mask.sum())}
+        """`active` counts the mask's set bits, and `network_i0` is the mean over its synapses."""
+        network_i0 = float(self._i0[-_SYNAPSES:].mean())
+        return self.values | {"active": float(self._mask.sum()), "network_i0": network_i0}
 
     def _draw(self, lot: np.random.Generator) -> dict[str, float]:
         return {"sigma_i0": 0.4, "sigma_c": 0.1}

@@ -35,7 +35,7 @@ def _inversion(drive: Floats | float) -> Floats:
 
 @lru_cache(maxsize=4)
 def _injection_table(v_inj: float) -> tuple[Floats, Floats]:
-    """Drives, and the dose (rate × time) that takes a gate to each of them from a drive of 0."""
+    """Drives, and a running total of the dose (rate × time) that takes a gate through them."""
     drives = np.arange(-25_000, 30_001) * 2e-4
     middles = (drives[1:] + drives[:-1]) / 2
     doses = np.diff(drives) * np.exp(middles / v_inj) / _inversion(middles)
@@ -47,7 +47,10 @@ def _injection_table(v_inj: float) -> tuple[Floats, Floats]:
 
 @dataclass(frozen=True)
 class _Course:
-    """The stored level while the pins stay as they are."""
+    """The stored level while the pins stay as they are.
+
+    Each law is exact alone. Where injection and tunneling are opposed, they take short turns.
+    """
 
     start: float
     gate: float
@@ -65,19 +68,22 @@ class _Course:
         drives, table = _injection_table(self.values["v_inj"])
         gate: Floats = np.full(len(times), self.gate)
         for _ in range(steps):
-            if self.vtun > TUNNELING_ONSET:
-                gate = tunnel(gate, self.vtun, seconds)
+            gate = self._tunnel(gate, seconds / 2)
             if self.channel > 0:
                 before = np.interp(self.drive - gate, drives, table)
                 gate = gate - (
                     np.interp(before + doses, table, drives) - np.interp(before, table, drives)
                 )
+            gate = self._tunnel(gate, seconds / 2)
             gate = gate + (gate - _RELAXED_GATE) * np.expm1(-seconds / self.values["retention"])
         return gate
 
     def current_at(self, times: Floats) -> Floats:
         saturation = -math.expm1(-self.channel / THERMAL_VOLTAGE)
         return self.values["i_spec"] * saturation * _inversion(self.drive - self.gate_at(times))
+
+    def _tunnel(self, gate: Floats, seconds: Floats) -> Floats:
+        return tunnel(gate, self.vtun, seconds) if self.vtun > TUNNELING_ONSET else gate
 
 
 class FgTransistor(Die):
