@@ -8,7 +8,7 @@ import numpy as np
 
 from synbench.core.errors import Refused, unknown
 from synbench.core.quantities import parse_quantity
-from synbench.sim_backends.faults import Fault
+from synbench.sim_backends.faults import Fault, parse_fault
 from synbench.sim_backends.models.registry import model_of
 
 
@@ -30,14 +30,19 @@ def parse_options(chip: str, pairs: Mapping[str, object], seed: int) -> SimOptio
     if seed < 0:
         raise Refused(f"--seed: {seed} is negative. Give a whole number from 0 up.")
     die, ideal, overrides = None, False, {}
+    faults: tuple[Fault, ...] = ()
+    keys = ("die", "instruments", "fault", *model.parameters)
     for key, given in pairs.items():
-        if key not in ("die", "instruments", *model.parameters):
-            raise unknown("key", key, ["die", "instruments", *model.parameters], "--sim")
+        if key not in keys:
+            raise unknown("key", key, keys, "--sim")
         try:
             if key == "die":
                 die = _parse_die(given)
             elif key == "instruments":
                 ideal = _parse_ideal(given)
+            elif key == "fault":
+                texts = given if isinstance(given, list | tuple) else str(given).split(",")
+                faults = tuple(parse_fault(str(text)) for text in texts)
             else:
                 overrides[key] = parse_quantity(given, model.parameters[key])
         except Refused as error:
@@ -46,7 +51,7 @@ def parse_options(chip: str, pairs: Mapping[str, object], seed: int) -> SimOptio
         model(die, overrides, np.random.default_rng(seed))  # It alone knows what is impossible.
     except Refused as error:
         raise Refused(f"--sim {error}") from None
-    return SimOptions(die, seed, ideal, overrides)
+    return SimOptions(die, seed, ideal, overrides, faults)
 
 
 def _parse_die(given: object) -> int | None:

@@ -9,6 +9,7 @@ from synbench.core.clock import Clock
 from synbench.core.errors import unknown
 from synbench.core.wiring import Wiring
 from synbench.sim_backends.board import Board
+from synbench.sim_backends.faults import Injector
 from synbench.sim_backends.instruments.base import SimulatedInstrument
 from synbench.sim_backends.instruments.connection import Connection
 from synbench.sim_backends.instruments.registry import SIMULATORS
@@ -31,11 +32,16 @@ class Rack:
             self.instruments[name] = SIMULATORS[instrument.driver](
                 name, self.board, _seed(options, f"instruments.{name}"), options.ideal
             )
+        for fault in options.faults:
+            if fault.instrument not in (None, *self.instruments):
+                raise unknown("instrument", str(fault.instrument), self.instruments, "--sim fault")
+        self.injector = Injector(options.faults, self.board)
 
     def connect(self, name: str, serial: bool = False) -> Connection:
         """Call `board.sync()` before each use of the connection."""
         self.board.sync()
-        return self.instruments[name].connect(serial, self.wiring.instruments[name].termination)
+        termination = self.wiring.instruments[name].termination
+        return self.injector.connect(self.instruments[name], serial, termination)
 
     def truth(self) -> dict[str, Any]:
         """The die's hidden state and its pins' levels, now."""

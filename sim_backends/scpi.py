@@ -138,8 +138,7 @@ def _parse_arguments(
     ]
 
 
-@cache
-def _declarations(owner: type) -> tuple[tuple[str, _Setting | _Command], ...]:
+def _collect(owner: type) -> tuple[tuple[str, _Setting | _Command], ...]:
     """A subclass may redeclare a name, or override a method and keep its declaration."""
     found: dict[str, _Setting | _Command] = {}
     for ancestor in reversed(owner.__mro__):
@@ -148,6 +147,9 @@ def _declarations(owner: type) -> tuple[tuple[str, _Setting | _Command], ...]:
             if isinstance(declared, _Setting | _Command):
                 found[name] = declared
     return tuple(found.items())
+
+
+_declarations: Callable[[type], tuple[tuple[str, _Setting | _Command], ...]] = cache(_collect)
 
 
 class _Node(NamedTuple):

@@ -4,8 +4,8 @@ import math
 import random
 from collections import deque
 from collections.abc import Callable, Generator, Sequence
-from functools import cache, lru_cache
-from typing import ClassVar
+from functools import lru_cache
+from typing import ClassVar, TypeVar
 
 from synbench.core.readings import Accuracy
 from synbench.core.wiring import Channel
@@ -21,8 +21,10 @@ MAINS = 50.0
 _SHARE_OF_DATA_SHEET = 0.8
 """The rest is room for noise and rounding, which a data sheet's figure includes."""
 _EVENT_BITS = {1: 32, 2: 16, 3: 8, 4: 4}
+_TABLES: dict[type, CommandTable] = {}
 _MASK = Number(0, 255, whole=True)
 
+M = TypeVar("M", bound="Module")
 Steps = Generator[float, None, None]
 """Timed work, which yields the seconds until its next step. Infinity waits for `resume`."""
 
@@ -34,6 +36,8 @@ class SimulatedInstrument(Part):
     error_depth: ClassVar[int] = 20
     most_answers: ClassVar[int | None] = None
     """How many of one message's queries are answered."""
+    serial_runs_on: ClassVar[bytes] = b"\n"
+    serial_cancel: ClassVar[bytes | None] = None
 
     def __init__(self, name: str, board: Board, seed: int, ideal: bool) -> None:
         self.name = name
@@ -45,12 +49,14 @@ class SimulatedInstrument(Part):
         self._events = 128
         self._event_mask = self._service_mask = 0
         self._wants_completion = False
-        self._connections: list[Connection] = []
+        self.connections: list[Connection] = []
         self._asking: Connection | None = None
         self._awake = False
         self._modules: dict[type[Part], list[Module]] = {}
         self.build()
-        self._table = _table((type(self), *self._modules))
+        if type(self) not in _TABLES:
+            _TABLES[type(self)] = CommandTable((type(self), *self._modules))
+        self._table = _TABLES[type(self)]
         self.reset()
 
     def build(self) -> None:
@@ -60,12 +66,13 @@ class SimulatedInstrument(Part):
         self._modules.setdefault(type(module), []).append(module)
 
     def connect(self, serial: bool = False, termination: str | None = None) -> Connection:
-        connection = self._new_connection(serial, termination)
-        self._connections.append(connection)
-        return connection
+        return Connection(self, serial, termination)
 
-    def _new_connection(self, serial: bool, termination: str | None) -> Connection:
-        return Connection(self, ending=(termination or "\n").encode("latin-1"))
+    def parts(self, kind: type[M]) -> list[M]:
+        """Its channels, or their pieces, of one kind."""
+        return [
+            part for group in self._modules.values() for part in group if isinstance(part, kind)
+        ]
 
     @property
     def busy(self) -> bool:
@@ -97,17 +104,24 @@ class SimulatedInstrument(Part):
         self._awake = True
         try:
             self._note_completion()
-            while any(link.proceed() for link in self._connections if link.has_work):
+            while any(link.proceed() for link in self.connections if link.has_work):
                 pass
         finally:
             self._awake = False
-        self._connections = [link for link in self._connections if link.has_work or not link.closed]
+        self.connections = [link for link in self.connections if link.has_work or not link.closed]
 
     def is_urgent(self, unit: Unit) -> bool:
         try:
             return self._table.resolve(unit.header).urgent
         except ScpiError:
             return False
+
+    def meaning(self, unit: Unit) -> str:
+        """The name of the setting or method that a header stands for, if any."""
+        try:
+            return self._table.resolve(unit.header).name
+        except ScpiError:
+            return ""
 
     def execute(self, unit: Unit, connection: Connection) -> Reply:
         if unit.error:
@@ -147,11 +161,11 @@ class SimulatedInstrument(Part):
             self._wants_completion = False
             self._events |= 1
 
-    @command("*RST", urgent=True)
+    @command("*RST")
     def reset(self) -> None:
         self._wants_completion = False
         super().reset()
-        modules = [module for group in self._modules.values() for module in group]
+        modules = self.parts(Module)
         for module in modules:
             module.reset()
         for module in modules:
@@ -296,11 +310,6 @@ class Process:
 
 def rounded(value: float, step: float) -> float:
     return round(value / step) * step
-
-
-@cache
-def _table(owners: tuple[type[Part], ...]) -> CommandTable:
-    return CommandTable(owners)
 
 
 @lru_cache(maxsize=4096)

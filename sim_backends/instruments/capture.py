@@ -55,6 +55,10 @@ class Scale:
     zero: float
     lowest: int = 0
 
+    def spell(self, codes: bytes, form: bytes) -> bytes:
+        texts = [form % ((code - self.zero) * self.volts) for code in range(256)]
+        return b",".join(map(texts.__getitem__, codes))
+
 
 @dataclass(frozen=True, eq=False)
 class Capture:
@@ -84,7 +88,9 @@ class Capture:
     def _convert(self, channel: int, scale: Scale, volts: Floats, first: int) -> NDArray[np.uint8]:
         vertical = self.plan.inputs[channel]
         dc = self.recordings[channel].mean() * vertical.gain if vertical.blocks_dc else 0.0
-        noise = _noise(_AVERAGED_NOISE_CODES if self.plan.kind in ("AVER", "HRES") else _NOISE_CODES)
+        noise = _noise(
+            _AVERAGED_NOISE_CODES if self.plan.kind in ("AVER", "HRES") else _NOISE_CODES
+        )
         at = (random.Random(self.seed + channel).randrange(_NOISE_TABLE) + first) % _NOISE_TABLE
         codes = np.empty(len(volts), np.uint8)
         for begin in range(0, len(volts), _NOISE_TABLE):

@@ -22,17 +22,13 @@ class Connection:
     """True of GPIB, USB and VXI-11, where a new message discards an unread reply."""
 
     def __init__(
-        self,
-        instrument: "SimulatedInstrument",
-        runs_on: bytes = b"\n",
-        ending: bytes = b"\n",
-        cancel: bytes | None = None,
+        self, instrument: "SimulatedInstrument", serial: bool, termination: str | None
     ) -> None:
-        self.runs_on = runs_on
-        self.ending = ending
-        self.cancel = cancel
+        runs_on = instrument.serial_runs_on if serial else b"\n"
+        self.instrument = instrument
+        self.ending = termination.encode("latin-1") if serial and termination else runs_on
         self.closed = False
-        self._instrument = instrument
+        self._cancel = instrument.serial_cancel if serial else None
         self._framer = Framer(runs_on)
         self._messages: deque[tuple[Unit, ...]] = deque()
         self._units: deque[Unit] = deque()
@@ -40,6 +36,7 @@ class Connection:
         self._answers: list[bytes] = []
         self._output: list[bytes] = []
         self._unread = 0
+        instrument.connections.append(self)
 
     @property
     def has_work(self) -> bool:
@@ -50,14 +47,14 @@ class Connection:
         return bool(self._output or self._answers)
 
     def write(self, data: bytes) -> None:
-        if self.cancel and self.cancel in data:
-            before, _, data = data.rpartition(self.cancel)
-            self.write(before.replace(self.cancel, b""))
+        if self._cancel and self._cancel in data:
+            before, _, data = data.rpartition(self._cancel)
+            self.write(before.replace(self._cancel, b""))
             self.clear()
         for message in self._framer.feed(data):
             units = (Unit("", error=-363),) if message is None else parse_message(message)
             if units:
-                self._receive(units)
+                self.receive(units)
 
     def read(self) -> bytes:
         """Every reply byte that is ready."""
@@ -72,15 +69,15 @@ class Connection:
         self._abandon_message()
         self._answers.clear()
         self.read()
-        self._instrument.device_clear()
-        self._instrument.wake()
+        self.instrument.device_clear()
+        self.instrument.wake()
 
     def close(self) -> None:
         """Commands that have arrived still run, unless one of them is waiting to reply."""
         self.closed = True
         if self._wait and self._wait.poll:
             self._abandon_message()
-        self._instrument.wake()
+        self.instrument.wake()
 
     def proceed(self) -> bool:
         """Run what can run now, and tell whether anything did."""
@@ -89,8 +86,9 @@ class Connection:
             progressed = True
         return progressed
 
-    def _receive(self, units: tuple[Unit, ...]) -> None:
-        instrument = self._instrument
+    def receive(self, units: tuple[Unit, ...]) -> None:
+        """The instrument's side of `write`: one whole message."""
+        instrument = self.instrument
         if self.sees_reads and self._output:
             self.read()
             instrument.report(ScpiError(-410))
@@ -107,8 +105,13 @@ class Connection:
             self._messages.append(units)
         instrument.wake()
 
+    def send(self, reply: bytes) -> None:
+        """The instrument's side of `read`."""
+        if not self.closed:
+            self._output.append(reply)
+
     def _step(self) -> bool:
-        instrument = self._instrument
+        instrument = self.instrument
         try:
             if self._wait:
                 if not self._wait.until():
@@ -126,9 +129,10 @@ class Connection:
         except ScpiError as error:
             instrument.report(error)
             self._abandon_message()
-            self._send(instrument.complaint(error))
+            if complaint := instrument.complaint(error):
+                self.send(complaint)
         if self._answers and not self._wait and not self._units:
-            self._send(b";".join(self._answers[: instrument.most_answers]), self.ending)
+            self.send(b";".join(self._answers[: instrument.most_answers]) + self.ending)
             self._answers.clear()
         return True
 
@@ -146,11 +150,7 @@ class Connection:
 
     def _poll(self, wait: Wait) -> None:
         if wait.poll and wait is self._wait:
-            self._instrument.after(wait.poll, lambda: self._poll(wait))
-
-    def _send(self, *pieces: bytes) -> None:
-        if pieces != (b"",) and not self.closed:
-            self._output += pieces
+            self.instrument.after(wait.poll, lambda: self._poll(wait))
 
     def _abandon_message(self) -> None:
         self._wait = None

@@ -9,9 +9,9 @@ from synbench.core.readings import Accuracy
 from synbench.sim_backends.board import Drive
 from synbench.sim_backends.instruments.base import Module, Process, SimulatedInstrument
 from synbench.sim_backends.instruments.waveform import BUILT_IN_ARB, Arb, Cycle
-from synbench.sim_backends.scpi import setting
+from synbench.sim_backends.scpi import command, setting
 from synbench.sim_backends.scpi_syntax import ScpiError
-from synbench.sim_backends.scpi_values import BOOLEAN, Choice, Number
+from synbench.sim_backends.scpi_values import BOOLEAN, TEXT, Choice, Many, Number
 from synbench.sim_backends.signals import Schedule
 
 _SOURCE_OHMS = 50.0
@@ -23,12 +23,11 @@ _MOST_EDGES_REPEATED = 100_000
 _VPP_PER_VRMS = {"SIN": math.sqrt(8), "RAMP": math.sqrt(12), "TRI": math.sqrt(12)}
 
 LEVEL = Number(lambda c: -_PEAK * c.divider, lambda c: _PEAK * c.divider, clamps=True)
-AMPLITUDE = Number(
-    lambda c: c.in_unit(2 * _LEAST_GAP), lambda c: c.in_unit(2 * _PEAK), clamps=True
-)
+AMPLITUDE = Number(lambda c: c.in_unit(2 * _LEAST_GAP), lambda c: c.in_unit(2 * _PEAK), clamps=True)
 FREQUENCY = Number(1e-6, lambda c: 1 / c.shortest_period, clamps=True)
 PHASE = Number(-360, 360, clamps=True)
 LOAD = Number(1, 10_000, clamps=True, infinite=True)
+APPLIED = Many(TEXT, 4)
 _PERCENT = Number(0, 100, clamps=True)
 _EDGE = Number(8.4e-9, 1e-6, clamps=True)
 
@@ -47,6 +46,7 @@ class GeneratorChannel(Module):
     count: float
     burst_mode: str
     sample_rate: float
+    limited = False
 
     on = setting("OUTPut#[:STATe]", BOOLEAN, False)
     load = setting("OUTPut#:LOAD", LOAD, 50.0)
@@ -175,11 +175,41 @@ class GeneratorChannel(Module):
             self.width *= seconds / self.period
         self.period = seconds
 
+    def set_phase(self, degrees: float) -> None:
+        self.phase = degrees
+
     def get_duty(self) -> float:
         return 100 * self.width / self.period
 
     def set_duty(self, percent: float) -> None:
         self.width = self.period * percent / 100
+
+    def apply(self, function: str, arguments: tuple[str, ...]) -> None:
+        """Frequency, amplitude, offset and phase. DC takes the first two as placeholders."""
+        self.function, self.bursts = function, False
+        setters = (self.set_frequency, self.set_amplitude, self.set_offset, self.set_phase)
+        try:
+            for n, text in enumerate(arguments):
+                if not text.upper().startswith("DEF") and (function != "DC" or n == 2):
+                    setters[n]((FREQUENCY, AMPLITUDE, LEVEL, PHASE)[n].parse(text, self))
+        finally:
+            self.changed()
+
+    @command("[SOURce#]:APPLy:SINusoid", APPLIED, optional=1)
+    def apply_sine(self, arguments: tuple[str, ...] = ()) -> None:
+        self.apply("SIN", arguments)
+
+    @command("[SOURce#]:APPLy:SQUare", APPLIED, optional=1)
+    def apply_square(self, arguments: tuple[str, ...] = ()) -> None:
+        self.apply("SQU", arguments)
+
+    @command("[SOURce#]:APPLy:PULSe", APPLIED, optional=1)
+    def apply_pulse(self, arguments: tuple[str, ...] = ()) -> None:
+        self.apply("PULS", arguments)
+
+    @command("[SOURce#]:APPLy:DC", APPLIED, optional=1)
+    def apply_dc(self, arguments: tuple[str, ...] = ()) -> None:
+        self.apply("DC", arguments)
 
     def _fit_levels(self) -> None:
         floor, ceiling = self.bounds()
@@ -242,7 +272,9 @@ class GeneratorChannel(Module):
 
     def _repeating(self, start: float, count: float) -> Schedule:
         period = self.cycle_time()
-        return Schedule(start, self._cycle.rises * period, self._cycle.falls * period, period, count)
+        return Schedule(
+            start, self._cycle.rises * period, self._cycle.falls * period, period, count
+        )
 
     def _free_running(self) -> Schedule | None:
         train = self._repeating(self.instrument.board.now, math.inf)

@@ -4,7 +4,7 @@ import math
 from contextlib import closing
 
 from synbench.sim_backends.board import Drive
-from synbench.sim_backends.instruments.base import Connection, SimulatedInstrument, Steps
+from synbench.sim_backends.instruments.base import SimulatedInstrument, Steps
 from synbench.sim_backends.instruments.smu import (
     ELEMENTS,
     OVERRANGE,
@@ -288,6 +288,7 @@ class Keithley2400(SimulatedInstrument):
     identity = "KEITHLEY INSTRUMENTS INC.,MODEL 2400,{},C30   Mar 17 2006 09:29:29/A02  /K/J"
     dialect = Dialect(".6E", "d", takes_units=False)
     error_depth = 10
+    serial_runs_on, serial_cancel = b"\r", b"\x03"
 
     data_format = setting("FORMat[:DATA]", Choice("ASCii"), "ASC")
     register_format = setting("FORMat:SREGister", Choice("ASCii"), "ASC")
@@ -300,17 +301,16 @@ class Keithley2400(SimulatedInstrument):
         self.channel = _Channel(self, 1)
         self.channel.volts, self.channel.amps = _Volts(self.channel), _Amps(self.channel)
 
-    def _new_connection(self, serial: bool, termination: str | None) -> Connection:
-        if not serial:
-            return Connection(self)
-        return Connection(self, b"\r", (termination or "\r").encode("latin-1"), cancel=b"\x03")
-
     @property
     def busy(self) -> bool:
         return self.channel.run.running
 
     def is_idle(self) -> bool:
         return not self.busy
+
+    @command("*RST", urgent=True)
+    def reset(self) -> None:
+        super().reset()
 
     def device_clear(self) -> None:
         super().device_clear()

@@ -9,7 +9,6 @@ from synbench.core.readings import Accuracy
 from synbench.sim_backends.instruments.base import SimulatedInstrument
 from synbench.sim_backends.instruments.generator import (
     AMPLITUDE,
-    FREQUENCY,
     LEVEL,
     PHASE,
     GeneratorChannel,
@@ -169,32 +168,11 @@ class _Channel(GeneratorChannel):
             raise ScpiError(781, "Not enough memory to store new arb waveform")
         self._arbs[name.upper()] = Arb.of(values / full_scale)
 
-    def _apply(self, function: str, arguments: tuple[str, ...]) -> None:
-        self.function, self.bursts, self.source, self.on = function, False, "IMM", True
-        setters = (self.set_frequency, self.set_amplitude, self.set_offset)
-        kinds = (FREQUENCY, AMPLITUDE, LEVEL)
-        try:
-            for n, text in enumerate(arguments):
-                if not text.upper().startswith("DEF") and (function != "DC" or n == 2):
-                    setters[n](kinds[n].parse(text, self))
-        finally:
-            self.changed()
-
-    @command("[SOURce#]:APPLy:SINusoid", Many(TEXT, 3), optional=1)
-    def apply_sine(self, arguments: tuple[str, ...] = ()) -> None:
-        self._apply("SIN", arguments)
-
-    @command("[SOURce#]:APPLy:SQUare", Many(TEXT, 3), optional=1)
-    def apply_square(self, arguments: tuple[str, ...] = ()) -> None:
-        self._apply("SQU", arguments)
-
-    @command("[SOURce#]:APPLy:PULSe", Many(TEXT, 3), optional=1)
-    def apply_pulse(self, arguments: tuple[str, ...] = ()) -> None:
-        self._apply("PULS", arguments)
-
-    @command("[SOURce#]:APPLy:DC", Many(TEXT, 3), optional=1)
-    def apply_dc(self, arguments: tuple[str, ...] = ()) -> None:
-        self._apply("DC", arguments)
+    def apply(self, function: str, arguments: tuple[str, ...]) -> None:
+        if len(arguments) > 3:
+            raise ScpiError(-108)
+        self.source, self.on = "IMM", True
+        super().apply(function, arguments)
 
     @command("[SOURce#]:APPLy?")
     def applied(self) -> str:

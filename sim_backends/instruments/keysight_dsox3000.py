@@ -43,12 +43,6 @@ class _Input(ScopeInput):
     label = setting("CHANnel#:LABel", TEXT, lambda channel: str(channel.number))
     skew = setting("CHANnel#:PROBe:SKEW", Number(-1e-7, 1e-7), 0.0)
 
-    def set_span(self, volts: float) -> None:
-        self.scale = volts / 8
-
-    def get_span(self) -> float:
-        return self.scale * 8
-
     def changed(self) -> None:
         self.offset = min(max(self.offset, -_most_offset(self)), _most_offset(self))
         super().changed()
@@ -138,7 +132,9 @@ class KeysightDsox3000(Scope):
             memory /= self.segments
         most = min(memory / self.window, _FASTEST / sharing) * (1 + 1e-9)
         decade = 10.0 ** math.floor(math.log10(most))
-        rate = max(decade * step for step in (1, 2, 2.5, 4, 5) if decade * step <= most * (1 + 1e-9))
+        rate = max(
+            decade * step for step in (1, 2, 2.5, 4, 5) if decade * step <= most * (1 + 1e-9)
+        )
         return self._screen_start(), self.window, rate
 
     @command("TRIGger[:EDGE]:LEVel", Number(), _CHANNEL, optional=1)
@@ -190,12 +186,6 @@ class KeysightDsox3000(Scope):
     def run_state(self) -> str:
         return "STOP" if not self.running else "SING" if self.single else "RUN"
 
-    @command("ACQuire:SRATe[:ANALog]?")
-    def sample_rate(self) -> float:
-        """Stopped, it is the rate of the record in memory, whatever has been set since."""
-        capture = None if self.running else self.capture()
-        return capture.plan.rate if capture else self.timing()[2]
-
     @command("ACQuire:POINts[:ANALog]?")
     def acquired_points(self) -> int:
         capture = None if self.running else self.capture()
@@ -204,7 +194,9 @@ class KeysightDsox3000(Scope):
     @command("TIMebase?")
     def timebase(self) -> str:
         window, position = map(self.dialect.spell, (self.window, self.position))
-        return f":TIM:MODE {self.timebase_mode};REF {self.reference};MAIN:RANG {window};POS {position}"
+        return (
+            f":TIM:MODE {self.timebase_mode};REF {self.reference};MAIN:RANG {window};POS {position}"
+        )
 
     def _has_data(self) -> bool:
         capture = self.capture()
@@ -224,7 +216,7 @@ class KeysightDsox3000(Scope):
         points = min(stored, int(self.points))
         return _Transfer(capture, channel, start, max(seconds, 1 / plan.rate) / points, points)
 
-    def _preamble(self) -> list[str]:
+    def preamble_fields(self) -> list[str]:
         transfer = self._transfer()
         plan, spell = transfer.capture.plan, self.dialect.spell
         vertical = plan.inputs[transfer.channel]
@@ -242,37 +234,9 @@ class KeysightDsox3000(Scope):
             f"{128 * finer * self.unsigned:+d}",
         ]
 
-    @command("WAVeform:PREamble?")
-    def preamble(self) -> str:
-        return ",".join(self._preamble())
-
     @command("WAVeform:TYPE?")
     def record_kind(self) -> str:
         return self._transfer().capture.plan.kind
-
-    @command("WAVeform:XINCrement?")
-    def x_increment(self) -> str:
-        return self._preamble()[4]
-
-    @command("WAVeform:XORigin?")
-    def x_origin(self) -> str:
-        return self._preamble()[5]
-
-    @command("WAVeform:XREFerence?")
-    def x_reference(self) -> str:
-        return self._preamble()[6]
-
-    @command("WAVeform:YINCrement?")
-    def y_increment(self) -> str:
-        return self._preamble()[7]
-
-    @command("WAVeform:YORigin?")
-    def y_origin(self) -> str:
-        return self._preamble()[8]
-
-    @command("WAVeform:YREFerence?")
-    def y_reference(self) -> str:
-        return self._preamble()[9]
 
     @command("WAVeform:DATA?")
     def data(self) -> bytes:
@@ -285,8 +249,7 @@ class KeysightDsox3000(Scope):
         else:
             codes = capture.codes(channel, scale, start, step, range(points))
         if self.encoding == "ASC":
-            texts = [b"% .6e" % ((code - scale.zero) * per_code) for code in range(256)]
-            return block(b",".join(map(texts.__getitem__, codes.tolist())), 8)
+            return block(scale.spell(codes.tobytes(), b"% .6e"), 8)
         if not self.unsigned:
             codes ^= 0x80
         if self.encoding == "BYTE":

@@ -45,6 +45,12 @@ class ScopeInput(Module):
             gain *= 50 / (50 + source + _PROBE_OHMS * (self.terminal.attenuation > 1))
         return -gain if self.inverted else gain
 
+    def set_span(self, volts: float) -> None:
+        self.scale = volts / 8
+
+    def get_span(self) -> float:
+        return self.scale * 8
+
     def set_ratio(self, ratio: float) -> None:
         """The input stage stays as it is, so the figures on the screen follow the ratio."""
         factor, self.ratio = ratio / self.ratio, ratio
@@ -85,6 +91,9 @@ class Scope(SimulatedInstrument):
     noise_reject = setting("TRIGger:NREJect", BOOLEAN, False)
 
     running = single = False
+    hesitation = 0.0
+    """Seconds by which the next arming is late."""
+    trigger_time: float | None = None
     _plan: Plan | None = None
     _capture: Capture | None = None
 
@@ -93,6 +102,9 @@ class Scope(SimulatedInstrument):
 
     def timing(self) -> tuple[float, float, float]:
         """The next record's start after the trigger, its duration and its sample rate."""
+        raise NotImplementedError
+
+    def preamble_fields(self) -> list[str]:
         raise NotImplementedError
 
     def reset(self) -> None:
@@ -138,6 +150,40 @@ class Scope(SimulatedInstrument):
                 self._keep(min(found, newest))
         return self._capture
 
+    @command("ACQuire:SRATe[:ANALog]?")
+    def sample_rate(self) -> float:
+        """Stopped, it is the rate of the record in memory, whatever has been set since."""
+        capture = None if self.running else self.capture()
+        return capture.plan.rate if capture else self.timing()[2]
+
+    @command("WAVeform:PREamble?")
+    def preamble(self) -> str:
+        return ",".join(self.preamble_fields())
+
+    @command("WAVeform:XINCrement?")
+    def x_increment(self) -> str:
+        return self.preamble_fields()[4]
+
+    @command("WAVeform:XORigin?")
+    def x_origin(self) -> str:
+        return self.preamble_fields()[5]
+
+    @command("WAVeform:XREFerence?")
+    def x_reference(self) -> str:
+        return self.preamble_fields()[6]
+
+    @command("WAVeform:YINCrement?")
+    def y_increment(self) -> str:
+        return self.preamble_fields()[7]
+
+    @command("WAVeform:YORigin?")
+    def y_origin(self) -> str:
+        return self.preamble_fields()[8]
+
+    @command("WAVeform:YREFerence?")
+    def y_reference(self) -> str:
+        return self.preamble_fields()[9]
+
     def _new_plan(self) -> Plan:
         named = self.trigger_source.startswith("CHAN") and self.timebase_mode != "ROLL"
         source = self.inputs[int(self.trigger_source[-1]) - 1] if named else None
@@ -161,12 +207,13 @@ class Scope(SimulatedInstrument):
         self._recordings = {n: self.inputs[n - 1].terminal.record("V") for n in numbers}
         self._recordings[numbers[-1]].watcher = self._follow
         self.began = self.board.now
-        self._arm(self.began + self.arming_time)
+        self._arm(self.began + self.arming_time + self.hesitation)
+        self.hesitation = 0.0
 
     def _arm(self, time: float) -> None:
         assert self._plan
         self.armed_at = self._searched_to = time + max(-self._plan.start, 0.0)
-        self.trigger_time: float | None = None
+        self.trigger_time = None
         self._told_armed = False
 
     def _halt(self) -> None:

@@ -164,6 +164,8 @@ class SmuChannel(Module):
 
     volts: Function
     amps: Function
+    overloaded = False
+    """Whether to read as if the load took more than any compliance."""
 
     function = setting("[SOURce#]:FUNCtion[:MODE]", Choice("VOLTage CURRent"), "VOLT")
     points = setting("[SOURce#]:SWEep:POINts", Number(1, 2500, whole=True), 1.0)
@@ -209,12 +211,15 @@ class SmuChannel(Module):
         return meter.fit(meter.meter_span)
 
     def in_compliance(self) -> bool:
-        return self.on and abs(self.probe(self.limited.unit)) > self.compliance()
+        return self.on and (
+            self.overloaded or abs(self.probe(self.limited.unit)) > self.compliance()
+        )
 
     def sample(self, load: float, cycles: float) -> tuple[Sample, bool]:
         """The reading, and whether it is in compliance, given the load's mean response."""
         applied = self.terminal.applied.level if self.terminal.applied and self.on else 0.0
         limit = self.compliance()
+        load = 2 * limit if self.overloaded and self.on else load
         clamped = abs(load) > limit
         if clamped:
             applied, load = applied * limit / abs(load), math.copysign(limit, load)
