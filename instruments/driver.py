@@ -16,6 +16,7 @@ ATTEMPTS = 3
 _MOST_QUEUED_ERRORS = 32
 _FIRST_POLL = 0.002
 _EVENT_SUMMARY = 32
+_IN_DOUBT = -1
 
 
 class Driver:
@@ -155,6 +156,7 @@ class Driver:
         if group in self._configured:
             clears, settings = self._configured[group]
             if always or clears != self.link.clears:
+                self._configured[group] = _IN_DOUBT, settings
                 self.verify(*settings)
                 self.hold(group, settings)
 

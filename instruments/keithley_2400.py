@@ -3,7 +3,6 @@
 from typing import ClassVar
 
 from synbench.core.capabilities import SourceSetup, SwitchOff
-from synbench.core.errors import LinkError
 from synbench.core.readings import Range
 from synbench.instruments import scpi
 from synbench.instruments.driver import Driver
@@ -123,11 +122,7 @@ class Keithley2400Channel(SmuChannel):
 
     def _launch_pulse(self) -> None:
         self.link.after_clear = _STOP
-        try:
-            super()._launch_pulse()
-        except LinkError:
-            self.link.recover()
-            raise
+        super()._launch_pulse()
 
     def _end_pulse(self, state: Sourcing, base: float) -> None:
         self.link.write(":ABOR")

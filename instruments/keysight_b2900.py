@@ -82,7 +82,7 @@ class KeysightB2900Channel(SmuChannel):
         return [*self._fixed_range(function, state, span), Setting(f"{self._sense}:WAIT", True)]
 
     def _fixed_range(self, function: Function, state: Sourcing, span: float) -> list[Setting]:
-        settings = [*_FORMAT, Setting(f"{self._sense}:FUNC", '"VOLT","CURR"')]
+        settings = [*_FORMAT, Setting(f"{self._sense}:FUNC", '"VOLT","CURR"', adds=True)]
         if function != state.function:
             header = f"{self._sense}:{function}:RANG"
             settings.append(Setting(f"{header}:AUTO", False))

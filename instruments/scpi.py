@@ -66,6 +66,8 @@ class Setting:
     """How far the instrument may round a number."""
     address: str = ""
     """A channel list such as `(@1)`, which follows the value, or a name that precedes it."""
+    adds: bool = False
+    """The words of the value join those that the instrument has, and do not replace them."""
 
     @property
     def command(self) -> str:
@@ -87,8 +89,9 @@ class Setting:
         if isinstance(self.value, bool):
             return flag(reply) == self.value
         if isinstance(self.value, str):
-            held = _words(reply)
-            return all(any(word.startswith(own) for word in held) for own in _words(self.value))
+            held, wanted = _words(reply), _words(self.value)
+            has_all = all(any(word.startswith(own) for word in held) for own in wanted)
+            return has_all and (self.adds or len(held) == len(wanted))
         if self.value == math.inf:
             return math.isnan(measured(reply))
         # Replies have seven digits or more, but a count must be exact.

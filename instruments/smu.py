@@ -2,11 +2,12 @@
 
 import math
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import ClassVar, Literal
 
 from synbench.core.capabilities import MeterSetup, SourceSetup
-from synbench.core.errors import InstrumentError, Refused
+from synbench.core.errors import InstrumentError, LinkError, Refused
 from synbench.core.quantities import format_quantity
 from synbench.core.readings import Accuracy, Flag, Range, Reading
 from synbench.instruments import scpi
@@ -137,8 +138,8 @@ class SmuChannel(OutputChannel):
                 self.driver.prepare_start()
 
             self.driver.attempt(prepare)
-            self._pulse = Pulse(base, self.link.clock.now() + seconds)
-            self._launch_pulse()
+            with suppress(LinkError):  # It may have begun all the same; finish_pulse finds out.
+                self._launch_pulse()
             self._pulse = Pulse(base, self.link.clock.now() + seconds)
 
     def finish_pulse(self) -> Reading:
