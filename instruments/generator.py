@@ -72,32 +72,16 @@ class GeneratorChannel(OutputChannel):
                 f"pulse between {setup.floor:g} V and {setup.ceiling:g} V",
                 f"It reaches ±{reach.high:.3g} V across this load",
             )
-        ohms = setup.load if setup.load <= _LARGEST_LOAD else math.inf
-        declared = [
-            Setting(f":OUTP{self.number}:LOAD", ohms, within=0.5),
-            Setting(f":OUTP{self.number}:POL", "NORM"),
-            Setting(f"{self._source}:VOLT:UNIT", "VPP"),
-        ]
-        rest = min(max(0.0, floor), ceiling - _SMALLEST_SWING)
-
-        def once() -> None:
-            self._setup = self._loaded = self._ends = None
-            self.driver.forget(self._limits)
-            self.driver.send(self._output(False), *self._no_protection(), self._burst(False))
-            # The load comes before the levels, since it rescales them.
-            self.driver.send(Setting(f"{self._source}:FUNC", "PULS"), *declared)
-            self._send_levels(rest, rest + _SMALLEST_SWING)
-            self.driver.send(*self._protection(floor, ceiling))
-            self.driver.hold(self._limits, declared + self._protection(floor, ceiling))
-
-        self.driver.attempt(once)
-        self._setup = PulseSetup(setup.load, floor, ceiling)
+        reachable = PulseSetup(setup.load, floor, ceiling)
+        self._setup = self._loaded = self._ends = None
+        self.driver.attempt(lambda: self._declare(reachable))
+        self._setup = reachable
 
     def load_train(self, train: Train, low: float, high: float) -> None:
         self.check_train(train)
-        if self._setup is None:
+        if (setup := self._setup) is None:
             raise Refused(f"{self}: its load is not declared. Call source_pulses first.")
-        floor, ceiling = self._setup.floor, self._setup.ceiling
+        floor, ceiling = setup.floor, setup.ceiling
         if not (floor <= low and high <= ceiling and high - low >= _SMALLEST_SWING):
             raise self._cannot(
                 f"pulse from {low:g} V to {high:g} V here",
@@ -109,7 +93,11 @@ class GeneratorChannel(OutputChannel):
                 return
             self._loaded = self._ends = None
             self.driver.send(self._output(False), self._burst(False))
-            self.driver.recheck(self._limits)
+            try:
+                self.driver.recheck(self._limits, always=True)
+            except InstrumentError as changed:
+                self.link.note(f"declaring the load again after: {changed}")
+                self._declare(setup)
             shape = self._load_pattern(train) if isinstance(train, Pattern) else self._time(train)
             levels = self._send_levels(low, high)
             burst = [
@@ -151,6 +139,22 @@ class GeneratorChannel(OutputChannel):
             raise CaptureError(
                 f"{self} did not confirm its train, which has not been repeated. Check its cable."
             )
+
+    def _declare(self, setup: PulseSetup) -> None:
+        ohms = setup.load if setup.load <= _LARGEST_LOAD else math.inf
+        declared = [
+            Setting(f":OUTP{self.number}:LOAD", ohms, within=0.5),
+            Setting(f":OUTP{self.number}:POL", "NORM"),
+            Setting(f"{self._source}:VOLT:UNIT", "VPP"),
+        ]
+        protection = self._protection(setup.floor, setup.ceiling)
+        rest = min(max(0.0, setup.floor), setup.ceiling - _SMALLEST_SWING)
+        self.driver.send(self._output(False), *self._no_protection(), self._burst(False))
+        # The load comes before the levels, since it rescales them.
+        self.driver.send(Setting(f"{self._source}:FUNC", "PULS"), *declared)
+        self._send_levels(rest, rest + _SMALLEST_SWING)
+        self.driver.send(*protection)
+        self.driver.hold(self._limits, declared + protection)
 
     def _no_protection(self) -> list[Setting]:
         return []

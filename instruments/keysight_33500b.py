@@ -4,11 +4,14 @@ import numpy as np
 
 from synbench.core.readings import Accuracy
 from synbench.core.trains import Pattern
+from synbench.instruments import scpi
 from synbench.instruments.driver import Driver
 from synbench.instruments.generator import GeneratorChannel
 from synbench.instruments.scpi import Setting
 
 _FULL_SCALE = 32767
+_SLOWEST_UPLOAD = 50_000
+"""Points per second: a guess on the slow side, which only stretches a timeout."""
 
 
 class Keysight33500BChannel(GeneratorChannel):
@@ -36,6 +39,7 @@ class Keysight33500BChannel(GeneratorChannel):
         self.driver.send(Setting(f"{self._source}:FUNC", "PULS"), Setting(":FORM:BORD", "SWAP"))
         self.link.write(f"{self._source}:DATA:VOL:CLE")
         self.link.write_block(f"{self._source}:DATA:ARB:DAC {name},", codes.astype("<i2").tobytes())
+        self.driver.ask("*OPC?", scpi.flag, wait=len(codes) / _SLOWEST_UPLOAD)
         self.driver.check_errors()
         settings = [
             Setting(arb, name),

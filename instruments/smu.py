@@ -147,18 +147,20 @@ class SmuChannel(OutputChannel):
         if pulse is None:
             raise Refused(f"{self}: no pulse is under way. Call start_pulse first.")
         self.link.clock.sleep(pulse.ends - self.link.clock.now())
+
+        def fetch() -> Reading:
+            return self._reading("CURR", self.driver.ask(self._fetch, _fields), state.compliance)
+
         with self.link.lock:
-            fields = None
-            if self.driver.await_completion():
-                fields = self.driver.ask(self._fetch, _fields)
+            reading = self._valid_reading(fetch) if self.driver.await_completion() else None
             self._pulse = None
             self.driver.attempt(lambda: self._end_pulse(state, pulse.base))
-        if fields is None:
+        if reading is None:
             raise InstrumentError(
                 f"{self} did not confirm its pulse, which was lost or cut short and has not been "
                 "repeated. Check the cable, and the die, before another."
             )
-        return self._reading("CURR", fields, state.compliance)
+        return reading
 
     def _setup(self, function: Function, setup: SourceSetup) -> list[Setting]:
         """The maker's settings for a steady source, sent with the output off."""
