@@ -8,7 +8,9 @@ from synbench.analysis.intervals import Mean, series_mean
 from synbench.core.arrays import Bits, Floats
 from synbench.core.estimate import Estimate
 
-_LONGEST_SEGMENT = 200
+# Shorter segments would flatten the peak at the rate of passed spikes.
+_LONGEST_SEGMENT = 500
+_SEGMENTS_PER_RECORD = 10
 
 
 @dataclass(frozen=True)
@@ -38,7 +40,7 @@ def spectrum(trains: list[Bits], rate: float) -> Spectrum:
     from scipy.special import chdtri
 
     bits = np.concatenate(trains)
-    length = min(_LONGEST_SEGMENT, min(map(len, trains))) // 2 * 2
+    length = min(_LONGEST_SEGMENT, len(bits) // _SEGMENTS_PER_RECORD, *map(len, trains)) // 2 * 2
     window = np.hanning(length + 1)[:-1]
     segments = np.concatenate(
         [np.lib.stride_tricks.sliding_window_view(t, length)[:: length // 2] for t in trains]

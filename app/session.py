@@ -21,7 +21,8 @@ from synbench.records.manifest import RunRecord
 from synbench.records.run_folder import RunFolder, check_unused, claim_folder
 from synbench.records.step import StepLog
 from synbench.runs import Run, Step
-from synbench.steps import Request
+from synbench.series import Series
+from synbench.steps import Limits, Request
 from synbench.target import Connection, Target
 
 Progress = Callable[[Step, float], None]
@@ -83,19 +84,27 @@ class Session:
         """Let bench time pass. On a simulated bench that takes none of yours."""
         self._bench.clock.sleep(seconds)
 
-    def run(self, procedure: Procedure, *, pins: Levels | None = None) -> Step:
+    def run(
+        self, procedure: Procedure, *, pins: Levels | None = None, limits: Limits | None = None
+    ) -> Step:
         """Measure, store and analyse. `pins` are levels for this step only.
 
-        If the measurement raises, the bench is made safe before the error reaches you.
+        `limits` gives results their lowest and highest value. If the measurement raises, the
+        bench is made safe before the error reaches you.
         """
-        if not self._bench.is_powered:
-            raise Refused("the bench is not powered. Open it again with open_bench().")
-        record = Request(procedure, pins or {}).checked(self._bench, len(self._run.steps) + 1)
-        step = Step(self._stored, record, procedure)
-        self._stored.record.steps.append(record)
-        self._run.steps.append(step)
-        self._execute(step)
-        return step
+        return self._run_now([Request(procedure, pins or {}, limits or {})])[0]
+
+    def repeat(
+        self,
+        procedure: Procedure,
+        over: Mapping[str, object],
+        *,
+        pins: Levels | None = None,
+        limits: Limits | None = None,
+    ) -> Series:
+        """Run a procedure at every combination of the pin levels and settings in `over`."""
+        request = Request(procedure, pins or {}, limits or {})
+        return Series(self._run_now(request.repeated(over, self._bench.chip)))
 
     def close(self) -> None:
         if self._closed:
@@ -127,6 +136,18 @@ class Session:
             self._abort(error)
         self.close()
 
+    def _run_now(self, requests: Sequence[Request]) -> list[Step]:
+        if not self._bench.is_powered:
+            raise Refused("the bench is not powered. Open it again with open_bench().")
+        first = len(self._run.steps) + 1
+        records = [each.checked(self._bench, n) for n, each in enumerate(requests, first)]
+        steps = [Step(self._stored, r, q.procedure) for q, r in zip(requests, records, strict=True)]
+        self._stored.record.steps += records
+        self._run.steps += steps
+        for step in steps:
+            self._execute(step)
+        return steps
+
     def _identify(self) -> dict[str, str]:
         try:
             return self._bench.connect()
@@ -155,7 +176,7 @@ class Session:
                 step._record.status = "skipped"
             else:
                 self._execute(step, progress)
-                failed = step.status == "fail"
+                failed = step._outcome.status == "fail"
 
     def _execute(self, step: Step, progress: Progress = _unwatched) -> None:
         record, procedure, run = step._record, step._procedure, self._stored.record

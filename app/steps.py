@@ -5,11 +5,14 @@ from dataclasses import dataclass, field
 
 from synbench.bench.bench import Bench, Levels
 from synbench.bench.toml_files import located
+from synbench.chips.chip import Chip
 from synbench.core.errors import Refused, unknown
 from synbench.procedures.procedure import Procedure
 from synbench.procedures.registry import PROCEDURES
 from synbench.records.files import file_name
 from synbench.records.manifest import StepRecord
+
+Limits = Mapping[str, tuple[float | str | None, float | str | None]]
 
 
 @dataclass(frozen=True)
@@ -17,6 +20,10 @@ class Request:
     procedure: Procedure
     pins: Levels = field(default_factory=dict)
     """Levels that hold for this step only."""
+    limits: Limits = field(default_factory=dict)
+
+    def repeated(self, over: Mapping[str, object], chip: Chip) -> list["Request"]:
+        raise NotImplementedError
 
     def checked(self, bench: Bench, number: int) -> StepRecord:
         """Its record, if the chip and the instruments allow it. Sends nothing."""
@@ -45,7 +52,9 @@ def procedure_named(name: str) -> type[Procedure]:
     return PROCEDURES[name]
 
 
-def requests_from(words: Sequence[str], settings: Mapping[str, object]) -> list[Request]:
+def requests_from(
+    words: Sequence[str], settings: Mapping[str, object], chip: Chip
+) -> list[Request]:
     """From the command line: `KEY` goes to every step that has it, `PROCEDURE.KEY` to one."""
     kinds = [procedure_named(word) for word in words]
     plain = [key for kind in kinds for key in kind.model_fields]

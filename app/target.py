@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 from synbench.bench.bench import Bench, Levels
 from synbench.bench.bench_file import read_bench_file
 from synbench.bench.toml_files import located, text_of
+from synbench.chips.chip import Chip
 from synbench.chips.registry import CHIPS
 from synbench.core.clock import Clock, RealClock, VirtualClock
 from synbench.core.errors import Refused, unknown
@@ -44,6 +45,10 @@ class Target:
     sim: Mapping[str, object]
     options: SimOptions | None
     """None for real instruments."""
+
+    @property
+    def chip(self) -> Chip:
+        return CHIPS[self.wiring.chip]
 
     @classmethod
     def resolve(
@@ -100,7 +105,7 @@ class Connection:
         self.traffic = TrafficLog(self.clock)
         self._visa = target.wiring.visa
         self._manager: ResourceManager | None = None
-        chip = CHIPS[target.wiring.chip]
+        chip = target.chip
         self.bench = Bench(
             chip, target.wiring, self._open_manager, self.clock, self.traffic, levels
         )

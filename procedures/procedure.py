@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar, Literal
 
 from pydantic import BaseModel, ConfigDict, ValidationError
 
@@ -41,6 +41,9 @@ class Procedure(BaseModel, ABC):
     """Of `points.csv`, with their units."""
     inputs: ClassVar[tuple[str, ...]] = ()
     """Names of earlier steps' results that it uses, if there are any."""
+    on_resume: ClassVar[Literal["restart", "continue", "ask"]] = "restart"
+    """After an interruption: start over; skip the `log.count` points that are there; or do
+    nothing unless the user says so, because the step wears the die."""
 
     def __init__(self, **settings: Any) -> None:
         for key in settings:

@@ -4,5 +4,7 @@ from synbench import procedures
 from synbench.procedures.procedure import Procedure
 
 PROCEDURES: dict[str, type[Procedure]] = {
-    shipped.name: shipped for shipped in (getattr(procedures, name) for name in procedures.__all__)
+    kind.name: kind
+    for kind in vars(procedures).values()
+    if isinstance(kind, type) and issubclass(kind, Procedure)
 }

@@ -35,6 +35,15 @@ class StoredEstimate(_Record):
         return Estimate(self.value, self.low, self.high, self.unit)
 
 
+class Repeat(_Record):
+    """A step's place in a series that repeats one procedure over pin levels or settings."""
+
+    first: int
+    """The number of the series' first step, counted from 1."""
+    values: dict[str, float | str]
+    units: dict[str, str]
+
+
 class StepRecord(_Record):
     procedure: str
     folder: Annotated[str, Field(pattern=r"^[\w-]+$")]
@@ -44,6 +53,8 @@ class StepRecord(_Record):
     pins: dict[str, float] = {}
     """Levels that hold for this step only."""
     limits: dict[str, tuple[float | None, float | None]] = {}
+    """The lowest and highest value that a result may have, where there is one."""
+    repeat: Repeat | None = None
     status: Status = "pending"
     message: str = ""
     measured: bool = False

@@ -1,6 +1,8 @@
 """The command line. Commands import what they need when they run, so that `--help` is quick."""
 
+import pkgutil
 import sys
+from importlib import import_module
 from typing import Annotated
 
 import typer
@@ -20,6 +22,11 @@ app.command("list")(catalog.list_all)
 app.command()(run.run)
 app.command()(run.analyze)
 app.command()(serve.serve)
+for _found in pkgutil.iter_modules(__path__):
+    for _name, _command in getattr(
+        import_module(f"{__name__}.{_found.name}"), "COMMANDS", {}
+    ).items():
+        app.command(_name)(_command)
 
 
 def _print_version(asked: bool) -> None:

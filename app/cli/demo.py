@@ -34,7 +34,9 @@ def demo(
     targets = {chip: Target.resolve(f"sim:{chip}", sim={"die": _DIE}, seed=seed) for chip in _FLOWS}
     folder, runs = claim_folder(out, "demo"), []
     for chip, steps in _FLOWS.items():
-        session = Session(targets[chip], requests_from(steps, {}), out=folder / chip)
+        session = Session(
+            targets[chip], requests_from(steps, {}, targets[chip].chip), out=folder / chip
+        )
         if cut_short := carry_out(session):
             raise Exit(cut_short)
         runs.append(session._run)

@@ -40,7 +40,7 @@ def run(
     target = Target.resolve(
         bench, dry_run=dry_run, sim=options.pairs("--sim", sim), seed=seed, die=die
     )
-    requests = requests_from(steps, options.pairs("--set", settings))
+    requests = requests_from(steps, options.pairs("--set", settings), target.chip)
     session = Session(target, requests, pins=options.pairs("--pin", pins), out=out)
     status = carry_out(session)
     finish(session._run, as_json, status)

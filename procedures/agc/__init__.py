@@ -1,1 +1,5 @@
 """Procedures for the gain control loop."""
+
+from synbench.procedures.agc.agc_settling import AgcSettling
+
+__all__ = ["AgcSettling"]

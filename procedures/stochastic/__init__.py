@@ -1,1 +1,9 @@
 """Procedures for the stochastic synapse."""
+
+from synbench.procedures.stochastic.fg_erase import FgErase
+from synbench.procedures.stochastic.fg_program import FgProgram
+from synbench.procedures.stochastic.std_correlation import StdCorrelation
+from synbench.procedures.stochastic.std_sweep import StdSweep
+from synbench.procedures.stochastic.tuning_curve import TuningCurve
+
+__all__ = ["FgErase", "FgProgram", "StdCorrelation", "StdSweep", "TuningCurve"]

@@ -26,6 +26,7 @@ class StdSweep(SteadyStateProcedure):
 
     name = "std-sweep"
     columns = {"rate": "Hz", "spikes": "", "passed": "", "p": "", "p_low": "", "p_high": ""}
+    on_resume = "continue"
 
     rates: Annotated[tuple[float, ...], Setting("Hz", "spike rates", 0.1, 1e5)] = _PAPERS_RATES
     train: Annotated[Kind, Field(description="regular or poisson")] = "regular"
@@ -39,7 +40,7 @@ class StdSweep(SteadyStateProcedure):
         if not self.start(bench, log):
             return
         elapsed = np.cumsum(1 / np.array(self.rates))
-        for index, rate in enumerate(self.rates):
+        for index, rate in list(enumerate(self.rates))[log.count :]:
             record = self.record(bench, log, f"{index:04}", rate, self.train)
             p, passed = _bounded(record.mean_p(self.train)), int(record.passed[record.kept].sum())
             log.add(

@@ -1,0 +1,3 @@
+"""Procedures for the adaptive synapse."""
+
+__all__: list[str] = []

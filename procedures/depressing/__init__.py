@@ -1,0 +1,3 @@
+"""Procedures for the depressing synapses and their network."""
+
+__all__: list[str] = []

@@ -1,0 +1,3 @@
+"""Procedures for any chip."""
+
+__all__: list[str] = []

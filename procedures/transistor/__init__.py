@@ -1,0 +1,3 @@
+"""Procedures for a single transistor."""
+
+__all__: list[str] = []

@@ -1,0 +1,48 @@
+import itertools
+import json
+import subprocess
+import sys
+
+import pytest
+
+import synbench
+
+
+@pytest.fixture(autouse=True)
+def _private_home(tmp_path, monkeypatch):
+    """Keeps run folders, locks and die records of a test out of the checkout and the user's home."""
+    monkeypatch.setenv("SYNBENCH_HOME", str(tmp_path / "home"))
+    monkeypatch.chdir(tmp_path)
+
+
+@pytest.fixture
+def simulate(tmp_path):
+    """`simulate("agc", seed=1, die=3)` opens a shipped bench. Keywords are those of --sim."""
+    numbers, sessions = itertools.count(), []
+
+    def open_bench(chip="stochastic-synapse", *, seed=0, pins=None, **sim):
+        out = tmp_path / f"run-{next(numbers)}"
+        options = {"sim": sim, "seed": seed, "pins": pins, "out": out, "report": False}
+        sessions.append(synbench.open_bench(f"sim:{chip}", **options))
+        return sessions[-1]
+
+    yield open_bench
+    for session in sessions:
+        session.close()
+
+
+@pytest.fixture
+def cli(capsys, monkeypatch):
+    """Runs the command line in this process, and gives what a finished process would."""
+    from synbench.cli import main
+
+    def run(*words):
+        capsys.readouterr()
+        monkeypatch.setattr(sys, "argv", ["synbench", *map(str, words)])
+        with pytest.raises(SystemExit) as ended:
+            main()
+        done = subprocess.CompletedProcess(words, ended.value.code, *capsys.readouterr())
+        done.json = json.loads(done.stdout) if "--json" in words else None
+        return done
+
+    return run
