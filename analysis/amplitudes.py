@@ -120,15 +120,16 @@ def measure_train(
         noise = _noise(values, lag=int(np.clip(np.diff(edges).min() // 50, 1, 8)))
 
     feet = []
-    for before, edge in zip([0, *edges], edges, strict=False):
-        back = -y[(before + edge) // 2 if before else 0 : edge][::-1]
+    for count, edge in enumerate(edges):
+        back = -y[(edges[count - 1] + edge) // 2 if count else 0 : edge][::-1]
         if not len(back):
             feet.append(_Level(0, y[0], noise.sample))
         elif onsets is None:
             level = _corner(back, noise, highest=False)
             feet.append(_Level(edge - level.place, -level.value, level.error))
         else:
-            level = _slow_side(back, noise, ahead=1)
+            ahead = (onsets[count] - times[edge - 1]) / (times[edge] - times[edge - 1])
+            level = _slow_side(back, noise, ahead)
             feet.append(_Level(edge, -level.value, level.error))
     peaks = []
     for place, edge in enumerate(edges):
@@ -260,10 +261,10 @@ def _error(design: Floats, at: Floats, noise: _Noise) -> float:
     return math.hypot(noise.sample * noise.inflation * math.sqrt(abs(leverage)), noise.stuck)
 
 
-def _slow_side(y: Floats, noise: _Noise, ahead: int = 0) -> _Level:
+def _slow_side(y: Floats, noise: _Noise, ahead: float = 0) -> _Level:
     """The level `ahead` samples before the first. A cubic where a parabola fits has little bias."""
     length = _smooth_length(y, noise)
-    if length < 6:
+    if length < 16:  # The end of a cubic through fewer is noisier than one sample.
         drift = ahead * (y[0] - y[1]) if len(y) > 1 else 0.0
         return _Level(0, y[0], math.hypot(noise.sample, drift))
     design = np.vander(np.arange(length) / length, 4)

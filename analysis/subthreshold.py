@@ -258,7 +258,7 @@ class _Curve:
         size = np.maximum(y - offset, 0)
 
         def misses(trial: Floats, spread: Floats) -> Floats:
-            return (self._shape(x, trial) + offset + float(trial[3]) * noise - y) / spread
+            return np.asarray((self._shape(x, trial) + offset + trial[3] * noise - y) / spread)
 
         found, spread = np.array([level, slope, 0.1, 0.0]), np.hypot(3 * noise, 0.003 * size)
         for rounds_left in (3, 2, 1, 0):

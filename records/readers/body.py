@@ -11,7 +11,15 @@ from numpy.typing import NDArray
 from synbench.core.arrays import Floats
 from synbench.core.errors import Refused
 from synbench.records.readers.cells import Kind, is_comment, kind, looks_cut, tidy
-from synbench.records.readers.sheet import MOST_COLUMNS, NO_TABLE, SPACES, Sheet, split, trimmed
+from synbench.records.readers.sheet import (
+    MOST_COLUMNS,
+    NO_TABLE,
+    SPACES,
+    UNENDED,
+    Sheet,
+    split,
+    trimmed,
+)
 from synbench.records.readers.stamps import Stamps
 
 if TYPE_CHECKING:
@@ -20,6 +28,7 @@ if TYPE_CHECKING:
 MOST_CELLS = 200_000_000
 _CHUNK_CELLS = 400_000
 _LONGEST_LINE = 2**20
+_ENDING = 20_000
 
 
 class _Watched(io.TextIOBase):
@@ -35,14 +44,15 @@ class _Watched(io.TextIOBase):
         text += rest
         if "\0" in text or len(rest) == _LONGEST_LINE:
             raise Refused("the file turns binary or damaged part of the way. Copy it again.")
-        if text and not text.endswith("\n") and self._is_cut(self._recent + text[-20_000:]):
+        if text and not text.endswith("\n") and self._is_cut(self._recent + text[-_ENDING:]):
             text = text[: text.rfind("\n") + 1]
-        self._recent = text[-20_000:]
+        self._recent = text[-_ENDING:]
         return text
 
     def _is_cut(self, ending: str) -> bool:
         *lines, final = ending.split("\n")
-        *rows, last = (split(line, self._sheet.delimiter) for line in [*lines[1:][-20:], final])
+        whole = lines if len(ending) < _ENDING else lines[1:]
+        *rows, last = (split(line, self._sheet.delimiter) for line in [*whole[-20:], final])
         rows = [row for row in rows if any(row)]
         if not any(last) or not rows or is_comment(final):
             return False
@@ -51,13 +61,15 @@ class _Watched(io.TextIOBase):
         if short or (len(above) == len(rows) and all(above) and looks_cut(last[-1], above)):
             self._sheet.source.cut_short(f"it ends within a row, at {final[-30:]!r}")
             return True
-        self._sheet.source.notes.append("The last line has no line end: check that it is whole.")
+        self._sheet.source.notes.append(UNENDED)
         return False
 
 
 def read_body(sheet: Sheet, wanted: Mapping[int, Kind]) -> dict[int, NDArray[Any]]:
     """By place: floats for numbers and gaps, dates or times of day for stamps, and text."""
-    parts: dict[int, list[NDArray[Any]]] = {place: [] for place in wanted}
+    # A bytearray grows in place. Joining the chunks at the end would need the memory twice.
+    numbers = {place: bytearray() for place in wanted if wanted[place] in (Kind.NUMBER, Kind.GAP)}
+    texts: dict[int, list[str]] = {place: [] for place in wanted if wanted[place] is Kind.TEXT}
     stamps = {place: Stamps(sheet.source) for place in wanted if wanted[place] is Kind.STAMP}
     rows = 0
     for chunk in _chunks(sheet, wanted):
@@ -68,14 +80,16 @@ def read_body(sheet: Sheet, wanted: Mapping[int, Kind]) -> dict[int, NDArray[Any
             if expected is Kind.STAMP:
                 stamps[place].add(_texts(chunk[place]))
             elif expected is Kind.TEXT:
-                parts[place].append(_texts(chunk[place]).to_numpy())
+                texts[place] += _texts(chunk[place]).tolist()
             else:
-                parts[place].append(_numbers(sheet, chunk[place], strict=expected is Kind.NUMBER))
+                values = _numbers(sheet, chunk[place], strict=expected is Kind.NUMBER)
+                numbers[place] += np.ascontiguousarray(values).data
     if not rows:
         raise Refused(NO_TABLE)
     return {
-        place: stamps[place].result() if place in stamps else np.concatenate(parts.pop(place))
-        for place in wanted
+        **{place: np.frombuffer(values) for place, values in numbers.items()},
+        **{place: np.array(cells, dtype=object) for place, cells in texts.items()},
+        **{place: column.result() for place, column in stamps.items()},
     }
 
 
@@ -146,14 +160,15 @@ def _texts(cells: "pd.Series[Any]") -> "pd.Series[Any]":
 
 def _numbers(sheet: Sheet, cells: "pd.Series[Any]", strict: bool) -> Floats:
     if cells.dtype.kind in "fiu":
-        return cells.to_numpy(dtype=float, copy=True)
+        return cells.to_numpy(dtype=float)
     codes, distinct = _texts(cells).factorize()
-    values = np.full(len(distinct), np.nan)
+    values, place = np.full(len(distinct), np.nan), int(str(cells.name))
+    decimal = sheet.decimal_in(place)
     for code, cell in enumerate(map(str, distinct.tolist())):
         try:
             if strict or kind(cell) is Kind.NUMBER:
-                values[code] = sheet.number(cell)
+                values[code] = sheet.number(cell, decimal)
         except Refused as refusal:
             line = cells.index[int(np.argmax(codes == code))]
-            raise Refused(f"line {line}, column {int(str(cells.name)) + 1}: {refusal}") from None
+            raise Refused(f"line {line}, column {place + 1}: {refusal}") from None
     return values.take(codes)

@@ -59,12 +59,12 @@ def is_comment(line: str) -> bool:
     return bool(_COMMENT.match(line)) and not re.match(r"\s*#(?:N/A|NV|[A-Z/0]+[!?])", line)
 
 
-def decimal_mark(cells: list[str]) -> str:
+def decimal_mark(cells: list[str], otherwise: str = ".") -> str:
     """The mark that most of these numbers prove. `1,234` proves nothing."""
     proofs = [c for c in cells if kind(c) is Kind.NUMBER and not _EITHER.fullmatch(c)]
     commas = sum(cell.rfind(",") > cell.rfind(".") and cell.count(",") == 1 for cell in proofs)
     points = sum(cell.rfind(".") > cell.rfind(",") and cell.count(".") == 1 for cell in proofs)
-    return "," if commas > points else "."
+    return otherwise if commas == points else "," if commas > points else "."
 
 
 def number(cell: str, decimal: str = ".", certain: bool = False) -> float:

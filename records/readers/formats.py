@@ -94,9 +94,9 @@ def read_file(
 
 
 def _detect(source: Source) -> tuple[str, Reader]:
-    starts = (line[:500].replace('"', "").strip() for line in source.lines[:200])
+    starts = (line[:500].replace('"', "").rstrip() for line in source.lines[:200])
     lines = [",".join(cell.strip() for cell in re.split("[,;\t]", line)) for line in starts]
     for name, signature, read in _FORMATS:
-        if any(re.match(signature, line, re.I) for line in lines):
+        if any(re.match(f",?(?:{signature})", line, re.I) for line in lines):
             return name, read
     return "table", plain.read

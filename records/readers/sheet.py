@@ -25,6 +25,8 @@ NO_TABLE = (
     "Export it as CSV."
 )
 
+UNENDED = "The last line has no line end: check that it is whole."
+
 Row = list[str]
 
 _SAMPLE = 60
@@ -68,8 +70,13 @@ class Sheet:
                 return row[names.index(name.lower()) + 1 :]
         return []
 
-    def number(self, cell: str) -> float:
-        return number(cell, self.decimal, certain=self.source.choices.decimal is not None)
+    def number(self, cell: str, decimal: str = "") -> float:
+        chosen = self.source.choices.decimal
+        return number(cell, chosen or decimal or self.decimal, certain=chosen is not None)
+
+    def decimal_in(self, place: int) -> str:
+        """A spreadsheet changes the mark only in the columns that it took for numbers."""
+        return decimal_mark([row[place] for row in self.sample if place < len(row)], self.decimal)
 
     def count(self, name: str) -> float | None:
         """A setting that is a number, such as the length of the record."""
@@ -156,6 +163,10 @@ def upright(source: Source) -> Source:
         source.cut_short(f"its rows have from {min(lengths):,} to {max(lengths):,} values")
     elif not text.endswith("\n") and looks_cut(rows[-1][-1], rows[-1][-20:-1]):
         source.cut_short(f"it ends within the number {rows[-1].pop()[:40]!r}")
+    elif not text.endswith("\n"):
+        if len(rows) == 1 and text.endswith(delimiter):
+            source.cut_short("its only row ends on a delimiter")
+        source.notes.append(UNENDED)
     if choice is None:
         source.notes.append("Guessed that each row is a series. If not, use --series columns.")
     return source.rewritten("".join("\t".join(row) + "\n" for row in zip(*rows, strict=False)))

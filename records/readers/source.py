@@ -14,7 +14,7 @@ from synbench.core.errors import Refused
 LARGEST_FILE = 2 * 2**30
 LARGEST_WHOLE = 32 * 2**20
 """For the layouts that must be held as text: a series per row, and IC-CAP's blocks."""
-_HEAD = 2**21
+_HEAD = 2**20
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),

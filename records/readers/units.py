@@ -35,7 +35,7 @@ _WHOLE = {
     "db": Unit("dB"), "dbv": Unit("dBV"), "dbm": Unit("dBm"),
 }  # fmt: skip
 _SUGGESTED = {
-    "s": r"t|(?:(?:rel(?:ative)?\.?|elapsed|smu\S*)[ _]?)?time(?:[ _]?stamp)?s?"
+    "s": r"t|(?:(?:rel(?:ative)?\.?|elapsed|smu\S*|ch\d)[ _]?)?time(?:[ _]?stamp)?s?"
     r"|seconds?|zeit|temps|tiempo",
     "V": r"(?!val|var|vel)v_?[a-z]{0,4}\d*|.*voltage.*|volts?|(?:gate|drain|source|bulk)v|ch ?\d",
     "A": r"i_?(?:[dgsbce]s?|in|out|syn|ref|mem|tau|bias|drain|gate)?\d*"
@@ -78,6 +78,8 @@ def _prefixed(prefix: str, symbol: str) -> Unit:
 
 
 def suggested_unit(name: str) -> str:
+    if name.endswith((")", "]")):  # `current (mA/um)` has a unit, though not one of ours.
+        return ""
     return next((unit for unit, form in _SUGGESTED.items() if re.fullmatch(form, name, re.I)), "")
 
 
