@@ -39,6 +39,8 @@ class Part:
     """
 
     node: ClassVar[str] = ""
+    implied: ClassVar[str] = ""
+    """A first node that this maker lets one leave out."""
     dialect: Dialect
 
     def report(self, error: ScpiError) -> None:
@@ -196,9 +198,16 @@ class CommandTable:
         raise ScpiError(-113)
 
 
+def headers(owner: type[Part]) -> list[str]:
+    """Everything that a part answers to, as declared."""
+    return [header for header, _ in _targets(owner)]
+
+
 def _targets(owner: type[Part]) -> Iterator[tuple[str, Target]]:
     for name, declared in _declarations(owner):
         for header in declared.header.replace("{}", owner.node).split("|"):
+            if owner.implied and header.startswith(owner.implied):
+                header = f"[{owner.implied}]{header.removeprefix(owner.implied)}"
             if isinstance(declared, _Setting):
                 yield header, Target(owner, name, declared.write, False)
                 yield header + "?", Target(owner, name, declared.read, False)

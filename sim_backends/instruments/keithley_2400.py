@@ -25,6 +25,7 @@ _DELAY = Number(0, 999.9999)
 
 
 class _Function(Function):
+    implied = "SENSe#"
     quoted_range = OVERRANGE
 
     def set_meter_span(self, span: float) -> None:
@@ -66,23 +67,24 @@ class _Amps(_Function):
 
 
 class _Channel(SmuChannel):
+    implied = "SENSe#"
+
     cycles = setting(
-        "[SENSe#]:VOLTage[:DC]:NPLCycles|[SENSe#]:CURRent[:DC]:NPLCycles"
-        "|[SENSe#]:RESistance:NPLCycles",
+        "SENSe#:VOLTage[:DC]:NPLCycles|SENSe#:CURRent[:DC]:NPLCycles|SENSe#:RESistance:NPLCycles",
         Number(0.01, 10),
         1.0,
     )
-    concurrent = setting("[SENSe#]:FUNCtion:CONCurrent", BOOLEAN, True)
-    ohms_mode = setting("[SENSe#]:RESistance:MODE", Choice("MANual AUTO"), "MAN")
-    ohms_span = setting("[SENSe#]:RESistance:RANGe[:UPPer]", Number(0, 2.1e8), 2.1e5)
-    ohms_auto = setting("[SENSe#]:RESistance:RANGe:AUTO", BOOLEAN, True)
-    averages = setting("[SENSe#]:AVERage[:STATe]", BOOLEAN, False)
-    average_count = setting("[SENSe#]:AVERage:COUNt", Number(1, 100, whole=True), 10.0)
-    average_kind = setting("[SENSe#]:AVERage:TCONtrol", Choice("REPeat MOVing"), "REP")
-    delay = setting("[SOURce#]:DELay", _DELAY, 0.001)
-    auto_delay = setting("[SOURce#]:DELay:AUTO", BOOLEAN, True)
-    auto_clear = setting("[SOURce#]:CLEar:AUTO", BOOLEAN, False)
-    clear_when = setting("[SOURce#]:CLEar:AUTO:MODE", Choice("ALWays TCOunt"), "ALW")
+    concurrent = setting("SENSe#:FUNCtion:CONCurrent", BOOLEAN, True)
+    ohms_mode = setting("SENSe#:RESistance:MODE", Choice("MANual AUTO"), "MAN")
+    ohms_span = setting("SENSe#:RESistance:RANGe[:UPPer]", Number(0, 2.1e8), 2.1e5)
+    ohms_auto = setting("SENSe#:RESistance:RANGe:AUTO", BOOLEAN, True)
+    averages = setting("SENSe#:AVERage[:STATe]", BOOLEAN, False)
+    average_count = setting("SENSe#:AVERage:COUNt", Number(1, 100, whole=True), 10.0)
+    average_kind = setting("SENSe#:AVERage:TCONtrol", Choice("REPeat MOVing"), "REP")
+    delay = setting("SOURce#:DELay", _DELAY, 0.001)
+    auto_delay = setting("SOURce#:DELay:AUTO", BOOLEAN, True)
+    auto_clear = setting("SOURce#:CLEar:AUTO", BOOLEAN, False)
+    clear_when = setting("SOURce#:CLEar:AUTO:MODE", Choice("ALWays TCOunt"), "ALW")
     off_mode = setting("OUTPut#:SMODe", Choice("HIMPedance NORMal ZERO GUARd"), "NORM")
     autozero = setting("SYSTem:AZERo[:STATe]", Choice("0 1 OFF=0 ON=1 ONCE"), "1")
     terminals = setting("ROUTe:TERMinals", Choice("FRONt REAR"), "FRON")
@@ -160,7 +162,7 @@ class _Channel(SmuChannel):
     def measured_functions(self) -> str:
         return super().measured_functions().replace("VOLT", "VOLT:DC").replace("CURR", "CURR:DC")
 
-    @command("[SOURce#]:VOLTage:PROTection[:LIMit]|[SOURce#]:VOLTage:PROTection:LEVel", TEXT)
+    @command("SOURce#:VOLTage:PROTection[:LIMit]|SOURce#:VOLTage:PROTection:LEVel", TEXT)
     def protect(self, text: str) -> None:
         named = text.upper() in ("NONE", "DEF", "DEFAULT")
         volts = math.inf if named else abs(Number(-500, 500).parse(text, self))
@@ -168,11 +170,11 @@ class _Channel(SmuChannel):
         self.ovp = _OVP_STEPS[-1] if volts > 160 else steps[-1]
         self.changed()
 
-    @command("[SOURce#]:VOLTage:PROTection[:LIMit]?|[SOURce#]:VOLTage:PROTection:LEVel?")
+    @command("SOURce#:VOLTage:PROTection[:LIMit]?|SOURce#:VOLTage:PROTection:LEVel?")
     def protection(self) -> float:
         return self.ovp
 
-    @command("[SOURce#]:CLEar[:IMMediate]")
+    @command("SOURce#:CLEar[:IMMediate]")
     def switch_off(self) -> None:
         self.on = False
         self.changed()
@@ -196,7 +198,7 @@ class _Channel(SmuChannel):
             raise ScpiError(803, "Not permitted with OUTPUT off")
         self.run.start(self._sequence())
 
-    @command("FETCh?|[SENSe#]:DATA[:LATest]?")
+    @command("FETCh?|SENSe#:DATA[:LATest]?")
     def fetch(self) -> Reply:
         if not self.samples:
             raise ScpiError(-230)

@@ -34,6 +34,7 @@ def _for_each_meter(header: str) -> str:
 
 
 class _Function(Function):
+    implied = "SOURce#"
     channel: "_Channel"
 
     @command("MEASure:{}[:DC]?")
@@ -102,13 +103,14 @@ class _Acquire(_Action):
 
 
 class _Channel(SmuChannel):
+    implied = "SOURce#"
     instrument: "KeysightB2900"
 
-    shape = setting("[SOURce#]:FUNCtion[:SHAPe]", Choice("DC PULSe"), "DC")
-    keeps_level = setting("[SOURce#]:FUNCtion:TRIGgered:CONTinuous", BOOLEAN, False)
-    width = setting("[SOURce#]:PULSe:WIDTh", Number(50e-6, 100_000), 50e-6)
-    pulse_delay = setting("[SOURce#]:PULSe:DELay", Number(0, 99_999.9), 0.0)
-    source_waits = setting("[SOURce#]:WAIT[:STATe]", BOOLEAN, True)
+    shape = setting("SOURce#:FUNCtion[:SHAPe]", Choice("DC PULSe"), "DC")
+    keeps_level = setting("SOURce#:FUNCtion:TRIGgered:CONTinuous", BOOLEAN, False)
+    width = setting("SOURce#:PULSe:WIDTh", Number(50e-6, 100_000), 50e-6)
+    pulse_delay = setting("SOURce#:PULSe:DELay", Number(0, 99_999.9), 0.0)
+    source_waits = setting("SOURce#:WAIT[:STATe]", BOOLEAN, True)
     meter_waits = setting("SENSe#:WAIT[:STATe]", BOOLEAN, True)
     cycles = setting(_for_each_meter("NPLCycles"), Number(4e-4, lambda c: 2.0 * c.mains), 0.1)
     aperture = setting(_for_each_meter("APERture"), Number(8e-6, 2), 0.002)

@@ -70,24 +70,24 @@ class Function(Module):
     quoted_range: ClassVar[float] = 1.0
     """What a range query gives, as a multiple of the nominal range."""
 
-    level = setting("[SOURce#]:{}[:LEVel][:IMMediate][:AMPLitude]", LEVEL, 0.0)
-    triggered = setting("[SOURce#]:{}[:LEVel]:TRIGgered[:AMPLitude]", LEVEL, 0.0)
-    mode = setting("[SOURce#]:{}:MODE", Choice("FIXed LIST SWEep"), "FIX")
-    listed = setting("[SOURce#]:LIST:{}", Many(LEVEL), (0.0,))
-    first = setting("[SOURce#]:{}:STARt", LEVEL, 0.0)
-    last = setting("[SOURce#]:{}:STOP", LEVEL, 0.0)
-    stride = setting("[SOURce#]:{}:STEP", _SPAN, 0.0)
-    source_span = setting("[SOURce#]:{}:RANGe", _SPAN, lambda f: f.default_range)
-    source_auto = setting("[SOURce#]:{}:RANGe:AUTO", BOOLEAN, True)
+    level = setting("SOURce#:{}[:LEVel][:IMMediate][:AMPLitude]", LEVEL, 0.0)
+    triggered = setting("SOURce#:{}[:LEVel]:TRIGgered[:AMPLitude]", LEVEL, 0.0)
+    mode = setting("SOURce#:{}:MODE", Choice("FIXed LIST SWEep"), "FIX")
+    listed = setting("SOURce#:LIST:{}", Many(LEVEL), (0.0,))
+    first = setting("SOURce#:{}:STARt", LEVEL, 0.0)
+    last = setting("SOURce#:{}:STOP", LEVEL, 0.0)
+    stride = setting("SOURce#:{}:STEP", _SPAN, 0.0)
+    source_span = setting("SOURce#:{}:RANGe", _SPAN, lambda f: f.default_range)
+    source_auto = setting("SOURce#:{}:RANGe:AUTO", BOOLEAN, True)
     limit = setting(
-        "[SENSe#]:{}[:DC]:PROTection[:LEVel]",
+        "SENSe#:{}[:DC]:PROTection[:LEVel]",
         Number(lambda f: f.least_limit, lambda f: f.ranges[-1].top),
         lambda f: f.default_limit,
     )
-    meter_span = setting("[SENSe#]:{}[:DC]:RANGe[:UPPer]", _SPAN, lambda f: f.default_range)
-    meter_auto = setting("[SENSe#]:{}[:DC]:RANGe:AUTO", BOOLEAN, True)
+    meter_span = setting("SENSe#:{}[:DC]:RANGe[:UPPer]", _SPAN, lambda f: f.default_range)
+    meter_auto = setting("SENSe#:{}[:DC]:RANGe:AUTO", BOOLEAN, True)
     meter_floor = setting(
-        "[SENSe#]:{}[:DC]:RANGe:AUTO:LLIMit", _SPAN, lambda f: max(f.ranges[0].nominal, 1e-6)
+        "SENSe#:{}[:DC]:RANGe:AUTO:LLIMit", _SPAN, lambda f: max(f.ranges[0].nominal, 1e-6)
     )
 
     def __init__(self, channel: "SmuChannel") -> None:
@@ -154,7 +154,7 @@ class Function(Module):
         value = self.skewed(true, on.read, f"read {self.unit} {on.nominal}")
         return rounded(value + self.instrument.noise.gauss(0, noise), on.read_step)
 
-    @command("[SENSe#]:{}[:DC]:PROTection:TRIPped?")
+    @command("SENSe#:{}[:DC]:PROTection:TRIPped?")
     def tripped(self) -> bool:
         return self is self.channel.limited and self.channel.in_compliance()
 
@@ -167,8 +167,8 @@ class SmuChannel(Module):
     overloaded = False
     """Whether to read as if the load took more than any compliance."""
 
-    function = setting("[SOURce#]:FUNCtion[:MODE]", Choice("VOLTage CURRent"), "VOLT")
-    points = setting("[SOURce#]:SWEep:POINts", Number(1, 2500, whole=True), 1.0)
+    function = setting("SOURce#:FUNCtion[:MODE]", Choice("VOLTage CURRent"), "VOLT")
+    points = setting("SOURce#:SWEep:POINts", Number(1, 2500, whole=True), 1.0)
     on = setting("OUTPut#[:STATe]", BOOLEAN, False)
     mains = setting("SYSTem:LFRequency", Number(50, 60, whole=True), MAINS)
 
@@ -237,22 +237,22 @@ class SmuChannel(Module):
         columns = [n for n, element in enumerate(ELEMENTS) if element in elements]
         return ",".join(self.dialect.spell(row[n], "+.6E") for row in samples for n in columns)
 
-    @command("[SENSe#]:FUNCtion[:ON]", FUNCTIONS)
+    @command("SENSe#:FUNCtion[:ON]", FUNCTIONS)
     def measure_also(self, functions: tuple[str, ...]) -> None:
         self.measured |= set(functions)
 
-    @command("[SENSe#]:FUNCtion:OFF", FUNCTIONS)
+    @command("SENSe#:FUNCtion:OFF", FUNCTIONS)
     def measure_not(self, functions: tuple[str, ...]) -> None:
         self.measured -= set(functions)
 
-    @command("[SENSe#]:FUNCtion[:ON]:ALL")
+    @command("SENSe#:FUNCtion[:ON]:ALL")
     def measure_all(self) -> None:
         self.measured = set(ELEMENTS[:3])
 
-    @command("[SENSe#]:FUNCtion:OFF:ALL")
+    @command("SENSe#:FUNCtion:OFF:ALL")
     def measure_none(self) -> None:
         self.measured = set()
 
-    @command("[SENSe#]:FUNCtion[:ON]?")
+    @command("SENSe#:FUNCtion[:ON]?")
     def measured_functions(self) -> str:
         return ",".join(f'"{name}"' for name in ELEMENTS if name in self.measured) or '""'
