@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -63,3 +63,17 @@ class ChipModel(ABC):
     @abstractmethod
     def truth(self) -> dict[str, float]:
         """The hidden state, for tests and reports. It never reaches a procedure."""
+
+    @classmethod
+    def true_results(
+        cls, truth: Mapping[str, Any], settings: Mapping[str, Any]
+    ) -> Mapping[str, Any]:
+        """What a step with these settings should find, by result: the truth of the same name."""
+        return truth
+
+    @classmethod
+    def twin_parameters(
+        cls, results: Mapping[str, float], levels: Mapping[str, float], settings: Mapping[str, Any]
+    ) -> dict[str, float]:
+        """The hidden parameters with which the model would give one step's results."""
+        return {name: value for name, value in results.items() if name in cls.parameters}

@@ -10,7 +10,7 @@ supply currents.
 
 import math
 from collections.abc import Mapping
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -72,6 +72,23 @@ class StochasticSynapse(Die):
             "g_plus": self._g_plus,
             "g_minus": self._g_minus,
         }
+
+    @classmethod
+    def twin_parameters(
+        cls, results: Mapping[str, float], levels: Mapping[str, float], settings: Mapping[str, Any]
+    ) -> dict[str, float]:
+        """`dv` and `tau` are referred back to the nominal biases and pulse width."""
+        found = super().twin_parameters(results, levels, settings)
+        if "dv" in found:
+            widths = settings.get("width", _NOMINAL_WIDTH) / _NOMINAL_WIDTH
+            found["dv"] /= widths * math.exp((levels["vw"] - 0.30) / _BIAS_E_FOLD)
+        if "tau" in found:
+            found["tau"] /= math.exp((levels["vr"] - 1.59) / _BIAS_E_FOLD)
+        if "offset" in results:
+            # No pin tells stored charge from mismatch. As charge, an erase can remove it.
+            half = results["offset"] / 2
+            found |= {"g_plus": half, "g_minus": -half, "mismatch": 0.0}
+        return found
 
     @property
     def _offset(self) -> float:
