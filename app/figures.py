@@ -9,10 +9,8 @@ from typing import Any
 import matplotlib
 from matplotlib.figure import Figure
 
-from synbench.procedures.procedure import Outcome, Procedure
 from synbench.records.files import replace_file
-from synbench.records.manifest import RunRecord, StepRecord
-from synbench.records.step import StepData
+from synbench.records.manifest import RunRecord
 
 _STYLE: Any = {
     # Okabe and Ito's colours, which colour-blind readers can tell apart.
@@ -47,13 +45,8 @@ def styled_figure(title: str, origin: str, simulated: bool) -> Iterator[Figure]:
         yield figure
 
 
-def draw(
-    run: RunRecord, step: StepRecord, procedure: Procedure, data: StepData, outcome: Outcome
-) -> Figure:
-    origin = f"{run.chip}, die {run.die}" if run.die else run.chip
-    with styled_figure(f"{step.status.upper()}: {step.procedure}", origin, run.simulated) as figure:
-        procedure.plot(figure, data, outcome)
-    return figure
+def origin_of(run: RunRecord) -> str:
+    return f"{run.chip}, die {run.die}" if run.die else run.chip
 
 
 def save_figure(figure: Figure, stem: Path) -> None:

@@ -57,7 +57,7 @@ def progress_bars() -> Iterator[session.Progress]:
     def update(step: Step, share: float) -> None:
         with suppress(OSError):
             if step not in tasks:
-                tasks[step] = bars.add_task(step.procedure, total=1.0)
+                tasks[step] = bars.add_task(step.label, total=1.0)
             bars.update(tasks[step], completed=share)
 
     bars.start()
@@ -80,22 +80,25 @@ def show_runs(runs: Sequence[Run]) -> None:
             console.print(_results(run.steps), soft_wrap=False)
             console.print()
         notes = [
-            f"{s.procedure}: {s.message}"
-            for s in run.steps
-            if s.message not in ("", record.message)
+            f"{s.label}: {s.message}" for s in run.steps if s.message not in ("", record.message)
         ]
         for note in [*record.events, *notes]:
             console.print(note)
 
 
 def _results(steps: Sequence[Step]) -> Table:
-    table = plain_table("step", "verdict", "result", "value", "95 % interval")
+    limited = any(step._judged() for step in steps)
+    table = plain_table("step", "verdict", "result", "value", "95 % interval", *["limit"] * limited)
     for step in steps:
-        lead: tuple[str, Text | str] = (step.procedure, verdict(step.status))
-        for name, estimate in step.results.items():
-            value, low, high = estimate.texts()
-            table.add_row(*lead, name, value, f"{low} to {high}")
+        lead: tuple[str, Text | str] = (step.label, verdict(step.status))
+        results, judged = step.results, step._judged()
+        for name in results | judged:
+            value, low, high = results[name].texts() if name in results else ("", "", "")
+            cells: list[Text | str] = [name, value, low and f"{low} to {high}"]
+            if limit := judged.get(name):
+                cells.append(Text(limit.text, style=_COLOURS[limit.status]))
+            table.add_row(*lead, *cells)
             lead = ("", "")
-        if not step.results:
+        if not results | judged:
             table.add_row(*lead)
     return table

@@ -1,0 +1,133 @@
+"""Plots that set several steps side by side: a series' summary, and an overlay of runs."""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import EngFormatter, LogLocator, NullFormatter
+from numpy.typing import ArrayLike
+
+from synbench.core.estimate import Estimate
+from synbench.figures import origin_of, styled_figure
+from synbench.procedures.drawing import label
+from synbench.runs import Step, show_values
+
+if TYPE_CHECKING:
+    from synbench.series import Series
+
+_MARKERS = "osD^v<>"
+_COLOURS = 7
+_MOST_IN_LEGEND = 16
+
+
+def draw_series(series: "Series") -> Figure:
+    run, units = series.steps[0]._run.record, series._units
+    x = next(iter(units))
+    results = {name: each.unit for step in series.steps for name, each in step.results.items()}
+    curves: dict[str, list[Step]] = {}
+    for step in series.steps:
+        others = {name: value for name, value in step.varied.items() if name != x}
+        curves.setdefault(show_values(others, units), []).append(step)
+    places, names = _places([step.varied[x] for step in series.steps])
+    with styled_figure(
+        series._title, f"95 % intervals · {origin_of(run)}", run.simulated
+    ) as figure:
+        for axes, (result, unit) in zip(
+            _panels(figure, len(results)), results.items(), strict=True
+        ):
+            for index, (name, steps) in enumerate(curves.items()):
+                found = [
+                    (places[s.varied[x]], s.results[result]) for s in steps if result in s.results
+                ]
+                _draw_estimates(axes, sorted(found, key=lambda pair: pair[0]), index, name)
+            measured = [step for step in series.steps if result in step.results]
+            if names:
+                axes.set_xticks(range(len(names)), names, parse_math=False)
+                axes.set_xlim(-0.5, len(names) - 0.5)
+            elif wants_log(list(places.values())):
+                axes.set_xscale("log")
+            if wants_log([step.results[result].value for step in measured]):
+                axes.set_yscale("log")
+            if limit := measured[0]._judged().get(result):
+                for end in {limit.low, limit.high} - {None}:
+                    axes.axhline(end or 0.0, color="#B3261E", ls="--", lw=0.9, label="limit")
+            _label(axes, (x, "" if names else units[x]), (result, unit))
+        _legend(figure)
+    return figure
+
+
+def wants_log(values: ArrayLike) -> bool:
+    """Whether values span a wide range, and lie more evenly on a logarithmic axis."""
+    given = np.asarray(values, float)
+    distinct = np.unique(given[np.isfinite(given)])
+    if len(distinct) < 3 or distinct[0] <= 0 or distinct[-1] < 10 * distinct[0]:
+        return False
+    linear, logarithmic = (
+        np.abs((v - v[0]) / (v[-1] - v[0]) - np.linspace(0, 1, len(v))).max()
+        for v in (distinct, np.log(distinct))
+    )
+    return bool(logarithmic < linear)
+
+
+def _places(values: Sequence[float | str]) -> tuple[Mapping[float | str, float], list[str]]:
+    """Where each value lies on its axis, and the ticks' names if the values are not numbers."""
+    distinct = list(dict.fromkeys(values))
+    if any(isinstance(value, str) for value in distinct):
+        return {value: place for place, value in enumerate(distinct)}, list(map(str, distinct))
+    return {value: float(value) for value in distinct}, []
+
+
+def _panels(figure: Figure, count: int) -> list[Axes]:
+    across = 1 if count == 1 else 2 if count <= 4 else 3
+    down = math.ceil(count / across)
+    figure.set_figheight(max(3.6, 2.5 * down))
+    return [figure.add_subplot(down, across, place + 1) for place in range(count)]
+
+
+def _style(index: int, name: str) -> dict[str, Any]:
+    marker = _MARKERS[(index + index // _COLOURS) % len(_MARKERS)]
+    return {"color": f"C{index % _COLOURS}", "marker": marker, "label": name}
+
+
+def _draw_estimates(
+    axes: Axes, points: Sequence[tuple[float, Estimate]], index: int, name: str
+) -> None:
+    x, value, low, high = (
+        np.array([(x, e.value, e.low, e.high) for x, e in points]).reshape(-1, 4).T
+    )
+    reach = np.abs([value - low, high - value])
+    axes.errorbar(
+        x, value, np.where(np.isfinite(reach), reach, np.nan), capsize=2, **_style(index, name)
+    )
+
+
+def _label(axes: Axes, x: tuple[str, str], y: tuple[str, str]) -> None:
+    label(axes, x, y)
+    for axis, (_, unit) in ((axes.xaxis, x), (axes.yaxis, y)):
+        axis.label.set_parse_math(False)
+        low, high = axis.get_view_interval()
+        if axis.get_scale() == "log" and high < 100 * low:
+            # Too few decades for their ticks alone to be read.
+            axis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+            axis.set_major_formatter(EngFormatter(sep="") if unit else "{x:g}")
+            axis.set_minor_formatter(NullFormatter())
+
+
+def _legend(figure: Figure) -> None:
+    """Beside the panels, where it can hide nothing."""
+    entries: dict[str, Any] = {}
+    for axes in figure.axes:
+        handles, names = axes.get_legend_handles_labels()
+        entries |= {name: handle for name, handle in zip(names, handles, strict=True) if name}
+    if entries:
+        shown = list(entries.items())[:_MOST_IN_LEGEND]
+        title = f"{len(shown)} of {len(entries)}" if len(shown) < len(entries) else None
+        names, handles = map(list, zip(*shown, strict=True))
+        legend = figure.legend(
+            handles, names, loc="outside right center", title=title, frameon=False
+        )
+        for text in legend.get_texts():
+            text.set_parse_math(False)
