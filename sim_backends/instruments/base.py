@@ -1,9 +1,8 @@
 """What every simulated instrument has: dispatch, an error queue, status, and seeded errors."""
 
-import math
 import random
 from collections import deque
-from collections.abc import Callable, Generator, Sequence
+from collections.abc import Callable, Sequence
 from functools import lru_cache
 from typing import ClassVar, TypeVar
 
@@ -15,8 +14,6 @@ from synbench.sim_backends.scpi import CommandTable, Part, Reply, Wait, command
 from synbench.sim_backends.scpi_syntax import Argument, ScpiError, Unit
 from synbench.sim_backends.scpi_values import Number
 
-__all__ = ["MAINS", "Connection", "Module", "Process", "SimulatedInstrument", "Steps", "rounded"]
-
 MAINS = 50.0
 _SHARE_OF_DATA_SHEET = 0.8
 """The rest is room for noise and rounding, which a data sheet's figure includes."""
@@ -25,8 +22,6 @@ _TABLES: dict[type, CommandTable] = {}
 _MASK = Number(0, 255, whole=True)
 
 M = TypeVar("M", bound="Module")
-Steps = Generator[float, None, None]
-"""Timed work, which yields the seconds until its next step. Infinity waits for `resume`."""
 
 
 class SimulatedInstrument(Part):
@@ -85,6 +80,10 @@ class SimulatedInstrument(Part):
 
     def device_clear(self) -> None:
         self._wants_completion = False
+
+    def summary_bits(self) -> int:
+        """The maker's own bits of the status byte."""
+        return 0
 
     def complaint(self, error: ScpiError) -> bytes:
         """What the instrument sends, unasked, after an error."""
@@ -234,7 +233,7 @@ class SimulatedInstrument(Part):
     @command("*STB?")
     def status_byte(self) -> int:
         status = 4 * bool(self._errors) | 32 * bool(self._events & self._event_mask)
-        status |= 16 * bool(self._asking and self._asking.has_reply)
+        status |= self.summary_bits() | 16 * bool(self._asking and self._asking.has_reply)
         return status | 64 * bool(status & self._service_mask)
 
 
@@ -261,51 +260,6 @@ class Module(Part):
         recording = self.terminal.record(unit)
         recording.close()
         return recording.latest()
-
-
-class Process:
-    """Runs one piece of timed work at a time."""
-
-    def __init__(self, instrument: SimulatedInstrument) -> None:
-        self._instrument = instrument
-        self._steps: Steps | None = None
-        self.paused = False
-
-    @property
-    def running(self) -> bool:
-        return self._steps is not None
-
-    def start(self, steps: Steps) -> None:
-        self.cancel()
-        self._steps = steps
-        self._step(steps)
-
-    def delay(self, seconds: float, action: Callable[[], None]) -> None:
-        def steps() -> Steps:
-            yield seconds
-            self._steps = None
-            action()
-
-        self.start(steps())
-
-    def resume(self) -> None:
-        if self._steps and self.paused:
-            self._step(self._steps)
-
-    def cancel(self) -> None:
-        steps, self._steps, self.paused = self._steps, None, False
-        if steps:
-            steps.close()
-
-    def _step(self, steps: Steps) -> None:
-        if steps is not self._steps:
-            return
-        seconds = next(steps, None)
-        self.paused = seconds == math.inf
-        if seconds is None:
-            self._steps = None if steps is self._steps else self._steps
-        elif not self.paused:
-            self._instrument.after(seconds, lambda: self._step(steps))
 
 
 def rounded(value: float, step: float) -> float:

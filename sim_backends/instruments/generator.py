@@ -7,7 +7,8 @@ import numpy as np
 
 from synbench.core.readings import Accuracy
 from synbench.sim_backends.board import Drive
-from synbench.sim_backends.instruments.base import Module, Process, SimulatedInstrument
+from synbench.sim_backends.instruments.base import Module, SimulatedInstrument
+from synbench.sim_backends.instruments.process import Process
 from synbench.sim_backends.instruments.waveform import BUILT_IN_ARB, Arb, Cycle
 from synbench.sim_backends.scpi import command, setting
 from synbench.sim_backends.scpi_syntax import ScpiError
@@ -202,6 +203,10 @@ class GeneratorChannel(Module):
     @command("[SOURce#]:APPLy:SQUare", APPLIED, optional=1)
     def apply_square(self, arguments: tuple[str, ...] = ()) -> None:
         self.apply("SQU", arguments)
+
+    @command("[SOURce#]:APPLy:RAMP|[SOURce#]:APPLy:TRIangle", APPLIED, optional=1)
+    def apply_ramp(self, arguments: tuple[str, ...] = ()) -> None:
+        self.apply("RAMP", arguments)
 
     @command("[SOURce#]:APPLy:PULSe", APPLIED, optional=1)
     def apply_pulse(self, arguments: tuple[str, ...] = ()) -> None:

@@ -4,7 +4,9 @@ import math
 from contextlib import closing
 
 from synbench.sim_backends.board import Drive
-from synbench.sim_backends.instruments.base import SimulatedInstrument, Steps
+from synbench.sim_backends.instruments.base import SimulatedInstrument
+from synbench.sim_backends.instruments.keithley_buffer import ReadingBuffer
+from synbench.sim_backends.instruments.process import Steps
 from synbench.sim_backends.instruments.smu import (
     ELEMENTS,
     OVERRANGE,
@@ -21,6 +23,7 @@ _CABLE_FARADS = 100e-12  # Assumed.
 _MOST_READINGS = 2500
 _OVP_STEPS = (20.0, 40.0, 60.0, 80.0, 100.0, 120.0, 160.0, 210.0)
 _COUNT = Number(1, _MOST_READINGS, whole=True)
+_LINE = Number(1, 4, whole=True)
 _DELAY = Number(0, 999.9999)
 
 
@@ -67,6 +70,7 @@ class _Amps(_Function):
 
 
 class _Channel(SmuChannel):
+    buffer: ReadingBuffer
     implied = "SENSe#"
 
     cycles = setting(
@@ -283,6 +287,7 @@ class _Channel(SmuChannel):
             16 if by_range else 3: clamped,
         }
         samples.append(sample._replace(status=sum(1 << n for n, is_set in bits.items() if is_set)))
+        self.buffer.store(samples[-1])
         yield (conversions - 1) * conversion + 0.002
 
 
@@ -294,6 +299,12 @@ class Keithley2400(SimulatedInstrument):
 
     data_format = setting("FORMat[:DATA]", Choice("ASCii"), "ASC")
     register_format = setting("FORMat:SREGister", Choice("ASCii"), "ASC")
+    trigger_in = setting("TRIGger[:SEQuence#]:ILINe", _LINE, 1.0)
+    trigger_out = setting("TRIGger[:SEQuence#]:OLINe", _LINE, 2.0)
+    trigger_event = setting("TRIGger[:SEQuence#]:OUTPut", Choice("SOURce DELay SENSe NONE"), "NONE")
+    arm_in = setting("ARM[:SEQuence#][:LAYer#]:ILINe", _LINE, 1.0)
+    arm_out = setting("ARM[:SEQuence#][:LAYer#]:OLINe", _LINE, 2.0)
+    arm_event = setting("ARM[:SEQuence#][:LAYer#]:OUTPut", Choice("TENTer TEXit NONE"), "NONE")
     four_wire = setting("SYSTem:RSENse", BOOLEAN, False)
     finds_mains = setting("SYSTem:LFRequency:AUTO", BOOLEAN, False)
     beeper = setting("SYSTem:BEEPer:STATe", BOOLEAN, True)
@@ -302,6 +313,7 @@ class Keithley2400(SimulatedInstrument):
     def build(self) -> None:
         self.channel = _Channel(self, 1)
         self.channel.volts, self.channel.amps = _Volts(self.channel), _Amps(self.channel)
+        self.channel.buffer = ReadingBuffer(self.channel)
 
     @property
     def busy(self) -> bool:
@@ -317,6 +329,13 @@ class Keithley2400(SimulatedInstrument):
     def device_clear(self) -> None:
         super().device_clear()
         self.channel.abort()
+
+    def summary_bits(self) -> int:
+        return int(self.channel.buffer.wants_service)
+
+    @command("TRACe:DATA?")
+    def buffered(self) -> str:
+        return self.channel.spell(self.channel.buffer.stored(), self.channel.elements)
 
     @command("SYSTem:CLEar|STATus:QUEue:CLEar")
     def clear_errors(self) -> None:

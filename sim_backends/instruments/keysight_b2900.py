@@ -5,7 +5,8 @@ from collections.abc import Sequence
 from contextlib import closing
 
 from synbench.sim_backends.board import Drive
-from synbench.sim_backends.instruments.base import Module, Process, SimulatedInstrument, Steps
+from synbench.sim_backends.instruments.base import Module, SimulatedInstrument
+from synbench.sim_backends.instruments.process import Process, Steps
 from synbench.sim_backends.instruments.smu import (
     ELEMENTS,
     Function,

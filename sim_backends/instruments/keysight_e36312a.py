@@ -5,7 +5,8 @@ import math
 from collections.abc import Sequence
 
 from synbench.core.readings import Accuracy
-from synbench.sim_backends.instruments.base import Process, SimulatedInstrument, Steps
+from synbench.sim_backends.instruments.base import SimulatedInstrument
+from synbench.sim_backends.instruments.process import Process, Steps
 from synbench.sim_backends.instruments.supply import AMPS, VOLTS, Rail, Rating
 from synbench.sim_backends.scpi import Reply, Wait, command, setting
 from synbench.sim_backends.scpi_syntax import Argument, ScpiError

@@ -101,6 +101,11 @@ class _Channel(GeneratorChannel):
     def apply_arb(self, arguments: tuple[str, ...] = ()) -> None:
         self.apply("USER", arguments)
 
+    @command("[SOURce#]:APPLy:ARBitrary", Number(1e-6, 60e6), APPLIED, optional=2)
+    def apply_samples(self, rate: float = 20e6, levels: tuple[str, ...] = ()) -> None:
+        self.arb_mode, self.sample_rate = "SRAT", rate
+        self.apply("USER", ("DEF", *levels[:2]))
+
     @command("[SOURce#]:APPLy?")
     def applied(self) -> str:
         values = (self.get_frequency(), self.get_amplitude(), self.get_offset(), self.phase)

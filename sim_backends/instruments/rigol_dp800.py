@@ -3,13 +3,9 @@
 from collections.abc import Sequence
 
 from synbench.core.readings import Accuracy
-from synbench.sim_backends.instruments.base import (
-    Connection,
-    Process,
-    SimulatedInstrument,
-    Steps,
-    rounded,
-)
+from synbench.sim_backends.instruments.base import SimulatedInstrument, rounded
+from synbench.sim_backends.instruments.connection import Connection
+from synbench.sim_backends.instruments.process import Process, Steps
 from synbench.sim_backends.instruments.rigol import in_rigols_words
 from synbench.sim_backends.instruments.supply import AMPS, OVP, VOLTS, Rail, Rating
 from synbench.sim_backends.scpi import Reply, command, setting

@@ -5,13 +5,8 @@ from dataclasses import dataclass
 from typing import ClassVar, NamedTuple
 
 from synbench.core.readings import Accuracy
-from synbench.sim_backends.instruments.base import (
-    MAINS,
-    Module,
-    Process,
-    SimulatedInstrument,
-    rounded,
-)
+from synbench.sim_backends.instruments.base import MAINS, Module, SimulatedInstrument, rounded
+from synbench.sim_backends.instruments.process import Process
 from synbench.sim_backends.scpi import command, setting
 from synbench.sim_backends.scpi_syntax import ScpiError
 from synbench.sim_backends.scpi_values import BOOLEAN, Choice, Many, Number

@@ -4,12 +4,8 @@ from dataclasses import dataclass
 
 from synbench.core.readings import Accuracy
 from synbench.sim_backends.board import Drive
-from synbench.sim_backends.instruments.base import (
-    Module,
-    Process,
-    SimulatedInstrument,
-    rounded,
-)
+from synbench.sim_backends.instruments.base import Module, SimulatedInstrument, rounded
+from synbench.sim_backends.instruments.process import Process
 from synbench.sim_backends.scpi import command, setting
 from synbench.sim_backends.scpi_values import BOOLEAN, Number
 

@@ -1,6 +1,7 @@
 """Instruments on a board of resistors, talked to in bytes."""
 
 import math
+from itertools import pairwise
 
 import numpy as np
 import pytest
@@ -95,7 +96,7 @@ class Client:
     def stays(self, pin="a"):
         """Each level that the pin has left behind, and for how long it was held."""
         changes = self.board.model.changes[pin]
-        return [(a[1], b[0] - a[0]) for a, b in zip(changes, changes[1:], strict=False)]
+        return [(a[1], b[0] - a[0]) for a, b in pairwise(changes)]
 
 
 @pytest.fixture(scope="session")

@@ -3,7 +3,6 @@ import tracemalloc
 
 import numpy as np
 import pytest
-from pytest import approx
 
 from synbench.sim_backends.chip_model import Response
 
@@ -50,15 +49,15 @@ def test_a_level_meant_for_50_ohms_doubles_on_an_open_pin(pair, load, volts):
     gen, _ = pair("keysight-33500b", "keysight-dsox3000", load=load)
     gen.set(*PULSES, "OUTP ON", "OUTP:LOAD INF")
     gen.wait(0.01)
-    assert (gen.board.model.pulses.peak, gen.number("VOLT:HIGH?")) == (approx(volts), 8)
+    assert (gen.board.model.pulses.peak, gen.number("VOLT:HIGH?")) == (pytest.approx(volts), 8)
 
 
 def test_33500_adjusts_what_does_not_fit(keysight):
     gen, _ = keysight
     gen.send("VOLT:HIGH -1", "FUNC:PULS:PER 5e-5")
     assert gen.errors() == [-221, -221]
-    assert gen.number("VOLT:LOW?") == approx(-1.001)
-    assert gen.number("FUNC:PULS:WIDT?") == approx(5e-5 - 16e-9)
+    assert gen.number("VOLT:LOW?") == pytest.approx(-1.001)
+    assert gen.number("FUNC:PULS:WIDT?") == pytest.approx(5e-5 - 16e-9)
     gen.send("VOLT:LIM:HIGH 3;STAT ON", "VOLT:HIGH 5", "OUTP:LOAD 50")
     assert (gen.errors(), gen.number("VOLT:HIGH?")) == ([-222, -221], 3)
 
@@ -66,7 +65,7 @@ def test_33500_adjusts_what_does_not_fit(keysight):
 def test_vrms_makes_a_sine_bigger(pair):
     gen, _ = pair("keysight-33500b", "keysight-dsox3000")
     gen.set("VOLT:UNIT VRMS", "VOLT 1", "VOLT:UNIT VPP")
-    assert gen.number("VOLT?") == approx(2.828, abs=1e-3)
+    assert gen.number("VOLT?") == pytest.approx(2.828, abs=1e-3)
 
 
 def test_33500_plays_a_burst_once_on_the_bus_and_for_ever_by_default(keysight):
@@ -97,8 +96,8 @@ def test_an_arb_arrives_as_a_block_and_plays_on_its_grid(request, maker):
     gen.board.model.rises.clear()
     gen.set("FUNC:ARB:SRAT 1e3", "BURS:NCYC 1", "*TRG")
     gen.wait(1)
-    assert np.diff(sorted(gen.board.model.rises)) == approx([0.006])
-    assert gen.level("train") == approx(0)
+    assert np.diff(sorted(gen.board.model.rises)) == pytest.approx([0.006])
+    assert gen.level("train") == pytest.approx(0)
 
 
 def test_dg1000z_holds_duty_answers_early_and_ignores_a_trigger_while_off(rigol):
@@ -120,8 +119,8 @@ def test_dsox_gives_the_burst_in_every_encoding(keysight, setting, kind):
     shoot(gen, scope)
     volts = keysight_volts(scope, kind)
     assert (len(volts), pulses_in(volts)) == (200_000, 500)
-    assert np.argmax(volts > 2) == approx(2000, abs=1)
-    assert (volts[volts > 2].mean(), volts[volts < 2].mean()) == approx((4, 0), abs=0.005)
+    assert np.argmax(volts > 2) == pytest.approx(2000, abs=1)
+    assert (volts[volts > 2].mean(), volts[volts < 2].mean()) == pytest.approx((4, 0), abs=0.005)
     assert 0.01 < volts[volts < 2].std() < 0.04
 
 
@@ -168,7 +167,7 @@ def test_a_wrong_probe_ratio_misreads_and_clips(pair):
     gen, scope = pair("keysight-33500b", "keysight-dsox3000", probe=1.0)
     gen.set("OUTP:LOAD INF", "APPL:DC DEF,DEF,1")
     assert scope.ask(":DIG CHAN1;*OPC?") == "1"
-    assert keysight_volts(scope).mean() == approx(10, abs=0.05)
+    assert keysight_volts(scope).mean() == pytest.approx(10, abs=0.05)
     assert scope.ask(":CHAN1:SCAL 0.1;:DIG;*OPC?") == "1"
     assert set(scope.codes(":WAV:DATA?")) == {255}
 
@@ -208,7 +207,7 @@ def test_ds1000z_goes_through_its_states_and_reads_in_chunks(rigol):
         scope.set(f":WAV:STAR {first + 1}", f":WAV:STOP {first + 240_000}")
         chunks.append(scope.codes(":WAV:DATA?"))
     volts = (np.concatenate(chunks) - origin - reference) * per_code
-    assert (pulses_in(volts), volts[volts > 2].mean()) == (500, approx(4, abs=0.005))
+    assert (pulses_in(volts), volts[volts > 2].mean()) == (500, pytest.approx(4, abs=0.005))
     scope.send(":WAV:STAR 1")
     assert (len(scope.codes(":WAV:DATA?")), scope.errors()) == (0, [-200])
 

@@ -6,7 +6,6 @@ from importlib.resources import files
 
 import numpy as np
 import pytest
-from pytest import approx
 
 from synbench.bench.bench_file import read_bench_file
 from synbench.core.clock import VirtualClock
@@ -78,8 +77,21 @@ def test_pymeasure_2400(lab):
     smu.source_voltage = 0.25
     smu.source_enabled = True
     assert (smu.source_mode, smu.compliance_current, smu.current_nplc) == ("voltage", 1e-6, 2)
-    assert (smu.voltage, smu.current) == (approx(0.25, abs=1e-4), approx(0, abs=1e-9))
-    assert lab.pin("vtun") == approx(0.25)
+    assert (smu.voltage, smu.current) == (pytest.approx(0.25, abs=1e-4), pytest.approx(0, abs=1e-9))
+    assert lab.pin("vtun") == pytest.approx(0.25)
+
+
+def test_pymeasure_2400_fills_its_buffer(lab):
+    smu = lab.pymeasure("keithley", "Keithley2400", "tunnel")
+    smu.source_voltage = 0.25
+    smu.source_enabled = True
+    smu.write(":SENS:FUNC:ALL")
+    smu.config_buffer(points=4)
+    assert not smu.is_buffer_full()
+    smu.start_buffer()
+    assert smu.is_buffer_full()
+    assert smu.buffer_data[::5] == pytest.approx([0.25] * 4, abs=1e-4)
+    assert smu.means[0] == pytest.approx(0.25, abs=1e-4)
 
 
 def test_qcodes_2400(lab):
@@ -90,7 +102,7 @@ def test_qcodes_2400(lab):
     smu.volt(0.25)
     smu.output(True)
     assert (smu.volt(), smu.compliancei(), smu.nplci()) == (0.25, 1e-5, 1)
-    assert (smu.curr(), lab.pin("vtun")) == (approx(0, abs=1e-9), approx(0.25))
+    assert (smu.curr(), lab.pin("vtun")) == (pytest.approx(0, abs=1e-9), pytest.approx(0.25))
 
 
 def test_qcodes_b2900(lab):
@@ -99,8 +111,8 @@ def test_qcodes_b2900(lab):
     channel.current_limit(1e-6)
     channel.source_voltage(0.5)
     channel.enable("on")
-    assert (channel.voltage(), channel.current_limit()) == (approx(0.5, abs=1e-3), 1e-6)
-    assert (channel.enable(), lab.pin("voff")) == ("on", approx(5e-3))
+    assert (channel.voltage(), channel.current_limit()) == (pytest.approx(0.5, abs=1e-3), 1e-6)
+    assert (channel.enable(), lab.pin("voff")) == (True, pytest.approx(5e-3))
 
 
 def test_qcodes_33522b(lab):
@@ -128,7 +140,7 @@ def test_pymeasure_fires_a_burst_and_sees_half_of_it_come_out_of_the_chip(lab):
         channel.current_limit = 0.05
         channel.voltage_setpoint = volts
         channel.output_enabled = True
-        assert (channel.voltage, channel.current_limit) == (approx(volts, abs=1e-3), 0.05)
+        assert (channel.voltage, channel.current_limit) == (pytest.approx(volts, abs=1e-3), 0.05)
     lab.manager.open_resource(lab.address("smu")).write("FUNC:MODE CURR;:CURR 1e-7;:OUTP ON")
 
     gen = lab.pymeasure("agilent", "Agilent33500", "gen")
@@ -161,7 +173,7 @@ def test_pymeasure_fires_a_burst_and_sees_half_of_it_come_out_of_the_chip(lab):
     passed = scope.values(":WAV:SOUR CHAN3;:WAV:DATA?", preprocess_reply=lambda text: text[10:])
     onsets = [np.flatnonzero(np.diff(1 * (np.array(v) > 2.5)) == 1) for v in (sent, passed)]
     assert len(onsets[0]) == 400
-    assert np.diff(onsets[0]).mean() * preamble["xincrement"] == approx(1e-3, rel=1e-3)
+    assert np.diff(onsets[0]).mean() * preamble["xincrement"] == pytest.approx(1e-3, rel=1e-3)
     assert 160 < len(onsets[1]) < 240  # Four standard deviations.
     assert not lab.rack.truth()["damaged"]
 
@@ -174,7 +186,7 @@ def test_qcodes_dp832(lab):
     channel.ovp_value(5.9)
     channel.ovp_state("on")
     channel.state("on")
-    assert (channel.voltage(), lab.pin("vdd")) == (approx(5, abs=2e-3), approx(5))
+    assert (channel.voltage(), lab.pin("vdd")) == (pytest.approx(5, abs=2e-3), pytest.approx(5))
     assert (channel.mode(), channel.ovp_value()) == ("ConstantVoltage", 5.9)
     assert channel.power() < 0.25
 
@@ -202,4 +214,4 @@ def test_qcodes_dg1062_is_seen_by_qcodes_ds1074z(lab):
     lab.rack.clock.sleep(0.5)
     high = scope.channels.ch1.trace() > 0.1
     assert (np.count_nonzero(np.diff(1 * high) == 1), high.sum()) == (5, 100)
-    assert scope.time_axis()[np.argmax(high)] == approx(0, abs=2e-5)
+    assert scope.time_axis()[np.argmax(high)] == pytest.approx(0, abs=2e-5)

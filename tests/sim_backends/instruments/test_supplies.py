@@ -1,11 +1,11 @@
-from pytest import approx
+import pytest
 
 
 def test_e36312a_addresses_channels_by_list_or_selection(source):
     supply = source("keysight-e36312a", ohms=1e3)
     supply.set("VOLT 5.0004, (@1)", "INST:NSEL 3", "VOLT 12", "OUTP ON,(@1,3)")
-    assert [supply.level(pin) for pin in "abc"] == approx([5, 0, 12])
-    assert supply.numbers("MEAS:CURR? (@1:3)") == approx([5e-3, 0, 12e-3], abs=1e-5)
+    assert [supply.level(pin) for pin in "abc"] == pytest.approx([5, 0, 12])
+    assert supply.numbers("MEAS:CURR? (@1:3)") == pytest.approx([5e-3, 0, 12e-3], abs=1e-5)
     supply.send("VOLT 7,(@1)", "VOLT?(@1)")
     assert supply.errors() == [-222, -103]
     supply.send("*RST")
@@ -15,7 +15,7 @@ def test_e36312a_addresses_channels_by_list_or_selection(source):
 def test_e36312a_limits_current_then_trips_if_armed(source):
     supply = source("keysight-e36312a", ohms=10)
     supply.set("CURR 0.1", "VOLT 5", "OUTP ON")
-    assert (supply.level(), supply.ask("STAT:QUES:INST:ISUM1:COND?")) == (approx(1), "+1")
+    assert (supply.level(), supply.ask("STAT:QUES:INST:ISUM1:COND?")) == (pytest.approx(1), "+1")
     supply.set("CURR:PROT:STAT ON")
     supply.wait(0.06)
     assert (supply.level(), supply.ask("CURR:PROT:TRIP?")) == (0, "1")
@@ -26,7 +26,7 @@ def test_e36312a_over_voltage_trips_and_clearing_restores_the_output(source):
     supply.set("VOLT:PROT 5.5", "OUTP ON", "VOLT 6")
     assert (supply.ask("VOLT:PROT:TRIP?"), supply.stays()) == ("1", [])
     supply.set("VOLT 5", "OUTP:PROT:CLE")
-    assert supply.level() == approx(5)
+    assert supply.level() == pytest.approx(5)
 
 
 def test_e36312a_list_ends_with_the_output_on(source):
@@ -36,14 +36,14 @@ def test_e36312a_list_ends_with_the_output_on(source):
     supply.wait(3)
     assert supply.level("c") == 0
     assert supply.ask("*TRG;*OPC?;:OUTP?", timeout=11) == "1;1"
-    assert supply.stays("c")[-1] == approx((14.5, 10))
+    assert supply.stays("c")[-1] == pytest.approx((14.5, 10))
 
 
 def test_dp832_speaks_its_own_dialect_in_10_mv_steps(source):
     supply = source("rigol-dp800", ohms=100)
     supply.set(":APPL CH2,2.004,0.05", ":OUTP CH2,ON")
     assert supply.ask(":APPL? CH2,VOLT;:OUTP? CH2;:OUTP? CH1;:INST:NSEL?") == "2.000;ON;OFF;2"
-    assert supply.numbers(":MEAS:ALL? CH2") == approx([2, 0.02, 0.04], abs=2e-3)
+    assert supply.numbers(":MEAS:ALL? CH2") == pytest.approx([2, 0.02, 0.04], abs=2e-3)
     supply.send(":APPL CH3,5.5", ":NO")
     assert supply.ask(":SYST:ERR?").startswith("-222")
     assert supply.ask(":SYST:ERR?") == '-113,"Undefined header; keyword cannot be found"'
@@ -67,4 +67,4 @@ def test_dp832_timer_plays_and_switches_off(source):
     supply.send(":TIME:PARA 0,1,1,1")
     assert supply.errors() == [-221]
     supply.wait(11)
-    assert (supply.stays("b")[-1], supply.ask(":OUTP? CH2")) == (approx((14.5, 10)), "OFF")
+    assert (supply.stays("b")[-1], supply.ask(":OUTP? CH2")) == (pytest.approx((14.5, 10)), "OFF")
