@@ -250,6 +250,22 @@ def open_bench(
     return session
 
 
+def run_steps(
+    target: Target,
+    requests: Sequence[Request],
+    *,
+    pins: Levels | None = None,
+    out: Path | None = None,
+    report: bool = True,
+    progress: Progress = _unwatched,
+) -> Run:
+    """Power up, run the steps and make the bench safe. A fault is raised once it is on record."""
+    with Session(target, requests, pins=pins, out=out, report=report) as session:
+        session._power_up()
+        session._run_requested(progress)
+    return session._run
+
+
 def _new_record(target: Target, identities: dict[str, str]) -> RunRecord:
     return RunRecord(
         started=calendar_time().isoformat(timespec="seconds"),

@@ -1,13 +1,18 @@
 """The shutdown: an ordered list of what to send to whom, and the code that plays it."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, replace
+from types import MappingProxyType
 
 from synbench.core.capabilities import SwitchOff
 from synbench.core.clock import Clock
-from synbench.core.errors import SynbenchError
-from synbench.instruments.link import Link
+from synbench.instruments.link import Link, LinkDown
 
+_PATIENCE = 0.75
+"""The timeout, in seconds, while other pins are waiting for their turn."""
+_UNHEARD_SETTLE = 0.1
+"""Seconds for a command that nobody has confirmed to arrive and act."""
 _TRIES = 2
 
 
@@ -15,34 +20,95 @@ _TRIES = 2
 class ShutdownStep:
     pin: str
     instrument: str
-    how: SwitchOff
+    how: SwitchOff | None
+    """None where only code or a person can do it. With no query, it cannot be read back."""
     is_rail: bool
     """A rail waits until the pins before it in the list have fallen."""
 
 
-def play(steps: Sequence[ShutdownStep], links: Mapping[str, Link], clock: Clock) -> list[str]:
-    """Try every step, whatever becomes of the others. Gives the pins not confirmed off."""
-    unconfirmed = []
+def play(
+    steps: Sequence[ShutdownStep],
+    links: Mapping[str, Link],
+    clock: Clock,
+    others: Mapping[str, Callable[[], bool]] = MappingProxyType({}),
+) -> list[str]:
+    """Try every step, whatever becomes of the others. Gives the pins not confirmed off.
+
+    `others` switch off and confirm, by pin, the steps that have no `how`. An instrument that is
+    slow to answer gets its commands in their turn, and is waited for after the last step.
+    """
+    player = _Player(links, others)
+    doubtful = []
     fallen_at = clock.now()
     for step in steps:
         if step.is_rail:
             clock.sleep(fallen_at - clock.now())
-        if not _switch_off(step.how, links[step.instrument]):
-            unconfirmed.append(step.pin)
-        fallen_at = max(fallen_at, clock.now() + step.how.settle)
+        settle = step.how.settle if step.how else 0.0
+        if not player.in_turn(step):
+            doubtful.append(step)
+            settle += _UNHEARD_SETTLE
+        fallen_at = max(fallen_at, clock.now() + settle)
     clock.sleep(fallen_at - clock.now())
-    return unconfirmed
+    return [step.pin for step in doubtful if not player.at_leisure(step)]
+
+
+class _Player:
+    """Catches every exception: no fault, and no bug in an adapter, may keep a later pin on."""
+
+    def __init__(self, links: Mapping[str, Link], others: Mapping[str, Callable[[], bool]]) -> None:
+        self._links, self._others = links, others
+        self._slow: set[str] = set()
+        self._unreachable: set[str] = set()
+        self._dead: set[str] = set()
+
+    def in_turn(self, step: ShutdownStep) -> bool:
+        if step.how is None:
+            with suppress(Exception):
+                return self._others[step.pin]()
+            return False
+        name, link = step.instrument, self._links[step.instrument]
+        with _hurried(link):
+            if name not in self._slow:
+                with suppress(Exception):
+                    return any(_switch_off(step.how, link) for _ in range(_TRIES))
+                self._slow.add(name)
+            if name not in self._unreachable:
+                try:
+                    _send(step.how, link)  # After a fault, this clears or reopens the link first.
+                except Exception:
+                    self._unreachable.add(name)
+        return False
+
+    def at_leisure(self, step: ShutdownStep) -> bool:
+        for _ in range(_TRIES):
+            if step.how is None or step.instrument in self._dead:
+                break
+            try:
+                if _switch_off(step.how, self._links[step.instrument]):
+                    return True
+            except LinkDown:
+                self._dead.add(step.instrument)
+            except Exception:
+                continue
+        return False
+
+
+@contextmanager
+def _hurried(link: Link) -> Iterator[None]:
+    with link.lock:
+        wiring = link.wiring
+        link.wiring = replace(wiring, timeout=min(wiring.timeout, _PATIENCE))
+        try:
+            yield
+        finally:
+            link.wiring = wiring
+
+
+def _send(how: SwitchOff, link: Link) -> None:
+    for command in how.commands:
+        link.write(command)
 
 
 def _switch_off(how: SwitchOff, link: Link) -> bool:
-    for attempt in range(_TRIES):
-        try:
-            if attempt:
-                link.recover()
-            for command in how.commands:
-                link.write(command)
-            if link.query(how.query).strip() in how.off_replies:
-                return True
-        except SynbenchError:
-            continue
-    return False
+    _send(how, link)
+    return not how.query or link.query(how.query).strip() in how.off_replies

@@ -66,6 +66,10 @@ class StepRecord(_Record):
     """What the analysis needs beside the points, such as the instruments' accuracy."""
     results: dict[str, StoredEstimate] = {}
     bench_time: float = 0.0
+    partial: list[str] = []
+    """Folders with what was measured before the step was interrupted and started over."""
+    truth: dict[str, Any] | None = None
+    """The simulated die after this step."""
 
     @property
     def points(self) -> str:
@@ -93,4 +97,6 @@ class RunRecord(_Record):
     """What a person should know about: faults that were met, a bench found live."""
     unconfirmed: list[str] = []
     """Pins that the shutdown could not confirm as off."""
+    unread: list[str] = []
+    """Pins whose level cannot be read back, so that it was only ever sent."""
     truth: dict[str, Any] | None = None
