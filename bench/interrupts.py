@@ -3,8 +3,9 @@
 import signal
 import threading
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from types import FrameType
+from typing import Any
 
 # Windows has no SIGHUP, and only Windows has SIGBREAK.
 _ENDING = [
@@ -47,15 +48,25 @@ def signals_wait() -> Iterator[None]:
             signal.raise_signal(held[0])
 
 
+def ignore_signals() -> None:
+    for number in (signal.SIGINT, *_ENDING):
+        signal.signal(number, signal.SIG_IGN)
+
+
 @contextmanager
 def _handling(
     numbers: list[signal.Signals], handler: Callable[[int, FrameType | None], None]
 ) -> Iterator[None]:
     if threading.current_thread() is not threading.main_thread():
         numbers = []
-    previous = {number: signal.signal(number, handler) for number in numbers}
-    try:
+    with ExitStack() as restore:
+        for number in numbers:
+            # Booked first: a signal that is not yet held back can strike between any two lines.
+            restore.callback(_restore, number, signal.getsignal(number) or signal.SIG_DFL)
+            signal.signal(number, handler)
         yield
-    finally:
-        for number, old in previous.items():
-            signal.signal(number, signal.SIG_DFL if old is None else old)
+
+
+def _restore(number: int, handler: Any) -> None:
+    with suppress(ValueError):  # Only the main thread can, and another may close the bench.
+        signal.signal(number, handler)

@@ -97,6 +97,15 @@ class RunRecord(_Record):
     """What a person should know about: faults that were met, a bench found live."""
     unconfirmed: list[str] = []
     """Pins that the shutdown could not confirm as off."""
+    unwatched: list[str] = []
+    """Pins that the watchdog cannot switch off."""
     unread: list[str] = []
     """Pins whose level cannot be read back, so that it was only ever sent."""
     truth: dict[str, Any] | None = None
+
+    def cut_short(self, why: str) -> None:
+        """For a run whose process is gone, and could not say so itself."""
+        self.status, self.message = "aborted", self.message or why
+        for step in self.steps:
+            if step.status == "running":
+                step.status, step.message = "aborted", self.message

@@ -2,47 +2,110 @@
 
 import io
 import os
+import threading
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from synbench.core.errors import Refused
-from synbench.records.files import inert
+from synbench.records.files import inert, newest, rescue, stand_in, sync_folder, warn_held
 
 if TYPE_CHECKING:
     import pandas as pd
 
+_SYNC_EVERY = 0.5
+
 
 class PointsWriter:
-    """Unbuffered, so a point is with the operating system by the time `add` returns."""
+    """A point is with the operating system when `add` returns, and on the disk within a second.
+
+    It goes on after the whole rows of a file that is there already.
+    """
 
     def __init__(self, path: Path, columns: Sequence[str]) -> None:
+        self._path = path
         self._columns = list(columns)
-        self._file = path.open("xb", buffering=0)
-        self._write(",".join(map(_cell, columns)))
-        self.count = 0
+        self._header = f"{','.join(map(_cell, columns))}\n".encode()
+        self.count = count_points(path)
+        self._size = len(_whole_rows(path)) if newest(path).exists() else 0
+        self._sync_failure: OSError | None = None
+        try:
+            self._file = newest(path).open("ab", buffering=0)
+            self._file.truncate(self._size)
+        except PermissionError:
+            self._step_aside()
+        if not self._size:
+            self._append(self._header)
+        self._closing = threading.Event()
+        self._syncer = threading.Thread(target=self._keep_synced, daemon=True)
+        self._syncer.start()
 
     def add(self, point: Mapping[str, object]) -> None:
         if len(point) != len(self._columns):
             raise TypeError(f"a point has the columns {self._columns}, not {list(point)}")
-        self._write(",".join([_cell(point[column]) for column in self._columns]))
+        self._append(f"{','.join([_cell(point[column]) for column in self._columns])}\n".encode())
         self.count += 1
 
     def close(self) -> None:
+        self._closing.set()
+        self._syncer.join()
         with self._file:
             os.fsync(self._file.fileno())
+        with suppress(FileNotFoundError, PermissionError):
+            stand_in(self._path).replace(self._path)
 
-    def _write(self, row: str) -> None:
-        self._file.write(f"{row}\n".encode())
+    def _append(self, row: bytes) -> None:
+        try:
+            try:
+                written = self._file.write(row)
+            except PermissionError:
+                held = self._file
+                self._step_aside()
+                held.close()
+                written = 0
+            while written < len(row):  # A disk that fills up takes part of a row, and then fails.
+                written += self._file.write(row[written:])
+            if self._sync_failure:
+                raise self._sync_failure
+        except OSError as error:
+            with suppress(OSError):
+                self._file.truncate(self._size)
+            lost = self._header + row if self._size else row
+            raise rescue(self._path, lost, self._path.parents[1], error) from None
+        self._size += written
+
+    def _step_aside(self) -> None:
+        """A spreadsheet holds the file, so go on in a copy. `close` puts it back if it can."""
+        warn_held(self._path)
+        draft = self._path.with_name(f".{self._path.name}.tmp")
+        draft.write_bytes(_whole_rows(self._path))
+        self._file = draft.replace(stand_in(self._path)).open("ab", buffering=0)
+
+    def _keep_synced(self) -> None:
+        synced = 0
+        while not self._closing.wait(_SYNC_EVERY):
+            if not synced:
+                sync_folder(self._path.parent)
+            if synced != (size := self._size):
+                file = self._file
+                try:
+                    os.fsync(file.fileno())
+                    synced = size
+                except (OSError, ValueError) as error:
+                    if isinstance(error, OSError) and not file.closed:
+                        self._sync_failure = error
+
+
+def count_points(path: Path) -> int:
+    return max(_whole_rows(path).count(b"\n") - 1, 0) if newest(path).exists() else 0
 
 
 def read_points(path: Path, columns: Sequence[str]) -> "pd.DataFrame":
     import pandas as pd
 
     try:
-        raw = path.read_bytes()
-        # A row with no line end was cut short by a crash, and its last number cannot be trusted.
-        points = pd.read_csv(io.BytesIO(raw[: raw.rfind(b"\n") + 1]), float_precision="round_trip")
+        points = pd.read_csv(io.BytesIO(_whole_rows(path)), float_precision="round_trip")
     except (OSError, ValueError) as error:
         raise Refused(f"{path} cannot be read: {error}. Restore it from a backup.") from None
     if list(points.columns) != [inert(column) for column in columns]:
@@ -51,6 +114,12 @@ def read_points(path: Path, columns: Sequence[str]) -> "pd.DataFrame":
             "If a spreadsheet saved over it, restore it from a backup."
         )
     return points
+
+
+def _whole_rows(path: Path) -> bytes:
+    """A row with no line end was cut short by a crash, and its last number cannot be trusted."""
+    raw = newest(path).read_bytes()
+    return raw[: raw.rfind(b"\n") + 1]
 
 
 def _cell(value: object) -> str:

@@ -2,50 +2,123 @@
 
 import itertools
 import json
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, nullcontext, suppress
 from pathlib import Path
 
 from pydantic import ValidationError
 
 from synbench.core.clock import calendar_time
 from synbench.core.errors import Refused
-from synbench.records.files import file_name, replace_file
+from synbench.records.files import file_name, newest, store
 from synbench.records.manifest import FORMAT, RunRecord
 
 RUNS = Path("runs")
 _LARGEST_MANIFEST = 64 * 2**20
+_LOCK = ".running"
+_PATIENCE = 1.0
+"""Seconds to wait for a folder, which a reader holds for a moment."""
 
 
 class RunFolder:
+    """Whoever writes to it holds it. The system lets go for a process that is killed."""
+
     def __init__(self, path: Path, record: RunRecord) -> None:
         self.path = path
         self.record = record
+        self._hold: ExitStack | None = None
+        self._was_going = False
 
     @classmethod
     def open(cls, path: Path) -> "RunFolder":
-        manifest = path / "run.json"
-        try:
-            if manifest.stat().st_size > _LARGEST_MANIFEST:
-                raise ValueError("it is larger than 64 MB")
-            content = json.loads(manifest.read_bytes())
-            if not isinstance(content, dict) or content.get("format") != FORMAT:
-                raise Refused(
-                    f"{manifest} is not a run of format {FORMAT}. "
-                    "If a newer synbench wrote it, upgrade."
-                )
-            return cls(path, RunRecord.model_validate(content))
-        except Refused:
-            raise
-        except OSError:
-            raise Refused(f"{path} is not a run folder. Name the one that has run.json.") from None
-        except ValidationError as error:
-            first = error.errors()[0]
-            cause = f"{'.'.join(map(str, first['loc']))}: {first['msg']}"
-        except (ValueError, RecursionError) as error:
-            cause = str(error)
-        raise Refused(f"{manifest} is damaged ({cause}). Restore it from a backup.")
+        """To read. A run that says it is going, and that nobody holds, is shown as aborted."""
+        folder = cls(path, _read_record(path))
+        if folder.record.status == "running":
+            try:
+                folder = cls.take_over(path, patience=0)
+                folder.release()
+            except Refused:
+                folder._was_going = True
+        return folder
+
+    @classmethod
+    def take_over(cls, path: Path, patience: float = _PATIENCE) -> "RunFolder":
+        """To go on writing. It is held from before it is read until `release`."""
+        _read_record(path)
+        with ExitStack() as hold:
+            hold.enter_context(_held(path, patience))
+            folder = cls(path, _read_record(path))
+            folder._hold = hold.pop_all()
+        if folder.record.status == "running":
+            folder.record.cut_short("the run was killed, or its computer went down.")
+        return folder
+
+    def hold(self) -> None:
+        self._hold = ExitStack()
+        self._hold.enter_context(_held(self.path, _PATIENCE))
+
+    def release(self) -> None:
+        hold, self._hold = self._hold, None
+        if hold:
+            hold.close()
+
+    def require_over(self) -> None:
+        if self._was_going:
+            raise _still_going(self.path)
 
     def save(self) -> None:
-        replace_file(self.path / "run.json", self.record.model_dump_json(indent=1).encode())
+        self.require_over()
+        with nullcontext() if self._hold else _held(self.path, _PATIENCE):
+            content = self.record.model_dump_json(indent=1).encode()
+            store(self.path / "run.json", content, self.path)
+
+
+def _still_going(folder: Path) -> Refused:
+    return Refused(f"the run in {folder} is still going. Wait for its end, or stop it first.")
+
+
+@contextmanager
+def _held(folder: Path, patience: float) -> Iterator[None]:
+    from filelock import FileLock, Timeout
+
+    lock = FileLock(folder / _LOCK, timeout=patience, thread_local=False)
+    try:
+        lock.acquire()
+    except Timeout:
+        raise _still_going(folder) from None
+    except (OSError, NotImplementedError):
+        pass  # The disk is read-only or full, or has no locks. Whoever writes will find out.
+    try:
+        yield
+    finally:
+        if lock.is_locked:
+            with suppress(OSError):
+                (folder / _LOCK).unlink()
+            lock.release()
+
+
+def _read_record(path: Path) -> RunRecord:
+    manifest = newest(path / "run.json")
+    try:
+        if manifest.stat().st_size > _LARGEST_MANIFEST:
+            raise ValueError("it is larger than 64 MB")
+        content = json.loads(manifest.read_bytes())
+        if not isinstance(content, dict) or content.get("format") != FORMAT:
+            raise Refused(
+                f"{manifest} is not a run of format {FORMAT}. "
+                "If a newer synbench wrote it, upgrade."
+            )
+        return RunRecord.model_validate(content)
+    except Refused:
+        raise
+    except OSError:
+        raise Refused(f"{path} is not a run folder. Name the one that has run.json.") from None
+    except ValidationError as error:
+        first = error.errors()[0]
+        cause = f"{'.'.join(map(str, first['loc']))}: {first['msg']}"
+    except (ValueError, RecursionError) as error:
+        cause = str(error)
+    raise Refused(f"{manifest} is damaged ({cause}). Restore it from a backup.")
 
 
 def check_unused(out: Path | None) -> None:

@@ -3,6 +3,7 @@
 import io
 import zipfile
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -11,7 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from synbench.core.errors import Refused
-from synbench.records.files import file_name, replace_file
+from synbench.records.files import file_name, newest, store
 from synbench.records.manifest import StepRecord
 from synbench.records.points import PointsWriter, read_points
 
@@ -40,14 +41,14 @@ class StepData:
     def raw(self, name: str) -> dict[str, NDArray[Any]]:
         path = self.folder / "raw" / f"{file_name(name)}.npz"
         try:
-            with np.load(path, allow_pickle=False) as arrays:
+            with np.load(newest(path), allow_pickle=False) as arrays:
                 return dict(arrays)
         except (OSError, ValueError, EOFError, zipfile.BadZipFile):
             raise Refused(f"{path} is missing or damaged. Restore it from a backup.") from None
 
 
 class StepLog:
-    """Where a procedure puts what it measures. Each call is on disk when it returns."""
+    """Where a procedure puts what it measures. What a call has stored outlives a kill."""
 
     def __init__(
         self,
@@ -58,7 +59,7 @@ class StepLog:
         on_progress: Callable[[float], None],
     ) -> None:
         self._folder = run_folder / record.folder
-        self._folder.mkdir()
+        self._folder.mkdir(exist_ok=True)
         self._record = record
         self._seed = seed
         self._save_record = save_record
@@ -70,7 +71,7 @@ class StepLog:
 
     @property
     def count(self) -> int:
-        """How many points there are."""
+        """How many points there are. A step that is continued starts with those it had."""
         return self._points.count
 
     def add(self, **point: object) -> None:
@@ -83,8 +84,10 @@ class StepLog:
             for key, values in arrays.items():
                 with archive.open(f"{key}.npy", "w") as member:
                     np.save(member, np.asarray(values), allow_pickle=False)
-        (self._folder / "raw").mkdir(exist_ok=True)
-        replace_file(self._folder / "raw" / f"{file_name(name)}.npz", packed.getvalue())
+        path = self._folder / "raw" / f"{file_name(name)}.npz"
+        with suppress(OSError):  # Storing then fails too, and rescues the arrays.
+            path.parent.mkdir(exist_ok=True)
+        store(path, packed.getvalue(), self._folder.parent)
 
     def remember(self, **facts: object) -> None:
         """Plain numbers and text that the analysis will need."""

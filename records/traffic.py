@@ -1,41 +1,67 @@
 """`traffic.log`: every command and reply, with its bench time."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import TextIO
+from typing import BinaryIO
 
 from synbench.core.clock import Clock
 
 
 class TrafficLog:
-    """Keeps its lines until it has a file, since a run that is refused leaves no folder."""
+    """Keeps its lines until it has a file, since a run that is refused leaves no folder.
+
+    It never raises: the shutdown is logged too, and a full disk must not stand in its way.
+    """
 
     def __init__(self, clock: Clock) -> None:
         self._clock = clock
-        self._early: list[str] = []
-        self._file: TextIO | None = None
+        self._early: list[str] | None = []
+        self._file: BinaryIO | None = None
         self.faults: list[str] = []
+        self.start = 0.0
+        """The run's bench time when the clock was at zero."""
 
     def __call__(self, instrument: str, direction: str, text: str) -> None:
         shown = text if text.isprintable() else text.encode("unicode_escape").decode()
-        line = f"{self._clock.now():12.6f} {instrument} {direction} {shown}\n"
+        now = self.start + self._clock.now()
         if direction == "!":
-            self.faults.append(f"at {self._clock.now():.1f} s, {instrument}: {shown}")
-        if self._file is None:
+            self.faults.append(f"at {now:.1f} s, {instrument}: {shown}")
+        line = f"{now:12.6f} {instrument} {direction} {shown}\n"
+        if self._early is None:
+            self._write(line)
+        else:
             self._early.append(line)
-            return
-        try:
-            self._file.write(line)
-        except OSError:
-            # The shutdown is logged too, and a full disk must not stand in its way.
-            self._file = None
-            self.faults.append("traffic.log could not be written to its end")
 
     def write_to(self, path: Path) -> None:
-        self._file = path.open("a", buffering=1, encoding="utf-8")
-        self._file.writelines(self._early)
-        self._early.clear()
+        early, self._early = "".join(self._early or ()), None
+        try:
+            self._file = path.open("ab", buffering=0)
+        except OSError as error:
+            self._give_up(error)
+        self._write(early)
+
+    @contextmanager
+    def muted(self) -> Iterator[None]:
+        kept, self._early, self.faults = (self._early, self.faults), [], []
+        try:
+            yield
+        finally:
+            self._early, self.faults = kept
 
     def close(self) -> None:
+        file, self._file = self._file, None
+        if file:
+            with suppress(OSError):
+                file.close()
+
+    def _write(self, text: str) -> None:
         if self._file:
-            self._file.close()
-            self._file = None
+            try:
+                self._file.write(text.encode())
+            except OSError as error:
+                self._give_up(error)
+
+    def _give_up(self, error: OSError) -> None:
+        self.close()
+        self.faults.append(f"traffic.log could not be written to its end: {error.strerror}")
