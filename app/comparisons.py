@@ -1,7 +1,9 @@
 """Plots that set several steps side by side: a series' summary, and an overlay of runs."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections import Counter
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import astuple
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -10,7 +12,6 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter, LogLocator, NullFormatter
 from numpy.typing import ArrayLike
 
-from synbench.core.estimate import Estimate
 from synbench.figures import origin_of, styled_figure
 from synbench.procedures.drawing import label
 from synbench.runs import Step, show_values
@@ -20,6 +21,7 @@ if TYPE_CHECKING:
 
 _MARKERS = "osD^v<>"
 _COLOURS = 7
+_MOST_MARKERS = 100
 _MOST_IN_LEGEND = 16
 
 
@@ -39,10 +41,9 @@ def draw_series(series: "Series") -> Figure:
             _panels(figure, len(results)), results.items(), strict=True
         ):
             for index, (name, steps) in enumerate(curves.items()):
-                found = [
-                    (places[s.varied[x]], s.results[result]) for s in steps if result in s.results
-                ]
-                _draw_estimates(axes, sorted(found, key=lambda pair: pair[0]), index, name)
+                found = [step for step in steps if result in step.results]
+                rows = [(places[s.varied[x]], *astuple(s.results[result])[:3]) for s in found]
+                _draw_intervals(axes, sorted(rows), _style(index, name))
             measured = [step for step in series.steps if result in step.results]
             if names:
                 axes.set_xticks(range(len(names)), names, parse_math=False)
@@ -57,6 +58,53 @@ def draw_series(series: "Series") -> Figure:
             _label(axes, (x, "" if names else units[x]), (result, unit))
         _legend(figure)
     return figure
+
+
+def draw_overlay(steps: Sequence[Step], x: str, y: str, log: str | None) -> Figure:
+    """`log` names the logarithmic axes, as `"xy"`, `"y"` or `""`. With None, the data decide."""
+    runs = [step._run.record for step in steps]
+    origin = ", ".join(dict.fromkeys(run.chip for run in runs))
+    title, units = f"{steps[0].procedure}: {y} against {x}", steps[0]._record.columns
+    tables = [step.points for step in steps]
+    with styled_figure(title, origin, any(run.simulated for run in runs)) as figure:
+        axes = figure.add_subplot()
+        for index, (points, name) in enumerate(zip(tables, _curve_names(steps), strict=True)):
+            style = _style(index, name)
+            if len(points) > _MOST_MARKERS:
+                style["marker"] = ""
+            if not (points[x].is_monotonic_increasing or points[x].is_monotonic_decreasing):
+                style |= {"linestyle": "", "marker": style["marker"] or "."}
+            ends = interval_columns(y, list(points.columns)) or (y, y)
+            _draw_intervals(axes, points[[x, y, *ends]].to_numpy(float), style)
+        for axis, column, set_scale in (("x", x, axes.set_xscale), ("y", y, axes.set_yscale)):
+            called_for = all(wants_log(points[column]) for points in tables)
+            if called_for if log is None else axis in log:
+                set_scale("log")
+        _label(axes, (x, units[x]), (y, units[y]))
+        _legend(figure)
+    return figure
+
+
+def interval_columns(name: str, columns: Collection[str]) -> tuple[str, str] | None:
+    ends = f"{name}_low", f"{name}_high"
+    return ends if all(end in columns for end in ends) else None
+
+
+def _curve_names(steps: Sequence[Step]) -> list[str]:
+    """By die; and where that does not tell them apart, by run and step as well."""
+    mixed = len({step._run.record.simulated for step in steps}) > 1
+    names = []
+    for step in steps:
+        run, repeat = step._run.record, step._record.repeat
+        die = f"die {run.die:.30}" if run.die else "unnamed die"
+        varied = show_values(repeat.values, repeat.units) if repeat else ""
+        names.append(
+            ", ".join(filter(None, [die, varied, "simulated" * (mixed and run.simulated)]))
+        )
+    for more in ([s._run.path.name[:30] for s in steps], [s.folder.name for s in steps]):
+        counts = Counter(names)
+        names = [f"{n}\n{m}" if counts[n] > 1 else n for n, m in zip(names, more, strict=True)]
+    return names
 
 
 def wants_log(values: ArrayLike) -> bool:
@@ -92,16 +140,12 @@ def _style(index: int, name: str) -> dict[str, Any]:
     return {"color": f"C{index % _COLOURS}", "marker": marker, "label": name}
 
 
-def _draw_estimates(
-    axes: Axes, points: Sequence[tuple[float, Estimate]], index: int, name: str
-) -> None:
-    x, value, low, high = (
-        np.array([(x, e.value, e.low, e.high) for x, e in points]).reshape(-1, 4).T
-    )
+def _draw_intervals(axes: Axes, rows: ArrayLike, style: Mapping[str, Any]) -> None:
+    """Each row is x, the value, and the two ends of its interval."""
+    x, value, low, high = np.asarray(rows, float).reshape(-1, 4).T
     reach = np.abs([value - low, high - value])
-    axes.errorbar(
-        x, value, np.where(np.isfinite(reach), reach, np.nan), capsize=2, **_style(index, name)
-    )
+    reach[~np.isfinite(reach)] = 0
+    axes.errorbar(x, value, reach if reach.any() else None, capsize=2, **style)
 
 
 def _label(axes: Axes, x: tuple[str, str], y: tuple[str, str]) -> None:

@@ -12,6 +12,7 @@ from matplotlib.figure import Figure
 from synbench.records.files import replace_file
 from synbench.records.manifest import RunRecord
 
+_SAVED_AS = ("png", "pdf")
 _STYLE: Any = {
     # Okabe and Ito's colours, which colour-blind readers can tell apart.
     "axes.prop_cycle": "cycler(color=['#0072B2', '#D55E00', '#009E73', '#CC79A7', '#E69F00', "
@@ -49,11 +50,21 @@ def origin_of(run: RunRecord) -> str:
     return f"{run.chip}, die {run.die}" if run.die else run.chip
 
 
+def picture_of(figure: Figure, kind: str = "png") -> bytes:
+    """`kind` is png, pdf or svg."""
+    picture = io.BytesIO()
+    with matplotlib.rc_context(_STYLE):
+        figure.savefig(picture, format=kind, dpi=140)
+    return picture.getvalue()
+
+
 def save_figure(figure: Figure, stem: Path) -> None:
     """As PNG for the screen, and as PDF for a paper."""
-    with matplotlib.rc_context(_STYLE):
-        for kind in ("png", "pdf"):
-            picture = io.BytesIO()
-            figure.savefig(picture, format=kind, dpi=140)
-            replace_file(stem.with_name(f"{stem.name}.{kind}"), picture.getvalue())
-            figure.set_layout_engine("none")  # Laid out once is enough.
+    for kind in _SAVED_AS:
+        replace_file(stem.with_name(f"{stem.name}.{kind}"), picture_of(figure, kind))
+        figure.set_layout_engine("none")  # Laid out once is enough.
+
+
+def remove_figure(stem: Path) -> None:
+    for kind in _SAVED_AS:
+        stem.with_name(f"{stem.name}.{kind}").unlink(missing_ok=True)

@@ -1,8 +1,11 @@
 """`report.html`: one file that needs no network."""
 
 import base64
+from collections import Counter
 from collections.abc import Sequence
+from contextlib import suppress
 from functools import cache
+from itertools import groupby
 from pathlib import Path
 from typing import Any
 
@@ -11,9 +14,14 @@ import jinja2
 from synbench.core.errors import Refused
 from synbench.core.quantities import format_quantity
 from synbench.records.files import replace_file
+from synbench.records.manifest import RunRecord
+from synbench.rows import notes_on, result_rows
 from synbench.runs import Run, Step, worst
+from synbench.series import Series
 
 _MOST_ROWS = 60
+_MOST_PICTURES = 12
+"""A longer series shows its summary plot alone, to keep the report small."""
 
 
 def write_report(runs: Sequence[Run], path: Path) -> None:
@@ -22,8 +30,19 @@ def write_report(runs: Sequence[Run], path: Path) -> None:
         path,
         status=worst(run.status for run in runs),
         simulated=any(run._stored.record.simulated for run in runs),
-        runs=[(run._stored.record, [_describe(step) for step in run.steps]) for run in runs],
+        runs=[_describe_run(run) for run in runs],
     )
+
+
+def notebook_html(
+    run: RunRecord, steps: Sequence[Step], drawn: Sequence[Step | Series], whole: bool = False
+) -> str:
+    """The results of `steps` and the plots of `drawn`. `whole` adds the run's own verdict."""
+    from synbench.figures import origin_of
+
+    pictures = [picture for each in drawn if (picture := _fresh_picture(each))]
+    content = {"run": run, "origin": origin_of(run), "whole": whole, "pictures": pictures}
+    return _templates().get_template("notebook.html").render(content, steps=list(map(_line, steps)))
 
 
 def write_page(template: str, path: Path, **content: object) -> None:
@@ -31,8 +50,9 @@ def write_page(template: str, path: Path, **content: object) -> None:
     replace_file(path, _templates().get_template(template).render(content).encode())
 
 
-def embedded(picture: Path) -> str:
-    return "data:image/png;base64," + base64.b64encode(picture.read_bytes()).decode()
+def embedded(picture: Path | bytes) -> str:
+    content = picture if isinstance(picture, bytes) else picture.read_bytes()
+    return "data:image/png;base64," + base64.b64encode(content).decode()
 
 
 @cache
@@ -49,25 +69,73 @@ def _templates() -> jinja2.Environment:
 
 
 def _quantity(value: object, unit: str = "") -> str:
-    is_number = isinstance(value, int | float) and not isinstance(value, bool)
-    return format_quantity(value, unit, 5) if is_number else str(value)  # type: ignore[arg-type]
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    if isinstance(value, list | tuple):
+        return f"{len(value)} values" if len(value) > 4 else ", ".join(map(_quantity, value))
+    if isinstance(value, dict):
+        return ", ".join(f"{key} {_quantity(item)}" for key, item in value.items())
+    return format_quantity(value, unit, 5) if isinstance(value, int | float) else str(value)
 
 
-def _describe(step: Step) -> dict[str, Any]:
+def _fresh_picture(drawn: Step | Series) -> str:
+    """Failing that, the one that the run stored."""
+    from synbench.figures import picture_of
+
+    with suppress(Exception):
+        if figure := drawn.figure():
+            return embedded(picture_of(figure))
+    return _stored_picture(drawn)
+
+
+def _stored_picture(drawn: Step | Series) -> str:
+    path = drawn._stem.with_suffix(".png")
+    return embedded(path) if path.exists() else ""
+
+
+def _describe_run(run: Run) -> dict[str, Any]:
+    """`sections` has, for each step that stands alone and each series, its steps."""
+    series_of = {step: series for series in run.series for step in series.steps}
+    sections: list[dict[str, Any]] = []
+    for series, members in groupby(enumerate(run.steps, 1), lambda pair: series_of.get(pair[1])):
+        with_pictures = series is None or len(series.steps) <= _MOST_PICTURES
+        steps = [_describe(step, number, with_pictures) for number, step in members]
+        sections.append({"series": series and _describe_series(series), "steps": steps})
+    lines = [step for section in sections for step in section["steps"]]
+    return {"record": run._stored.record, "sections": sections, "steps": lines}
+
+
+def _describe_series(series: Series) -> dict[str, Any]:
+    return {
+        "title": series._title,
+        "verdicts": Counter(step.status for step in series.steps),
+        "picture": _stored_picture(series),
+        "table": f"{series._stem.name}.csv",
+    }
+
+
+def _line(step: Step) -> dict[str, Any]:
+    """What the table of results shows of a step."""
+    rows, notes = result_rows(step), notes_on(step)
+    return {"record": step._record, "label": step.label, "results": rows, "notes": notes}
+
+
+def _describe(step: Step, number: int, with_pictures: bool) -> dict[str, Any]:
     procedure = step._procedure
     try:
-        count, rows = len(points := step.points), points.head(_MOST_ROWS).fillna("").to_numpy()
+        count, rows = len(points := step.points), points.head(_MOST_ROWS)
+        cells = rows.astype(object).where(rows.notna(), "").to_numpy()
     except Refused:
-        count, rows = 0, None
-    return {
-        "record": step._record,
+        count, cells = 0, None
+    return _line(step) | {
+        "number": number,
         "summary": procedure.summary() if procedure else "",
-        "results": step.results,
         "settings": {
-            key: procedure.setting(key).show(value) if procedure else value
+            key: procedure.setting(key).show(value) if procedure else _quantity(value)
             for key, value in step.settings.items()
+            if value is not None
         },
-        "pictures": [embedded(path) for path in sorted(step.folder.glob("*.png"))],
+        "pictures": list(map(embedded, sorted(step.folder.glob("*.png")))) if with_pictures else [],
         "count": count,
-        "rows": rows,
+        "rows": cells,
     }

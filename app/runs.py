@@ -1,7 +1,7 @@
 """Stored runs and their steps: reading them, and analysing them again."""
 
-from collections.abc import Iterable, Mapping
-from functools import cached_property
+from collections.abc import Callable, Iterable, Mapping
+from functools import cached_property, partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -11,7 +11,7 @@ from synbench.limits import Judgement, judge
 from synbench.procedures.procedure import Outcome, Procedure
 from synbench.procedures.registry import PROCEDURES
 from synbench.procedures.settings import Setting
-from synbench.records.files import file_name, replace_file
+from synbench.records.files import file_name
 from synbench.records.manifest import Status, StepRecord, StoredEstimate
 from synbench.records.run_folder import RunFolder
 from synbench.records.step import StepData
@@ -22,16 +22,21 @@ if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.figure import Figure
 
-_WORST_FIRST: tuple[Status, ...] = ("aborted", "fail", "inconclusive", "pass")
+_VERDICTS: tuple[Status, ...] = ("fail", "inconclusive", "pass")
+_WORST_FIRST: tuple[Status, ...] = ("aborted", *_VERDICTS)
 
 
 class Step:
     """One procedure's part of a run."""
 
     def __init__(self, run: RunFolder, record: StepRecord, procedure: Procedure | None) -> None:
+        """With no `procedure`, it is looked up when it is first needed."""
         self._run = run
         self._record = record
-        self._procedure = procedure
+        self._trouble = ""
+        """Why it has no new plot or analysis. About this installation, so it is not stored."""
+        if procedure is not None:
+            self._procedure = procedure
 
     @property
     def procedure(self) -> str:
@@ -74,23 +79,61 @@ class Step:
         return self._data().points
 
     def figure(self) -> "Figure | None":
-        """None for a step that has nothing to draw."""
-        from synbench.figures import origin_of, styled_figure
-
-        if self._procedure is None or not self._record.measured or self.points.empty:
+        """None for a step that has nothing to draw. An interrupted one shows the points it has."""
+        if not self._count() or (procedure := self._procedure) is None:
             return None
-        run, title = self._run.record, f"{self.status.upper()}: {self.label}"
-        with styled_figure(title, origin_of(run), run.simulated) as figure:
-            self._procedure.plot(figure, self._data(), self._outcome)
-        return figure
+        if self._record.measured and self.status in _VERDICTS:
+            return self._draw(procedure.plot, self._outcome)
+        try:
+            return self._draw(procedure.plot, Outcome("inconclusive"))
+        except Exception:  # A procedure's own plot may count on all of its data.
+            return self._draw(partial(Procedure.plot, procedure), Outcome("inconclusive"))
 
     def __repr__(self) -> str:
         results = [f"{name} = {estimate}" for name, estimate in self.results.items()]
         parts = [f"{self.label}: {self.status}", *results, self.message]
         return f"<{'; '.join(filter(None, parts))}>"
 
+    def _repr_html_(self) -> str:
+        from synbench.report import notebook_html
+
+        return notebook_html(self._run.record, [self], [self])
+
     def _data(self) -> StepData:
         return StepData(self._run.path, self._record)
+
+    def _count(self) -> int:
+        """How many points there are. A step that never started has no file."""
+        return len(self.points) if (self.folder / "points.csv").exists() else 0
+
+    @property
+    def _stem(self) -> Path:
+        """Of its plot's files."""
+        return self.folder / file_name(self.procedure)
+
+    @cached_property
+    def _procedure(self) -> Procedure | None:
+        """Finding it may run the code that the run's bench file named, so listing never asks."""
+        from synbench import target
+        from synbench.steps import procedure_named
+
+        try:
+            if self.procedure not in PROCEDURES:
+                target.load_plugins(self._run.record)
+            return procedure_named(self.procedure)(**self._record.settings)
+        except Refused as error:
+            self._trouble = f"it keeps its stored results, as it cannot be analysed here: {error}"
+            return None
+
+    def _draw(
+        self, plot: Callable[["Figure", StepData, Outcome], None], outcome: Outcome
+    ) -> "Figure":
+        from synbench.figures import origin_of, styled_figure
+
+        run, title = self._run.record, f"{self.status.upper()}: {self.label}"
+        with styled_figure(title, origin_of(run), run.simulated) as figure:
+            plot(figure, self._data(), outcome)
+        return figure
 
     @cached_property
     def _outcome(self) -> Outcome:
@@ -121,8 +164,7 @@ class Step:
         told = judged if outcome.results or outcome.status == "pass" else []
         record.message = " ".join(filter(None, [outcome.message, *(each.reason for each in told)]))
         for name, columns in outcome.tables.items():
-            table = pd.DataFrame(dict(columns)).to_csv(index=False, lineterminator="\n")
-            replace_file(self.folder / f"{file_name(name)}.csv", table.encode())
+            write_csv(pd.DataFrame(dict(columns)), self.folder / f"{file_name(name)}.csv")
 
 
 class Run:
@@ -141,6 +183,14 @@ class Run:
     def series(self) -> list[Series]:
         """Its repeated steps, a `Series` for each repeat."""
         return series_among(self.steps)
+
+    @property
+    def chip(self) -> str:
+        return self._stored.record.chip
+
+    @property
+    def die(self) -> str:
+        return self._stored.record.die
 
     @property
     def report(self) -> Path:
@@ -164,6 +214,12 @@ class Run:
     def __repr__(self) -> str:
         return f"<run {self.folder}: {self.status}>"
 
+    def _repr_html_(self) -> str:
+        from synbench.report import notebook_html
+
+        alone = [step for step in self.steps if not step.varied]
+        return notebook_html(self._stored.record, self.steps, [*alone, *self.series], whole=True)
+
     def _conclude(self) -> None:
         """Settle the statuses of a run that is over, and save them."""
         record = self._stored.record
@@ -177,17 +233,21 @@ class Run:
         self._stored.save()
 
     def _publish(self) -> None:
-        """Plots and the report."""
-        from synbench.figures import save_figure
+        """Plots, the series' tables and the report. A plot that fails costs only itself."""
+        from synbench.figures import remove_figure, save_figure
         from synbench.report import write_report
 
-        for step in self.steps:
-            if figure := step.figure():
-                save_figure(figure, step.folder / file_name(step.procedure))
         for series in self.series:
             write_csv(series.table(), series._stem.with_suffix(".csv"))
-            if figure := series.figure():
-                save_figure(figure, series._stem)
+        drawn: list[Step | Series] = [*self.steps, *self.series]
+        for each in drawn:
+            try:
+                if figure := each.figure():
+                    save_figure(figure, each._stem)
+            except Exception as error:
+                remove_figure(each._stem)  # An earlier one might show other results.
+                step = each if isinstance(each, Step) else each.steps[0]
+                step._trouble = f"no plot could be drawn ({type(error).__name__}: {error!s:.200})."
         write_report([self], self.report)
 
 
@@ -206,14 +266,14 @@ def show_values(values: Mapping[str, float | str], units: Mapping[str, str]) -> 
 def load_run(folder: str | Path) -> Run:
     """A stored run, with its results as they are on disk. Changes nothing."""
     stored = RunFolder.open(Path(folder).absolute())
-    return Run(stored, [Step(stored, step, _procedure_of(step)) for step in stored.record.steps])
+    return Run(stored, [Step(stored, step, None) for step in stored.record.steps])
 
 
 def analyze(folder: str | Path) -> Run:
     """Work out results, plots and report again from what a run stored. Needs no bench."""
     run = load_run(folder)
     for step in run.steps:
-        if step._procedure is not None and step._record.measured:
+        if step._record.measured and step._procedure is not None:
             try:
                 step._evaluate()
             except (LookupError, ValueError) as error:
@@ -226,8 +286,3 @@ def analyze(folder: str | Path) -> Run:
     run._conclude()
     run._publish()
     return run
-
-
-def _procedure_of(step: StepRecord) -> Procedure | None:
-    """None for one that is not installed here. Its step keeps its stored results."""
-    return PROCEDURES[step.procedure](**step.settings) if step.procedure in PROCEDURES else None

@@ -49,6 +49,11 @@ class Series:
     def __repr__(self) -> str:
         return f"<{self._title}: {len(self.steps)} steps>"
 
+    def _repr_html_(self) -> str:
+        from synbench.report import notebook_html
+
+        return notebook_html(self.steps[0]._run.record, self.steps, [self])
+
     @property
     def _units(self) -> dict[str, str]:
         repeat = self.steps[0]._record.repeat

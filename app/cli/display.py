@@ -18,8 +18,11 @@ from rich.text import Text
 
 from synbench import session
 from synbench.core.quantities import format_quantity
+from synbench.rows import notes_on, result_rows
 from synbench.runs import Run, Step
+from synbench.tables import first_complaint, named_results
 
+_DIE_AND_VERDICT, _RESULT_WIDTH = 28, 16
 _COLOURS = {"pass": "green", "fail": "red", "aborted": "red", "inconclusive": "yellow"}
 
 
@@ -79,26 +82,45 @@ def show_runs(runs: Sequence[Run]) -> None:
         if run.steps:
             console.print(_results(run.steps), soft_wrap=False)
             console.print()
-        notes = [
-            f"{s.label}: {s.message}" for s in run.steps if s.message not in ("", record.message)
-        ]
-        for note in [*record.events, *notes]:
+        for note in record.events:
             console.print(note)
+        for step in run.steps:
+            for note in notes_on(step):
+                console.print(f"{step.label}: {note}")
+
+
+def show_dies(runs: Sequence[Run]) -> None:
+    """A row per die, with as many results as fit. Those that have limits come first."""
+    console, results = plain_console(), [named_results(run) for run in runs]
+    limited = {name for run in runs for step in run.steps for name in step._judged()}
+    names = list(dict.fromkeys(name for each in results for name in each))
+    names.sort(key=lambda name: name.rpartition(".")[2] not in limited)
+    shown = names[: max(1, (console.width - _DIE_AND_VERDICT) // _RESULT_WIDTH)]
+    table = plain_table("die", "verdict", *("\n".join(name.rsplit(".", 1)) for name in shown))
+    for run, found in zip(runs, results, strict=True):
+        cells = (found[name].texts()[0] if name in found else "" for name in shown)
+        table.add_row(run.die, verdict(run.status), *cells)
+    console.print(table, soft_wrap=False)
+    console.print()
+    for run in runs:
+        if why := first_complaint(run):
+            console.print(f"die {run.die}: {why}")
+    if any(run._stored.record.simulated for run in runs):
+        console.print("These dies are simulated.")
+    if names:
+        console.print(f"The CSV has all {len(names)} of the results, with their 95 % intervals.")
 
 
 def _results(steps: Sequence[Step]) -> Table:
-    limited = any(step._judged() for step in steps)
+    rows = [result_rows(step) for step in steps]
+    limited = any(row.limit for each in rows for row in each)
     table = plain_table("step", "verdict", "result", "value", "95 % interval", *["limit"] * limited)
-    for step in steps:
+    for step, results in zip(steps, rows, strict=True):
         lead: tuple[str, Text | str] = (step.label, verdict(step.status))
-        results, judged = step.results, step._judged()
-        for name in results | judged:
-            value, low, high = results[name].texts() if name in results else ("", "", "")
-            cells: list[Text | str] = [name, value, low and f"{low} to {high}"]
-            if limit := judged.get(name):
-                cells.append(Text(limit.text, style=_COLOURS[limit.status]))
-            table.add_row(*lead, *cells)
+        for row in results:
+            limit = [Text(row.limit.text, _COLOURS[row.limit.status])] if row.limit else []
+            table.add_row(*lead, row.name, row.value, " to ".join(row.interval), *limit)
             lead = ("", "")
-        if not results | judged:
+        if not results:
             table.add_row(*lead)
     return table
