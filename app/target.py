@@ -1,21 +1,28 @@
 """What a run is aimed at: a bench file's instruments, or a simulation of them."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass, replace
-from functools import cache
+from functools import cache, cached_property
 from importlib.resources import files
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from synbench import plugins, prompts, twin
+from synbench.bench.adapters import Adapter
 from synbench.bench.bench import Bench, Levels
-from synbench.bench.bench_file import read_bench_file
+from synbench.bench.bench_file import parse_wiring, read_bench_file
+from synbench.bench.chip_file import chip_of
+from synbench.bench.instrument_set import Surroundings
 from synbench.bench.toml_files import located, text_of
 from synbench.chips.chip import Chip
-from synbench.chips.registry import CHIPS
 from synbench.core.clock import Clock, RealClock, VirtualClock
 from synbench.core.errors import Refused, unknown
 from synbench.core.wiring import Wiring
+from synbench.records.die_record import DieRecord
+from synbench.records.manifest import RunRecord
 from synbench.records.traffic import TrafficLog
+from synbench.sim_backends.models.registry import MODELS
 from synbench.sim_backends.options import SimOptions, parse_options
 
 if TYPE_CHECKING:
@@ -45,10 +52,16 @@ class Target:
     sim: Mapping[str, object]
     options: SimOptions | None
     """None for real instruments."""
+    reads_record: bool = True
+    """Whether the die's record counts. A dry run reads it, and only a real run adds to it."""
+
+    @cached_property
+    def chip(self) -> Chip:
+        return chip_of(self.wiring)
 
     @property
-    def chip(self) -> Chip:
-        return CHIPS[self.wiring.chip]
+    def has_model(self) -> bool:
+        return self.wiring.chip in MODELS
 
     @classmethod
     def resolve(
@@ -65,14 +78,14 @@ class Target:
         if not shipped and str(bench) in shipped_benches() and not Path(bench).is_file():
             raise Refused(f"{bench} is not a bench file. For the simulation, write sim:{bench}.")
         path = shipped_bench(str(bench).removeprefix(SIMULATED)) if shipped else Path(bench)
-        wiring = read_bench_file(path)
+        wiring = read_bench_file(path, plugins.load_plugins)
         if die is not None:
             with located("die"):
                 wiring = replace(wiring, die=text_of(die))
         if seed < 0:
             raise Refused(f"the seed {seed} is negative. Give a whole number from 0 up.")
         if shipped or dry_run:
-            return cls.simulating(wiring, sim or {}, seed)
+            return replace(cls.simulating(wiring, sim or {}, seed), reads_record=not shipped)
         if sim:
             raise Refused(
                 f"--sim has no effect on the real bench {path}. Add --dry-run, or drop it."
@@ -80,7 +93,30 @@ class Target:
         return cls(wiring, seed, {}, None)
 
     @classmethod
+    def from_record(cls, record: RunRecord, bench_file: Path | None = None) -> "Target":
+        """What a stored run was aimed at. A bench file may give its instruments new addresses."""
+        wiring = parse_wiring(record.wiring, plugins.load_plugins)
+        if record.simulated and not wiring.simulated:
+            if bench_file is not None:
+                raise Refused("the run was simulated, and goes on so. Leave out --bench.")
+            return replace(cls.simulating(wiring, record.sim, record.seed), reads_record=False)
+        if bench_file is not None:
+            moved = read_bench_file(bench_file, plugins.load_plugins)
+            if _essentials(moved) != _essentials(wiring):
+                raise Refused(
+                    f"{bench_file} has another chip, other pins or other drivers than the run had. "
+                    "Only addresses may change; otherwise start a new run."
+                )
+            wiring = replace(moved, die=wiring.die)
+        return cls(wiring, record.seed, {}, None)
+
+    def twin(self) -> "Target":
+        """The same bench, simulated, with the nominal die."""
+        return self.simulating(self.wiring, {}, self.seed)
+
+    @classmethod
     def simulating(cls, wiring: Wiring, sim: Mapping[str, object], seed: int) -> "Target":
+        sim = twin.expand(wiring.chip, sim)
         options = parse_options(wiring.chip, sim, seed)
         if options.ideal:
             # As for instruments that were just calibrated: intervals then cover the noise alone.
@@ -96,6 +132,19 @@ class Target:
         return Rack(self.wiring, clock, self.options)
 
 
+def load_plugins(record: RunRecord) -> None:
+    """Those that a stored run had, as far as they are still where they were."""
+    for place in record.wiring.get("plugins", []):
+        with suppress(Refused):
+            plugins.load_plugins([place] if Path(place).is_absolute() else [])
+    plugins.load_plugins()
+
+
+def _essentials(wiring: Wiring) -> object:
+    drivers = {name: each.driver for name, each in wiring.instruments.items()}
+    return wiring.chip, wiring.pins, drivers, wiring.simulated
+
+
 class Connection:
     """A `Bench` on a target, with its clock and its log. Making one opens nothing."""
 
@@ -105,10 +154,37 @@ class Connection:
         self.traffic = TrafficLog(self.clock)
         self._visa = target.wiring.visa
         self._manager: ResourceManager | None = None
-        chip = target.chip
-        self.bench = Bench(
-            chip, target.wiring, self._open_manager, self.clock, self.traffic, levels
-        )
+        stand_ins = {
+            channel: Adapter(set=each.set, get=each.get, off=each.off, read=each.read)
+            for channel, each in (self.rack.stand_ins if self.rack else {}).items()
+        }
+        around = Surroundings(self._open_manager, self.clock, self.traffic, self._ask, stand_ins)
+        self.bench = Bench(target.chip, target.wiring, around, levels)
+        wiring, self._die = target.wiring, None
+        if wiring.die and target.reads_record:
+            self._die = DieRecord.of(wiring.chip, wiring.die, wiring.simulated)
+            self.bench.doses.used.update(self._die.doses)
+        if self.rack and not target.has_model:
+            self.bench.report(
+                f"{wiring.chip} has no model, so this run checks only limits, order and duration"
+            )
+
+    def opened(self, folder: Path) -> None:
+        """The run has a folder, and is about to power the die."""
+        if self._die is not None and self.rack is None:
+            self._die.runs += [] if str(folder) in self._die.runs else [str(folder)]
+            self.bench.doses.on_change = self._book_doses
+            self._book_doses()
+
+    def _book_doses(self) -> None:
+        assert self._die is not None
+        self._die.doses, self._die.budgets = self.bench.doses.used, self.bench.doses.budgets
+        self._die.save()
+
+    def _ask(self, text: str) -> None:
+        self.traffic("person", ">", text)
+        if self.rack is None:
+            prompts.ask(text)
 
     def close(self) -> None:
         self.bench.disconnect()

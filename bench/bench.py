@@ -1,28 +1,24 @@
 """A chip in its socket with the instruments around it: what a procedure works with."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
-from typing import TYPE_CHECKING, NoReturn
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
+from typing import NoReturn
 
 from synbench.bench import shutdown, waveform_pins
+from synbench.bench.dose import DoseMeter
 from synbench.bench.guard import Guard
+from synbench.bench.instrument_set import InstrumentSet, Surroundings
 from synbench.bench.interrupts import signals_wait
-from synbench.bench.level_pin import LevelPin
-from synbench.bench.pin import FixedPin, Panel, Pin
-from synbench.bench.toml_files import located
-from synbench.bench.waveform_pins import Probe, PulsePin, WatchedPin
-from synbench.chips.chip import Chip, PinSpec
-from synbench.core.capabilities import Digitizer
-from synbench.core.clock import Clock
-from synbench.core.errors import BenchFault, Refused, unknown
+from synbench.bench.make_pin import make_pin
+from synbench.bench.pin import Panel, Pin
+from synbench.bench.simple_pins import ManualPin
+from synbench.bench.waveform_pins import PulsePin, WatchedPin
+from synbench.chips.chip import Chip, Mode
+from synbench.core.errors import BenchFault, Refused, SynbenchError, unknown
 from synbench.core.readings import Trace
 from synbench.core.trains import Train
-from synbench.core.wiring import Channel, Wiring
+from synbench.core.wiring import Wiring
 from synbench.instruments.link import Link
-from synbench.instruments.registry import DRIVERS
-
-if TYPE_CHECKING:
-    from pyvisa import ResourceManager
 
 Levels = Mapping[str, float | str]
 
@@ -35,27 +31,20 @@ class Pins(dict[str, Pin]):
 class Bench:
     """Making one opens nothing, and refuses a wiring or a level that cannot work."""
 
-    def __init__(
-        self,
-        chip: Chip,
-        wiring: Wiring,
-        manager: "Callable[[], ResourceManager]",
-        clock: Clock,
-        log: Callable[[str, str, str], None],
-        levels: Levels,
-    ) -> None:
+    def __init__(self, chip: Chip, wiring: Wiring, around: Surroundings, levels: Levels) -> None:
         self.chip = chip
-        self.clock = clock
+        self.clock = around.clock
+        self.doses = DoseMeter(chip.doses, wiring.budgets, around.clock)
         self._wiring = wiring
-        self._log = log
-        self._panel = Panel(Guard(chip), clock, self.power_down)
-        wired = {c.instrument for w in wiring.pins.values() for c in (w.channel, w.sense) if c}
-        self._drivers = {
-            name: DRIVERS[entry.driver](Link(name, entry, manager, clock, log))
-            for name, entry in wiring.instruments.items()
-            if name in wired
-        }
-        self.pins = Pins({spec.name: self._make_pin(spec) for spec in chip.specs})
+        self._around = around
+        self._panel = Panel(Guard(chip), self.doses, around.clock, self.power_down)
+        self._instruments = InstrumentSet(wiring, around)
+        self.pins = Pins(
+            {
+                spec.name: make_pin(spec, wiring, self._panel, self._instruments)
+                for spec in chip.specs
+            }
+        )
         self.unconfirmed: list[str] = []
         """The pins that the last shutdown could not confirm as off."""
         self._working = self._plan_power_up(levels)
@@ -76,6 +65,25 @@ class Bench:
             self.pins[name]._check_level(level)
         for name, level in route:
             self.pins[name].set(level)
+
+    def mode(self, name: str) -> Mode:
+        if name not in self.chip.modes:
+            raise unknown(f"mode of {self.chip.name},", name, self.chip.modes)
+        return self.chip.modes[name]
+
+    def enter(self, mode: str) -> None:
+        """Go to one of the chip's modes, by the way that the chip declares."""
+        now = self.levels
+        present = [name for name, each in self.chip.modes.items() if each.resolve(now) == now]
+        if mode not in present:
+            way = [*(self.mode(name).via for name in [*present, mode]), mode]
+            for name in filter(None, way):
+                self.set(self.mode(name).resolve(self.levels))
+
+    def ask(self, text: str) -> None:
+        """Have the person at the bench do something. A simulated bench goes straight on."""
+        if self._panel.state != "paper":
+            self._around.ask(text)
 
     @contextmanager
     def holding(self, levels: Levels) -> Iterator[None]:
@@ -120,7 +128,7 @@ class Bench:
 
     def report(self, event: str) -> None:
         """Put on the run's record something that went wrong and was dealt with."""
-        self._log("bench", "!", event)
+        self._around.log("bench", "!", event)
 
     @contextmanager
     def on_paper(self) -> Iterator[None]:
@@ -134,21 +142,36 @@ class Bench:
         finally:
             self._panel.state = state
             self._panel.guard.levels.update(before)
+            if state == "on":
+                self.doses.drop_plans()
 
     def connect(self) -> dict[str, str]:
         """Each instrument's identity. Changes no output."""
-        return {name: driver.connect() for name, driver in self._drivers.items()}
+        return self._instruments.connect()
+
+    def links(self) -> dict[str, Link]:
+        return {name: driver.link for name, driver in self._instruments.drivers.items()}
 
     def live_pins(self) -> list[str]:
-        return [name for name, pin in self.pins.items() if pin._output and pin._output.is_on()]
+        return [name for name, pin in self.pins.items() if pin._switch and pin._switch.is_on()]
+
+    def unwatched(self) -> list[str]:
+        """The pins that only this process can switch off."""
+        return [step.pin for step in self.shutdown_steps() if step.how is None]
+
+    def unread(self) -> list[str]:
+        """The pins whose level cannot be read back. Known once connected."""
+        return [name for name, pin in self.pins.items() if not pin._reads_back()]
 
     def power_up(self) -> None:
         """Every output must be off."""
         self._panel.state = "on"
+        self.doses.drop_plans()
         try:
-            for name, level in self._working.items():
-                self.pins[name]._switch_on()
-                self.pins[name].set(level)
+            for name, pin in self.pins.items():
+                pin._switch_on()
+                if name in self._working:
+                    pin.set(self._working[name])
         except BaseException:
             self.power_down()
             raise
@@ -156,11 +179,21 @@ class Bench:
     def shutdown_steps(self) -> list[shutdown.ShutdownStep]:
         return [
             shutdown.ShutdownStep(
-                name, channel.instrument, pin._output.how_to_switch_off(), name in self.chip.rails
+                name,
+                channel.instrument,
+                switch.commands() if switch.commands else None,
+                name in self.chip.rails,
             )
             for name, pin in reversed(self.pins.items())
-            if pin._output and (channel := self._wiring.pins[name].channel)
+            if (switch := pin._switch) and (channel := self._wiring.pins[name].channel)
         ]
+
+    def release_manual_pins(self) -> None:
+        """At an orderly end, have the knobs turned to zero. A shutdown never waits for a person."""
+        for pin in reversed(self.pins.values()):
+            if self.is_powered and isinstance(pin, ManualPin) and pin.name not in self.chip.rails:
+                with self._panel.acting():
+                    pin._apply(0.0)
 
     def power_down(self) -> None:
         """Play the shutdown, if the bench is powered. See `unconfirmed` afterwards."""
@@ -173,8 +206,24 @@ class Bench:
         with signals_wait():
             self._panel.state = "off"
             self._panel.guard.levels.update(dict.fromkeys(self._working, 0.0))
-            links = {name: driver.link for name, driver in self._drivers.items()}
-            self.unconfirmed = shutdown.play(self.shutdown_steps(), links, self.clock)
+            steps = self.shutdown_steps()
+            others = {
+                n: p._switch.function
+                for n, p in self.pins.items()
+                if p._switch and p._switch.function
+            }
+            self.unconfirmed = []
+            # A ramp takes its turn in the list, so the list is played up to each ramped pin.
+            while steps:
+                with suppress(SynbenchError):
+                    self.pins[steps[0].pin]._wind_down()
+                count = next(
+                    (n for n, s in enumerate(steps) if n and self.chip.pins[s.pin].ramp), len(steps)
+                )
+                self.unconfirmed += shutdown.play(steps[:count], self.links(), self.clock, others)
+                steps = steps[count:]
+            with suppress(OSError):
+                self.doses.follow(self.levels)
 
     def require_off(self) -> None:
         if self.unconfirmed:
@@ -182,8 +231,7 @@ class Bench:
             raise BenchFault(f"not confirmed off: {', '.join(where)}. Switch off by hand, now.")
 
     def disconnect(self) -> None:
-        for driver in self._drivers.values():
-            driver.close()
+        self._instruments.close()
 
     def _plan_power_up(self, levels: Levels) -> dict[str, float]:
         given = {self.pins[name.strip().lower()].name: level for name, level in levels.items()}
@@ -200,25 +248,3 @@ class Bench:
         if others := [pin.name for pin in pins if not isinstance(pin, WatchedPin)]:
             raise Refused(f"{others[0]} is not on a scope. Wire it to one in the bench file.")
         return [pin for pin in pins if isinstance(pin, WatchedPin)]
-
-    def _make_pin(self, spec: PinSpec) -> Pin:
-        wire = self._wiring.pins[spec.name]
-        if wire.channel is None:
-            return FixedPin(spec, wire, self._panel)
-        with located(f"pins.{spec.name}"):
-            channel = self._drivers[wire.channel.instrument].channel(wire.channel.number)
-            watcher = wire.channel if spec.kind == "output" else wire.sense
-            probe = self._probe(watcher) if watcher else None
-        trust = self._wiring.instruments[wire.channel.instrument].accuracy
-        if spec.kind == "output":
-            return WatchedPin(spec, wire, self._panel, trust, probe)
-        if spec.kind == "pulse":
-            return PulsePin(spec, wire, self._panel, trust, probe, channel)
-        return LevelPin(spec, wire, self._panel, trust, channel)
-
-    def _probe(self, channel: Channel) -> Probe:
-        driver = self._drivers[channel.instrument]
-        driver.channel(channel.number)
-        if not isinstance(driver, Digitizer):
-            raise Refused(f"{channel} is not a scope channel. Name one that is.")
-        return Probe(driver, channel.number)

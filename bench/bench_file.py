@@ -2,75 +2,113 @@
 
 import math
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
-from synbench.bench.toml_files import located, read_toml, table_of, text_of, toml_value
+from synbench.bench import serial_dac
+from synbench.bench.chip_file import chip_of, known_chips, parse_chip
+from synbench.bench.toml_files import (
+    check_format,
+    flag_of,
+    list_of,
+    located,
+    name_of,
+    number_in,
+    read_toml,
+    table_of,
+    text_of,
+    toml_key,
+    toml_value,
+)
 from synbench.chips.chip import Chip, PinSpec
-from synbench.chips.registry import CHIPS
 from synbench.core.errors import Refused, unknown
 from synbench.core.quantities import parse_quantity
-from synbench.core.wiring import Channel, InstrumentWiring, PinWiring, Wiring
+from synbench.core.wiring import (
+    MANUAL,
+    OTHER_UNIT,
+    PYTHON,
+    SERIAL_DAC,
+    Channel,
+    InstrumentWiring,
+    PinWiring,
+    Wiring,
+)
 from synbench.instruments.registry import DRIVERS
 
 FORMAT = 1
 
-_KEYS = ("format", "chip", "die", "visa", "simulated", "instruments", "pins")
+_KEYS = ("format", "chip", "die", "visa", "simulated", "plugins", "budgets", "instruments", "pins")
 _INSTRUMENT_KEYS = ("driver", "resource", "timeout", "baud", "termination", "accuracy")
-_PIN_KEYS = ("channel", "fixed", "scale", "load", "sense", "probe", "compliance")
+_OWN_KEYS = {PYTHON: ("factory",), SERIAL_DAC: serial_dac.KEYS}
+_PIN_NUMBERS = ("compliance", "settle", "integration", "range", "read_range")
+_PIN_KEYS = ("channel", "fixed", "scale", "load", "sense", "probe", *_PIN_NUMBERS)
 _TERMINATIONS = {"cr": "\r", "lf": "\n", "crlf": "\r\n", "lfcr": "\n\r"}
-_OTHER_UNIT = {"V": "A", "A": "V"}
+
+LoadPlugins = Callable[[Iterable[str]], None]
 
 
-def read_bench_file(path: Path) -> Wiring:
+def read_bench_file(path: Path, load_plugins: LoadPlugins = lambda places: None) -> Wiring:
     content = read_toml(path)
     with located(path):
-        return parse_wiring(content)
+        return parse_wiring(content, load_plugins, path.absolute().parent)
 
 
-def parse_wiring(content: Mapping[str, Any]) -> Wiring:
-    """From the tables of a bench file, which is also how a run folder stores its wiring."""
-    _check_format(content)
-    top = table_of(content, _KEYS, required=("format", "chip", "instruments", "pins"))
-    chip_name = text_of(top["chip"]).lower()
-    if chip_name not in CHIPS:
-        raise unknown("chip", chip_name, CHIPS)
+def parse_wiring(
+    content: Mapping[str, Any],
+    load_plugins: LoadPlugins = lambda places: None,
+    folder: Path = Path(),
+) -> Wiring:
+    """From the tables of a bench file, which is also how a run folder stores its wiring.
+
+    The files that it names are looked for in `folder`.
+    """
+    check_format(content, FORMAT)
+    top = table_of(content, _KEYS, required=("format", "chip", "pins"))
+    with located("plugins"):
+        plugins = tuple(_code_place(each, folder) for each in list_of(top.get("plugins", [])))
+    load_plugins(plugins)
+    chip, chip_tables = _parse_chip(top["chip"], folder)
     instruments = {}
     with located("instruments"):
-        entries = table_of(top["instruments"])
+        entries = table_of(top.get("instruments", {}))
     for name, entry in entries.items():
         with located(f"instruments.{name}"):
-            instruments[name] = _parse_instrument(name, entry)
-    _check_distinct(
-        {name: entry.resource.upper() for name, entry in instruments.items()}, "resource"
-    )
-    pins = _parse_pins(CHIPS[chip_name], top["pins"], instruments)
+            if name_of(name) == MANUAL:
+                raise Refused("that name stands for pins that are set by hand. Rename it.")
+            instruments[name] = _parse_instrument(entry, folder)
+    resources = {name: each.resource.upper() for name, each in instruments.items() if each.resource}
+    _check_distinct(resources, "resource")
+    pins = _parse_pins(chip, top["pins"], instruments)
+    if any(wire.channel and wire.channel.instrument == MANUAL for wire in pins.values()):
+        instruments[MANUAL] = InstrumentWiring(MANUAL, "")
+    with located("budgets"):
+        given = table_of(top.get("budgets", {}), chip.doses)
+        budgets = {name: number_in(given, name, "s", 0, 1e9) or 0.0 for name in given}
     with located("die"):
         die = text_of(top.get("die", ""))
     with located("visa"):
         visa = text_of(top.get("visa", ""))
-    if not isinstance(simulated := top.get("simulated", False), bool):
-        raise Refused(f"simulated: {simulated!r:.40} is not true or false. Remove the quotes.")
-    return Wiring(chip_name, die, instruments, pins, visa, simulated)
+    with located("simulated"):
+        simulated = flag_of(top.get("simulated", False))
+    return Wiring(chip.name, die, instruments, pins, visa, simulated, chip_tables, plugins, budgets)
 
 
 def wiring_tables(wiring: Wiring) -> dict[str, Any]:
     """What `parse_wiring` reads back as the same wiring."""
-    defaults = asdict(InstrumentWiring("", ""))
+    chip = chip_of(wiring)
+    optional = ("die", "visa", "simulated", "plugins", "budgets")
     return {
         "format": FORMAT,
-        "chip": wiring.chip,
-        **{key: value for key in ("die", "visa", "simulated") if (value := getattr(wiring, key))},
+        "chip": wiring.chip_tables or wiring.chip,
+        **{key: value for key in optional if (value := getattr(wiring, key))},
         "instruments": {
-            name: {key: value for key, value in asdict(entry).items() if value != defaults[key]}
+            name: _instrument_entry(entry)
             for name, entry in wiring.instruments.items()
+            if name != MANUAL
         },
-        "pins": {
-            name: _pin_entry(CHIPS[wiring.chip].pins[name], wire)
-            for name, wire in wiring.pins.items()
-        },
+        "pins": {name: _pin_entry(chip.pins[name], wire) for name, wire in wiring.pins.items()},
     }
 
 
@@ -81,45 +119,71 @@ def bench_file_text(wiring: Wiring) -> str:
     }
     sections["\n[pins]\n"] = tables.pop("pins")
     return "".join(
-        heading + "".join(f"{key} = {toml_value(value)}\n" for key, value in keys.items())
+        heading + "".join(f"{toml_key(key)} = {toml_value(value)}\n" for key, value in keys.items())
         for heading, keys in {"": tables, **sections}.items()
     )
 
 
-def _check_format(content: Mapping[str, Any]) -> None:
-    # Before the keys are checked: a newer format has keys that this release does not know.
-    version = table_of(content).get("format", FORMAT)
-    if str(version).strip() not in (str(FORMAT), f"{FORMAT}.0"):
-        raise Refused(
-            f"format {version!r:.20} is not one that this release reads. "
-            f"Write format = {FORMAT}, or upgrade synbench if the file is newer."
-        )
+def _parse_chip(given: object, folder: Path) -> tuple[Chip, Mapping[str, Any] | None]:
+    """A known chip's name, a chip file, or that file's content as a table."""
+    if isinstance(given, Mapping):
+        with located("chip"):
+            return parse_chip(given), given
+    name = text_of(given)
+    if name.lower().endswith(".toml"):
+        tables = read_toml(folder / name)
+        with located(name):
+            return parse_chip(tables), tables
+    if name.lower() not in known_chips():
+        raise unknown("chip", name, known_chips())
+    return known_chips()[name.lower()], None
 
 
-def _parse_instrument(name: str, entry: object) -> InstrumentWiring:
-    if not re.fullmatch(r"[a-z0-9_-]{1,40}", name):
-        raise Refused("an instrument's name takes letters, digits, '-' and '_' only. Rename it.")
-    table = table_of(entry, _INSTRUMENT_KEYS, required=("driver", "resource"))
-    driver = text_of(table["driver"]).lower()
-    if driver not in DRIVERS:
-        raise unknown("driver", driver, DRIVERS)
-    resource = text_of(table["resource"])
-    if not resource:
-        raise Refused("the resource is empty. Give the instrument's VISA address.")
+def _code_place(given: object, folder: Path) -> str:
+    place = text_of(given)
+    return str(folder / place) if place.endswith(".py") else place
+
+
+def _parse_instrument(entry: object, folder: Path) -> InstrumentWiring:
+    driver = text_of(table_of(entry).get("driver", "")).lower()
+    own = _OWN_KEYS.get(driver, ())
+    required = ("driver", "factory" if driver == PYTHON else "resource")
+    if driver and driver not in (*DRIVERS, *_OWN_KEYS):
+        raise unknown("driver", driver, [*DRIVERS, *_OWN_KEYS])
+    table = table_of(entry, (*_INSTRUMENT_KEYS, *own), required)
+    resource = text_of(table.get("resource", ""))
+    if not driver or not (resource or driver == PYTHON):
+        raise Refused("the driver or the resource is empty. Fill it in.")
+    options = {key: table[key] for key in own if key in table}
+    if driver == SERIAL_DAC:
+        serial_dac.Board.of(options)
+    if driver == PYTHON:
+        place, _, function = text_of(options["factory"]).rpartition(":")
+        if not (place and function.isidentifier()):
+            raise Refused('factory: write it as "FILE.py:FUNCTION".')
+        options["factory"] = f"{_code_place(place, folder)}:{function}"
     termination = table.get("termination")
     if termination is not None and termination not in _TERMINATIONS.values():
         if str(termination).lower() not in _TERMINATIONS:
             raise unknown("termination", str(termination), _TERMINATIONS)
         termination = _TERMINATIONS[termination.lower()]
-    baud = _number(table, "baud", "", 50, 1e7)
-    accuracy = _number(table, "accuracy", "", 0, 100)
+    baud = number_in(table, "baud", "", 50, 1e7)
+    accuracy = number_in(table, "accuracy", "", 0, 100)
     return InstrumentWiring(
         driver,
         resource,
-        timeout=_number(table, "timeout", "s", 0.01, 600) or InstrumentWiring.timeout,
+        timeout=number_in(table, "timeout", "s", 0.01, 600) or InstrumentWiring.timeout,
         baud=round(baud) if baud else None,
         termination=termination,
         accuracy=InstrumentWiring.accuracy if accuracy is None else accuracy,
+        options=options,
+    )
+
+
+def _instrument_entry(entry: InstrumentWiring) -> dict[str, object]:
+    usual = asdict(InstrumentWiring("", "", options=entry.options))
+    return {key: value for key, value in asdict(entry).items() if value != usual[key]} | dict(
+        entry.options
     )
 
 
@@ -137,9 +201,9 @@ def _parse_pins(
                 "or { fixed = LEVEL } for a trimmer or jumper."
             )
     pins = {}
-    for name, spec in chip.pins.items():
+    for position, (name, spec) in enumerate(chip.pins.items(), 1):
         with located(f"pins.{name}"):
-            pins[name] = _parse_pin(spec, table[name], instruments)
+            pins[name] = _parse_pin(spec, table[name], instruments, position)
     channels = {name: str(wire.channel) for name, wire in pins.items() if wire.channel}
     senses = {f"{name}.sense": str(wire.sense) for name, wire in pins.items() if wire.sense}
     _check_distinct(channels | senses, "channel")
@@ -147,7 +211,7 @@ def _parse_pins(
 
 
 def _parse_pin(
-    spec: PinSpec, entry: object, instruments: Mapping[str, InstrumentWiring]
+    spec: PinSpec, entry: object, instruments: Mapping[str, InstrumentWiring], position: int
 ) -> PinWiring:
     table = table_of(entry if isinstance(entry, Mapping) else {"channel": entry}, _PIN_KEYS)
     if "fixed" in table:
@@ -173,12 +237,18 @@ def _parse_pin(
     return PinWiring(
         spec.unit,
         instrument_unit,
-        channel=_parse_channel(table["channel"], instruments),
+        channel=Channel(MANUAL, position)
+        if str(table["channel"]).strip().lower() == MANUAL
+        else _parse_channel(table["channel"], instruments),
         scale=scale,
-        load=(not high_z and _number(table, "load", "ohm", 1, 1e12)) or math.inf,
+        load=(not high_z and number_in(table, "load", "ohm", 1, 1e12)) or math.inf,
         sense=_parse_channel(table["sense"], instruments) if "sense" in table else None,
-        probe=_number(table, "probe", "x", 0.01, 10_000) or 1.0,
-        compliance=_number(table, "compliance", _OTHER_UNIT[instrument_unit], 1e-12, 250),
+        probe=number_in(table, "probe", "x", 0.01, 10_000) or 1.0,
+        compliance=number_in(table, "compliance", OTHER_UNIT[instrument_unit], 1e-12, 250),
+        settle=number_in(table, "settle", "s", 0, 3600) or 0.0,
+        integration=number_in(table, "integration", "s", 1e-6, 100),
+        range=number_in(table, "range", instrument_unit, 1e-15, 1000),
+        read_range=number_in(table, "read_range", OTHER_UNIT[instrument_unit], 1e-15, 1000),
     )
 
 
@@ -194,24 +264,14 @@ def _parse_scale(given: object, pin_unit: str) -> tuple[float, str]:
 
 
 def _parse_channel(given: object, instruments: Mapping[str, InstrumentWiring]) -> Channel:
-    found = re.fullmatch(r"([^:]+?)\s*:\s*([0-9]{1,3})", str(given).strip().lower())
+    found = re.fullmatch(r"([^:]+?)\s*:\s*(dio|)([0-9]{1,3})", str(given).strip().lower())
     if not found:
         raise Refused(
             f'{given!r:.60} is not a channel. Write "INSTRUMENT:NUMBER", or {{ fixed = LEVEL }}.'
         )
     if found[1] not in instruments:
         raise unknown("instrument", found[1], instruments)
-    return Channel(found[1], int(found[2]))
-
-
-def _number(table: Mapping[str, Any], key: str, unit: str, low: float, high: float) -> float | None:
-    if key not in table:
-        return None
-    with located(key):
-        value = parse_quantity(table[key], unit)
-        if not low <= value <= high:
-            raise Refused(f"{table[key]!r} is out of range. Choose from {low:g} to {high:g}.")
-    return value
+    return Channel(found[1], int(found[3]), found[2])
 
 
 def _check_distinct(places: Mapping[str, str], kind: str) -> None:
@@ -226,7 +286,11 @@ def _check_distinct(places: Mapping[str, str], kind: str) -> None:
 def _pin_entry(spec: PinSpec, wire: PinWiring) -> object:
     if wire.fixed is not None:
         return {"fixed": wire.fixed}
-    entry: dict[str, object] = {"channel": str(wire.channel)}
+    entry: dict[str, object] = {
+        "channel": MANUAL
+        if wire.channel and wire.channel.instrument == MANUAL
+        else str(wire.channel)
+    }
     if wire.instrument_unit != wire.unit:
         entry["scale"] = f"{wire.scale!r} {wire.unit}/{wire.instrument_unit}"
     elif wire.scale != 1:
@@ -237,6 +301,5 @@ def _pin_entry(spec: PinSpec, wire: PinWiring) -> object:
         entry["sense"] = str(wire.sense)
     if wire.probe != 1:
         entry["probe"] = wire.probe
-    if wire.compliance is not None:
-        entry["compliance"] = wire.compliance
+    entry |= {key: value for key in _PIN_NUMBERS if (value := getattr(wire, key))}
     return entry if len(entry) > 1 else entry["channel"]

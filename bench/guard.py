@@ -1,5 +1,6 @@
 """The chip's rules, applied to the levels of all its pins at once. Sends nothing."""
 
+import math
 from collections.abc import Mapping
 
 from synbench.chips.chip import Bound, Chip, PinSpec
@@ -19,11 +20,13 @@ class Guard:
         levels = self.levels | dict(changes)
         self._check_state(levels, first=changes)
         for spec in self._driven:
-            if spec.timed_above is not None and levels[spec.name] > spec.timed_above:
-                raise Refused(
-                    f"{_shown(spec, levels)} is above {_amount(spec, spec.timed_above)}, which "
-                    "only a timed pulse may be. Use a procedure that pulses it, or pin.pulse()."
-                )
+            for sign, bound in ((1, spec.timed_above), (-1, spec.timed_below)):
+                if bound and sign * (levels[spec.name] - bound.at(levels)) > 0:
+                    raise Refused(
+                        f"{_shown(spec, levels)} is {'above' if sign > 0 else 'below'} "
+                        f"{_limit(spec, bound, levels)}, which only a timed pulse may be. "
+                        "Use a procedure that pulses it, or pin.pulse()."
+                    )
 
     def check_pulse(self, pin: str, level: float, seconds: float) -> None:
         self._check_state(self.levels | {pin: level}, first={pin: level})
@@ -45,18 +48,36 @@ class Guard:
 
     def route(self, target: Mapping[str, float]) -> list[tuple[str, float]]:
         """An order for several changes in which every state on the way is allowed."""
-        self.check(target)
-        pending = {pin: level for pin, level in target.items() if level != self.levels[pin]}
-        taken: dict[str, float] = {}
-        while pending:
-            pin = next((p for p in pending if self._allows(taken | {p: pending[p]})), None)
-            if pin is None:
-                raise Refused(
-                    f"{' and '.join(pending)} cannot reach their new levels one at a time without "
-                    "passing a limit. Go there in smaller steps."
-                )
-            taken[pin] = pending.pop(pin)
-        return list(taken.items())
+        moves = {pin: level for pin, level in target.items() if level != self.levels[pin]}
+        if not moves:
+            return []
+        self.check(moves)
+        route: list[tuple[str, float]] = []
+        for pending in self._waypoints(moves):
+            while pending:
+                taken = dict(route)
+                pin = next((p for p in pending if self._allows(taken | {p: pending[p]})), None)
+                if pin is None:
+                    raise Refused(
+                        f"{' and '.join(pending)} cannot reach their new levels one at a time "
+                        "without passing a limit. Go there in smaller steps."
+                    )
+                route.append((pin, pending.pop(pin)))
+        return route
+
+    def _waypoints(self, moves: Mapping[str, float]) -> list[dict[str, float]]:
+        """On a chip that declares a step, voltages move together while its rails are up."""
+        pins, step, start = self.chip.pins, self.chip.step, self.levels
+        gliding = [pin for pin in moves if (pins[pin].kind, pins[pin].unit) == ("level", "V")]
+        ends = [levels[rail] for levels in (start, start | dict(moves)) for rail in self.chip.rails]
+        count = 1
+        if step and len(gliding) > 1 and all(ends):
+            count = math.ceil(max(abs(moves[pin] - start[pin]) for pin in gliding) / step)
+        on_the_way = [
+            {pin: round(start[pin] + (moves[pin] - start[pin]) * n / count, 9) for pin in gliding}
+            for n in range(1, count)
+        ]
+        return [*on_the_way, dict(moves)]
 
     def _allows(self, changes: Mapping[str, float]) -> bool:
         try:

@@ -1,22 +1,12 @@
 """A pin that a supply or an SMU holds at a voltage or feeds with a current."""
 
 import math
-from collections.abc import Callable
-from dataclasses import dataclass
 
 from synbench.bench.pin import Panel, Pin
+from synbench.bench.sources import Terminal
 from synbench.bench.toml_files import located
 from synbench.chips.chip import PinSpec
-from synbench.core.capabilities import (
-    CurrentMeter,
-    CurrentSource,
-    MeterSetup,
-    Output,
-    SourceSetup,
-    TimedSource,
-    VoltageMeter,
-    VoltageSource,
-)
+from synbench.core.capabilities import MeterSetup, SourceSetup
 from synbench.core.errors import BenchFault
 from synbench.core.quantities import format_quantity, parse_quantity
 from synbench.core.readings import Accuracy, Range, Reading
@@ -28,46 +18,12 @@ _SETTLING_DEADLINE = 2.0
 _BOARD_COMPLIANCE = {"V": 1e-3, "A": 5.0}
 
 
-@dataclass(frozen=True)
-class _Source:
-    """A voltage or a current source, under one set of names."""
-
-    output: Output
-    range_for: Callable[[float], Range]
-    start: Callable[[SourceSetup], None]
-    set: Callable[[float], None]
-    setting: Callable[[], float]
-
-
-@dataclass(frozen=True)
-class _Meter:
-    range_for: Callable[[float], Range]
-    read: Callable[[MeterSetup], Reading]
-
-
-def _source_of(c: object, unit: str) -> _Source | None:
-    if unit == "V" and isinstance(c, VoltageSource):
-        return _Source(c, c.voltage_range, c.source_voltage, c.set_voltage, c.voltage_setting)
-    if unit == "A" and isinstance(c, CurrentSource):
-        return _Source(c, c.current_range, c.source_current, c.set_current, c.current_setting)
-    return None
-
-
-def _meters_of(channel: object) -> dict[str, _Meter]:
-    meters = {}
-    if isinstance(channel, VoltageMeter):
-        meters["V"] = _Meter(channel.voltage_meter_range, channel.read_voltage)
-    if isinstance(channel, CurrentMeter):
-        meters["A"] = _Meter(channel.current_meter_range, channel.read_current)
-    return meters
-
-
 class LevelPin(Pin):
     def __init__(
-        self, spec: PinSpec, wire: PinWiring, panel: Panel, trust: float, channel: object
+        self, spec: PinSpec, wire: PinWiring, panel: Panel, trust: float, terminal: Terminal
     ) -> None:
         super().__init__(spec, wire, panel, trust)
-        source = _source_of(channel, wire.instrument_unit)
+        source = terminal.sources.get(wire.instrument_unit)
         if source is None:
             needed = "voltage" if wire.instrument_unit == "V" else "current"
             self._cannot(
@@ -75,13 +31,14 @@ class LevelPin(Pin):
                 'Use another, or declare a converter on the board, like scale = "100 nA/V"'
             )
         self._source = source
-        self._output = source.output
-        self._meters = _meters_of(channel)
+        self._switch = source.switch
+        self._terminal = terminal
+        self._meters = terminal.meters
         self._direct = wire.scale == 1 and wire.unit == wire.instrument_unit
         ceiling = max(map(abs, panel.guard.chip.extremes(spec.name)))
         usual = spec.compliance if self._direct else _BOARD_COMPLIANCE[wire.instrument_unit]
         self._setup = SourceSetup(
-            span=(spec.span or ceiling) / abs(wire.scale),
+            span=wire.range or (spec.span or ceiling) / abs(wire.scale),
             compliance=wire.compliance or usual,
             ceiling=ceiling / abs(wire.scale),
             floating=spec.floating,
@@ -91,8 +48,8 @@ class LevelPin(Pin):
         return self._stated(self._range(level).accuracy, self._wire.scale)
 
     def pulse(self, level: float | str, duration: float | str) -> Reading:
-        source, scale = self._source.output, self._wire.scale
-        if not isinstance(source, TimedSource) or self._wire.instrument_unit != "V":
+        source, scale = self._source.timed, self._wire.scale
+        if source is None:
             return super().pulse(level, duration)
         peak = self._parse(level)
         with located(f"pulse on {self.name}"):
@@ -101,9 +58,13 @@ class LevelPin(Pin):
         self._check_level(peak)
         with located(f"{self.name} (on {self._wire.channel})"):
             source.check_pulse(self.level / scale, peak / scale, seconds)
+        during = self._panel.guard.levels | {self.name: peak}
+        self._panel.doses.check(during, seconds)
         if self._panel.state == "paper":
+            self._panel.doses.plan(during, seconds)
             return Reading(math.nan, Accuracy())
         with self._panel.acting():
+            self._panel.doses.spend(during, seconds)
             source.start_pulse(peak / scale, seconds)
             current = source.finish_pulse()
             self._confirm(self.level)
@@ -129,7 +90,18 @@ class LevelPin(Pin):
     def _switch_on(self) -> None:
         self._source.start(self._setup)
 
+    def _wind_down(self) -> None:
+        if self.spec.ramp and self._source.switch.is_on():
+            self._move(0.0)
+
+    def _reads_back(self) -> bool:
+        return self._source.reads_back()
+
     def _apply(self, level: float) -> None:
+        self._move(level)
+        self._confirm(level)
+
+    def _move(self, level: float) -> None:
         scale = self._wire.scale
         if self.spec.ramp:
             # From what the instrument says, in case someone has turned its knob.
@@ -139,17 +111,16 @@ class LevelPin(Pin):
                 self._source.set((start + (level - start) * tick / ticks) / scale)
                 self._panel.clock.sleep(_RAMP_TICK)
         self._source.set(level / scale)
-        self._confirm(level)
 
     def _confirm(self, level: float) -> None:
         """Wait until the instrument measures what it was set to."""
         meter = self._meters.get(self._wire.instrument_unit)
-        if meter is None:
+        if meter is None or not self._reads_back():
             return
         scale, source = self._wire.scale, self._range(level)
         setup = MeterSetup(max(self._setup.span, abs(level / scale)))
         stated = source.accuracy.bound(level / scale) + source.step
-        deadline = self._panel.clock.now() + _SETTLING_DEADLINE
+        deadline = self._panel.clock.now() + _SETTLING_DEADLINE + self._wire.settle
         while True:
             reading = meter.read(setup)
             if reading.flag:
@@ -174,16 +145,8 @@ class LevelPin(Pin):
         meter = self._meters.get(self._wire.instrument_unit if own else unit)
         if meter is None or not (own or self._direct):
             return super()._read(unit, span, integration)
-        scale = self._wire.scale if own else 1.0
-        widest = max(self._setup.span, abs(self.level / scale)) if own else self._setup.compliance
-        setup = MeterSetup(
-            widest if own or span is None else min(span, widest),
-            integration or MeterSetup.integration,
-        )
-        with located(f"{self.name} (on {self._wire.channel})"):
-            meter.range_for(setup.span)
-        if self._panel.state == "paper":
-            return Reading(math.nan, Accuracy())
-        with self._panel.acting():
-            reading = meter.read(setup)
-        return Reading(reading.value * scale, self._stated(reading.accuracy, scale), reading.flag)
+        if own:
+            widest = max(self._setup.span, abs(self.level / self._wire.scale))
+            return self._measure(meter, widest, integration, self._wire.scale)
+        wanted = self._wire.read_range or span or math.inf
+        return self._measure(meter, min(wanted, self._setup.compliance), integration, 1.0)

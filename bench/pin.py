@@ -1,14 +1,17 @@
 """What every pin offers, and the state that the pins of one bench share."""
 
+import math
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Literal, NoReturn
 
+from synbench.bench.dose import DoseMeter
 from synbench.bench.guard import Guard
+from synbench.bench.sources import Meter, Switch
 from synbench.bench.toml_files import located
 from synbench.chips.chip import PinSpec
-from synbench.core.capabilities import Output
+from synbench.core.capabilities import MeterSetup
 from synbench.core.clock import Clock
 from synbench.core.errors import CaptureError, Refused
 from synbench.core.quantities import format_quantity, parse_quantity
@@ -19,6 +22,7 @@ from synbench.core.wiring import PinWiring
 @dataclass
 class Panel:
     guard: Guard
+    doses: DoseMeter
     clock: Clock
     on_fault: Callable[[], object]
     state: Literal["off", "on", "paper"] = "off"
@@ -31,6 +35,7 @@ class Panel:
             raise Refused("the bench is not powered. Open it again with open_bench().")
         try:
             yield
+            self.doses.enforce(self.guard.levels)
         except (Refused, CaptureError):
             raise
         except BaseException:
@@ -47,7 +52,7 @@ class Pin:
         self._wire = wire
         self._panel = panel
         self._trust = trust
-        self._output: Output | None = None
+        self._switch: Switch | None = None
 
     @property
     def level(self) -> float:
@@ -67,10 +72,16 @@ class Pin:
         target = self._parse(level)
         self._panel.guard.check({self.name: target})
         self._check_level(target)
-        if self._panel.state != "paper":
-            with self._panel.acting():
-                self._apply(target)
-        self._panel.guard.levels[self.name] = target
+        levels = self._panel.guard.levels
+        self._panel.doses.check(levels | {self.name: target})
+        if self._panel.state == "paper":
+            levels[self.name] = target
+            return
+        with self._panel.acting():
+            self._apply(target)
+            levels[self.name] = target
+            self._panel.doses.follow(levels)
+            self._panel.clock.sleep(self._wire.settle)
 
     def accuracy(self, level: float) -> Accuracy:
         """How far the pin may really be from a set level, by the instrument's data sheet."""
@@ -97,11 +108,13 @@ class Pin:
         if self.spec.kind == "output":
             self._cannot("is an output and must not be driven")
         if self.spec.kind == "logic" and str(level).strip().lower() in ("high", "low"):
-            rails = self._panel.guard.chip.rails
-            high = self._panel.guard.levels[rails[-1]] if rails else self.reach[1]
-            return min(high, self.reach[1]) if str(level).strip().lower() == "high" else 0.0
+            return self._logic_high() if str(level).strip().lower() == "high" else 0.0
         with located(self.name):
             return parse_quantity(level, self.spec.unit)
+
+    def _logic_high(self) -> float:
+        rails = self._panel.guard.chip.rails
+        return min(self._panel.guard.levels[rails[-1]] if rails else math.inf, self.reach[1])
 
     def _check_level(self, level: float) -> None:
         """Refuse what the instrument cannot do. Sends nothing."""
@@ -112,8 +125,26 @@ class Pin:
     def _apply(self, level: float) -> None:
         """Send a level that has been checked."""
 
+    def _wind_down(self) -> None:
+        """Come down gently, if the pin needs that, before the output goes off."""
+
+    def _reads_back(self) -> bool:
+        return True
+
     def _read(self, unit: str, span: float | None, integration: float | None) -> Reading:
         self._cannot(f"has nothing that reads its {'voltage' if unit == 'V' else 'current'}")
+
+    def _measure(
+        self, meter: Meter, span: float, integration: float | None, scale: float
+    ) -> Reading:
+        with located(f"{self.name} (on {self._wire.channel})"):
+            meter.range_for(span)
+        if self._panel.state == "paper":
+            return Reading(math.nan, Accuracy())
+        seconds = integration or self._wire.integration or MeterSetup.integration
+        with self._panel.acting():
+            reading = meter.read(MeterSetup(span, seconds))
+        return Reading(reading.value * scale, self._stated(reading.accuracy, scale), reading.flag)
 
     def _stated(self, accuracy: Accuracy, scale: float) -> Accuracy:
         """An instrument's accuracy as intervals allow for it, at the pin."""
@@ -122,15 +153,3 @@ class Pin:
     def _cannot(self, why: str) -> NoReturn:
         where = f" (on {self._wire.channel})" if self._wire.channel else ""
         raise Refused(f"{self.name}{where} {why}.")
-
-
-class FixedPin(Pin):
-    """Set by a trimmer or jumper, so it comes up with the supply and cannot be changed."""
-
-    def _check_level(self, level: float) -> None:
-        if level != self._wire.fixed:
-            fixed = format_quantity(self._wire.fixed or 0.0, self.spec.unit)
-            self._cannot(
-                f"is fixed at {fixed} and cannot go to {format_quantity(level, self.spec.unit)}. "
-                "Wire it to an instrument, or change the bench file"
-            )

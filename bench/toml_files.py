@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from synbench.core.errors import Refused, unknown
+from synbench.core.quantities import parse_quantity
 
 LARGEST_FILE = 256 * 1024
 DEEPEST_NESTING = 20
@@ -46,9 +47,19 @@ def read_toml(path: Path) -> dict[str, Any]:
         raise Refused(f"{path}: {_explain(error, text)}") from None
 
 
+def toml_key(key: str) -> str:
+    return key if re.fullmatch(r"[A-Za-z0-9_-]+", key) else toml_value(key)
+
+
 def toml_value(value: object) -> str:
     if isinstance(value, Mapping):
-        return "{ " + ", ".join(f"{key} = {toml_value(item)}" for key, item in value.items()) + " }"
+        return (
+            "{ "
+            + ", ".join(f"{toml_key(key)} = {toml_value(item)}" for key, item in value.items())
+            + " }"
+        )
+    if isinstance(value, list | tuple):
+        return f"[{', '.join(map(toml_value, value))}]"
     return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")
 
 
@@ -91,6 +102,47 @@ def text_of(value: object) -> str:
     if len(text) > 200 or not text.replace("\xa0", " ").isprintable():
         raise Refused(f"{text[:40]!r} is too long, or has control characters. Retype it.")
     return text
+
+
+def name_of(value: object) -> str:
+    name = text_of(value).lower()
+    if not re.fullmatch(r"[a-z0-9_-]{1,40}", name):
+        raise Refused(f"{name!r} is not a name. Use letters, digits, '-' and '_' only.")
+    return name
+
+
+def flag_of(value: object) -> bool:
+    if str(value).lower() not in ("true", "false"):
+        raise Refused(f"{value!r:.40} is neither true nor false. Write one of them.")
+    return str(value).lower() == "true"
+
+
+def list_of(value: object) -> list[Any]:
+    """One item need not stand in brackets."""
+    return list(value) if isinstance(value, list | tuple) else [value]
+
+
+def number_in(
+    table: Mapping[str, Any], key: str, unit: str, low: float, high: float
+) -> float | None:
+    """None if the key is not there."""
+    if key not in table:
+        return None
+    with located(key):
+        value = parse_quantity(table[key], unit)
+        if not low <= value <= high:
+            raise Refused(f"{table[key]!r} is out of range. Choose from {low:g} to {high:g}.")
+    return value
+
+
+def check_format(content: object, known: int) -> None:
+    """Before the keys are checked: a newer format has keys that this release does not know."""
+    version = table_of(content).get("format", known)
+    if str(version).strip() not in (str(known), f"{known}.0"):
+        raise Refused(
+            f"format {version!r:.20} is not one that this release reads. "
+            f"Write format = {known}, or upgrade synbench if the file is newer."
+        )
 
 
 def _decode(raw: bytes) -> str:

@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from synbench.bench.pin import Panel, Pin
+from synbench.bench.sources import Switch
 from synbench.bench.toml_files import located
 from synbench.chips.chip import PinSpec
 from synbench.core.capabilities import (
@@ -50,12 +51,13 @@ class WatchedPin(Pin):
         return self._watcher
 
     def _swing(self) -> tuple[float, float]:
-        return self.reach
+        (low, high), widest = self.reach, (self._wire.range or math.inf) * abs(self._wire.scale)
+        return max(low, -widest), min(high, widest)
 
     def _read(self, unit: str, span: float | None, integration: float | None) -> Reading:
         if unit != self.spec.unit:
             return super()._read(unit, span, integration)
-        seconds = integration or 0.02
+        seconds = integration or self._wire.integration or 0.02
         swings = {} if span is None else {self.name: (max(-span, self.reach[0]), span)}
         traces = capture([self], seconds, seconds / _SAMPLES_PER_READING, swings)
         if not traces:
@@ -82,7 +84,8 @@ class PulsePin(WatchedPin):
         super().__init__(spec, wire, panel, trust, probe)
         if not isinstance(channel, PulseSource) or wire.instrument_unit != "V" or wire.scale < 0:
             self._cannot("needs a pulse generator with a positive scale. Change the bench file")
-        self.generator = self._output = channel
+        self.generator = channel
+        self._switch = Switch(channel.is_on, channel.how_to_switch_off)
 
     def accuracy(self, level: float) -> Accuracy:
         stated = self.generator.pulse_range(self._wire.load).accuracy

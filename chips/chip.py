@@ -1,9 +1,11 @@
 """What the bench must know about a chip in order not to harm it."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Literal
+
+Kind = Literal["level", "logic", "pulse", "output"]
 
 
 @dataclass(frozen=True)
@@ -21,7 +23,7 @@ class Bound:
 @dataclass(frozen=True)
 class PinSpec:
     name: str
-    kind: Literal["level", "logic", "pulse", "output"]
+    kind: Kind
     """The bench holds a level or logic pin, sends trains into a pulse pin, and reads an output."""
     unit: str
     role: str
@@ -37,9 +39,14 @@ class PinSpec:
     floating: bool = False
     ramp: float | None = None
     """The fastest change, per second."""
-    timed_above: float | None = None
-    """Above this level, only a pulse that the instrument ends by itself is allowed."""
+    timed_above: Bound | None = None
+    timed_below: Bound | None = None
+    """Beyond these, only a pulse that the instrument ends by itself is allowed."""
     longest_pulse: float | None = None
+    expect: tuple[float, float] | None = None
+    """The least and most current that a good die draws here, with all pins at nominal."""
+    continuity: float | None = None
+    """The current that may be pulled through the pad's protection diode, to test its bond."""
 
 
 @dataclass(frozen=True)
@@ -52,6 +59,46 @@ class Interlock:
 
 
 @dataclass(frozen=True)
+class ModePulse:
+    """The pin that is pulsed in a mode, and the range of heights that work."""
+
+    pin: str
+    weakest: Bound
+    strongest: Bound
+
+
+@dataclass(frozen=True)
+class Mode:
+    levels: Mapping[str, Bound]
+    """In the order of the chip's pins, so that each can refer to those before it."""
+    via: str | None = None
+    """The mode to pass through on the way in and out."""
+    measure: str | None = None
+    """The pin whose current is read in this mode."""
+    pulse: ModePulse | None = None
+
+    def resolve(self, present: Mapping[str, float]) -> dict[str, float]:
+        levels = dict(present)
+        for pin, bound in self.levels.items():
+            levels[pin] = bound.at(levels)
+        return levels
+
+
+@dataclass(frozen=True)
+class Dose:
+    """Wear, counted as the seconds that a pin spends beyond a threshold."""
+
+    pin: str
+    threshold: Bound
+    budget: float
+    above: bool = True
+
+    def is_taken(self, levels: Mapping[str, float]) -> bool:
+        excess = levels[self.pin] - self.threshold.at(levels)
+        return excess > 0 if self.above else excess < 0
+
+
+@dataclass(frozen=True)
 class Chip:
     name: str
     title: str
@@ -60,6 +107,10 @@ class Chip:
     rails: tuple[str, ...] = ()
     """A pin may leave zero only while every rail before it is at half its nominal level or more."""
     interlocks: tuple[Interlock, ...] = ()
+    modes: Mapping[str, Mode] = field(default_factory=dict)
+    step: float | None = None
+    """When several voltages change together, the most that one may run ahead of the others."""
+    doses: Mapping[str, Dose] = field(default_factory=dict)
 
     @cached_property
     def pins(self) -> dict[str, PinSpec]:

@@ -1,7 +1,14 @@
-"""The chips that ship with synbench."""
+"""The chips that are described in Python: each module's constants, and those of plugins."""
 
-from synbench.chips.agc import AGC
+import pkgutil
+from importlib import import_module
+
+from synbench import chips
 from synbench.chips.chip import Chip
-from synbench.chips.stochastic_synapse import STOCHASTIC_SYNAPSE
 
-CHIPS: dict[str, Chip] = {chip.name: chip for chip in (STOCHASTIC_SYNAPSE, AGC)}
+CHIPS: dict[str, Chip] = {
+    item.name: item
+    for module in pkgutil.iter_modules(chips.__path__, "synbench.chips.")
+    for item in vars(import_module(module.name)).values()
+    if isinstance(item, Chip)
+}

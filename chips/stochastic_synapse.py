@@ -1,6 +1,6 @@
 """The stochastic synapse of Xu, Horiuchi and Abshire (2007). All limits are assumed."""
 
-from synbench.chips.chip import Bound, Chip, Interlock, PinSpec
+from synbench.chips.chip import Bound, Chip, Dose, Interlock, PinSpec
 
 _VDD = Bound(of="vdd")
 _LOGIC_LOW = 0.8
@@ -35,7 +35,7 @@ STOCHASTIC_SYNAPSE = Chip(
             "tunneling",
             Bound(16.0),
             compliance=1e-5,
-            timed_above=6.0,
+            timed_above=Bound(6.0),
             longest_pulse=60.0,
         ),
         PinSpec("tran", "output", "V", "passed spikes", _VDD),
@@ -45,4 +45,8 @@ STOCHASTIC_SYNAPSE = Chip(
         Interlock("vtun", 6.0, {"vc": 5.05, "std_enable": _LOGIC_LOW}),
         Interlock("vc", 5.05, {"std_enable": _LOGIC_LOW}),
     ),
+    doses={
+        "tunneling": Dose("vtun", Bound(6.0), budget=1000.0),
+        "injection": Dose("vc", Bound(5.05), budget=10_000.0),
+    },
 )

@@ -179,6 +179,28 @@ class PulseSource(Output, Protocol):
 
 
 @runtime_checkable
+class DigitalOutput(Output, Protocol):
+    """One line of a digital port. It is off while it is driven low."""
+
+    @property
+    def high_level(self) -> float:
+        """Pure. In volts."""
+
+    def source_logic(self) -> None:
+        """From any state to an output that is driven low. Leaves the other lines alone."""
+
+    def set_logic(self, high: bool) -> None: ...
+
+
+@runtime_checkable
+class DigitalPort(Protocol):
+    """A driver whose instrument has one."""
+
+    def line(self, number: int) -> DigitalOutput:
+        """Pure."""
+
+
+@runtime_checkable
 class Digitizer(Protocol):
     """A whole scope, since its channels are captured together."""
 

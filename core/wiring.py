@@ -2,7 +2,12 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import Any
+
+OTHER_UNIT = {"V": "A", "A": "V"}
+# In place of a driver's name, for instruments that are not reached through VISA.
+MANUAL, PYTHON, SERIAL_DAC = "manual", "python", "serial-dac"
 
 
 @dataclass(frozen=True)
@@ -15,15 +20,19 @@ class InstrumentWiring:
     """What ends the instrument's replies, where that is a setting of its front panel."""
     accuracy: float = 1.0
     """The share of its data sheet's error that intervals allow for."""
+    options: Mapping[str, Any] = field(default_factory=dict)
+    """The keys that only an adapter or a DAC board has."""
 
 
 @dataclass(frozen=True)
 class Channel:
     instrument: str
     number: int
+    port: str = ""
+    """`dio` for a line of the instrument's digital port."""
 
     def __str__(self) -> str:
-        return f"{self.instrument}:{self.number}"
+        return f"{self.instrument}:{self.port}{self.number}"
 
 
 @dataclass(frozen=True)
@@ -46,6 +55,14 @@ class PinWiring:
     """Attenuation of the scope probe, on `channel` or on `sense`."""
     compliance: float | None = None
     """At the instrument, in place of the chip's own figure."""
+    settle: float = 0.0
+    """Seconds to wait after each change of level."""
+    integration: float | None = None
+    """Seconds per reading, where the procedure leaves that open."""
+    range: float | None = None
+    """The largest magnitude that the source must give or, for an output, the meter read."""
+    read_range: float | None = None
+    """Likewise for readings of the other quantity."""
 
 
 @dataclass(frozen=True)
@@ -58,3 +75,8 @@ class Wiring:
     """The VISA library, as `pyvisa.ResourceManager` takes it. Empty leaves the choice to PyVISA."""
     simulated: bool = False
     """The addresses lead to `synbench serve`, so results are to be marked as simulated."""
+    chip_tables: Mapping[str, Any] | None = None
+    """The chip's own description, if it came from TOML."""
+    plugins: tuple[str, ...] = ()
+    budgets: Mapping[str, float] = field(default_factory=dict)
+    """Seconds of each dose, in place of the chip's own figures."""

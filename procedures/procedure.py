@@ -39,6 +39,8 @@ class Procedure(BaseModel, ABC):
     """The chip that it is for, or None for any."""
     columns: ClassVar[Mapping[str, str]] = {}
     """Of `points.csv`, with their units."""
+    results: ClassVar[Mapping[str, str]] = {}
+    """The results that it can give, with their units, so that limits are checked beforehand."""
     inputs: ClassVar[tuple[str, ...]] = ()
     """Names of earlier steps' results that it uses, if there are any."""
     on_resume: ClassVar[Literal["restart", "continue", "ask"]] = "restart"
@@ -72,6 +74,10 @@ class Procedure(BaseModel, ABC):
     def point_columns(self, bench: Bench) -> Mapping[str, str]:
         """`columns`, unless the settings decide them."""
         return self.columns
+
+    def result_units(self) -> Mapping[str, str]:
+        """`results`, unless the settings decide them."""
+        return self.results
 
     def check(self, bench: Bench) -> None:
         """Make the most demanding requests once, so that they are refused before power-up.

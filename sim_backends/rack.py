@@ -15,6 +15,7 @@ from synbench.sim_backends.instruments.connection import Connection
 from synbench.sim_backends.instruments.registry import SIMULATORS
 from synbench.sim_backends.models.registry import model_of
 from synbench.sim_backends.options import SimOptions
+from synbench.sim_backends.stand_in import StandIn
 
 
 class Rack:
@@ -24,14 +25,18 @@ class Rack:
         noise = np.random.default_rng(_seed(options, "chip"))
         model = model_of(wiring.chip)(options.die, options.overrides, noise)
         self.board = Board(model, wiring.pins, clock)
-        self.instruments: dict[str, SimulatedInstrument] = {}
-        for name, instrument in wiring.instruments.items():
-            if instrument.driver not in SIMULATORS:
-                place = f"instruments.{name}"
-                raise unknown("simulated instrument", instrument.driver, SIMULATORS, place)
-            self.instruments[name] = SIMULATORS[instrument.driver](
+        self.instruments: dict[str, SimulatedInstrument] = {
+            name: SIMULATORS[instrument.driver](
                 name, self.board, _seed(options, f"instruments.{name}"), options.ideal
             )
+            for name, instrument in wiring.instruments.items()
+            if instrument.driver in SIMULATORS
+        }
+        self.stand_ins = {
+            wire.channel: StandIn(self.board, wire.channel, wire.instrument_unit)
+            for wire in wiring.pins.values()
+            if wire.channel and wire.channel.instrument not in self.instruments
+        }
         for fault in options.faults:
             if fault.instrument not in (None, *self.instruments):
                 raise unknown("instrument", str(fault.instrument), self.instruments, "--sim fault")

@@ -10,7 +10,7 @@ import synbench
 
 @pytest.fixture(autouse=True)
 def _private_home(tmp_path, monkeypatch):
-    """Keeps run folders, locks and die records of a test out of the checkout and the user's home."""
+    """Keeps a test's run folders, locks and die records out of the checkout and the home."""
     monkeypatch.setenv("SYNBENCH_HOME", str(tmp_path / "home"))
     monkeypatch.chdir(tmp_path)
 

@@ -1,22 +1,33 @@
 """`synbench list`."""
 
-from typing import Any
+from typing import Annotated, Any
+
+from typer import Option
 
 from synbench.cli import options
 from synbench.cli.console import print_json
 
 
-def list_all(as_json: options.JsonOption = False) -> None:
+def list_all(
+    bench: Annotated[
+        str | None, Option(metavar="FILE", help="Also show what its plugins add.")
+    ] = None,
+    as_json: options.JsonOption = False,
+) -> None:
     """Show the chips, the procedures with their settings, and the drivers."""
-    from synbench.chips.registry import CHIPS
+    from synbench.bench.chip_file import known_chips
     from synbench.instruments.registry import DRIVERS
+    from synbench.plugins import load_plugins
     from synbench.procedures.registry import PROCEDURES
-    from synbench.target import SIMULATED, shipped_benches
+    from synbench.target import SIMULATED, Target, shipped_benches
 
+    if bench:
+        Target.resolve(bench)
+    load_plugins()
     catalog = {
         "chips": [
             {"name": chip.name, "title": chip.title, "pins": list(chip.pins)}
-            for chip in CHIPS.values()
+            for chip in known_chips().values()
         ],
         "procedures": [
             {

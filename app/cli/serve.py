@@ -38,6 +38,8 @@ def serve(
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, lambda *_: stop.set())
     rack = target.rack(RealClock())
+    if others := [name for name in target.wiring.instruments if name not in rack.instruments]:
+        raise Refused(f"{others[0]} has no simulation that could be served. Use --dry-run instead.")
     server = Server(rack)
     try:
         instruments = {
@@ -46,7 +48,7 @@ def serve(
             )
             for name, each in target.wiring.instruments.items()
         }
-        served = replace(target.wiring, instruments=instruments, visa="@py", simulated=True)
+        served = replace(target.wiring, instruments=instruments, visa="@py", simulated=True, die="")
         try:
             write_bench.parent.mkdir(parents=True, exist_ok=True)
             replace_file(write_bench, (_HEADING + bench_file_text(served)).encode())

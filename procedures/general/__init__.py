@@ -1,3 +1,5 @@
 """Procedures for any chip."""
 
-__all__: list[str] = []
+from synbench.procedures.general.prompt import Prompt
+
+__all__ = ["Prompt"]

@@ -1,9 +1,9 @@
 """The model of each chip, by the chip's name."""
 
-from synbench.core.errors import unknown
 from synbench.sim_backends.chip_model import ChipModel
 from synbench.sim_backends.models.adaptive_synapse import AdaptiveSynapse
 from synbench.sim_backends.models.agc import Agc
+from synbench.sim_backends.models.blank import Blank
 from synbench.sim_backends.models.depressing_synapse import DepressingSynapse
 from synbench.sim_backends.models.fg_transistor import FgTransistor
 from synbench.sim_backends.models.mosfet import Mosfet
@@ -16,6 +16,4 @@ MODELS: dict[str, type[ChipModel]] = {
 
 
 def model_of(chip: str) -> type[ChipModel]:
-    if chip not in MODELS:
-        raise unknown("chip model", chip, MODELS)
-    return MODELS[chip]
+    return MODELS.get(chip, Blank)

@@ -1,0 +1,128 @@
+"""The instruments of one bench, of every kind, and what each of their channels can do."""
+
+import inspect
+from collections.abc import Callable, Mapping
+from contextlib import suppress
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
+
+from synbench.bench.adapters import UNBOUNDED, AdaptedChannel, Adapter
+from synbench.bench.serial_dac import Board, SerialDac
+from synbench.bench.sources import Terminal, terminal_of
+from synbench.bench.user_code import load_function
+from synbench.core.clock import Clock
+from synbench.core.errors import InstrumentError, Refused
+from synbench.core.quantities import format_quantity
+from synbench.core.wiring import MANUAL, PYTHON, SERIAL_DAC, Channel, Wiring
+from synbench.instruments.driver import Driver
+from synbench.instruments.link import Link
+from synbench.instruments.registry import DRIVERS
+
+if TYPE_CHECKING:
+    from pyvisa import ResourceManager
+
+
+@dataclass(frozen=True)
+class Surroundings:
+    """All that differs between a real bench and a simulated one."""
+
+    manager: "Callable[[], ResourceManager]"
+    clock: Clock
+    log: Callable[[str, str, str], None]
+    ask: Callable[[str], None]
+    """Puts a request to the person at the bench, and waits until it is done."""
+    stand_ins: Mapping[Channel, Adapter] = field(default_factory=dict)
+    """Their instruments are never opened."""
+
+
+class InstrumentSet:
+    """Making one opens nothing, and runs no user's code."""
+
+    def __init__(self, wiring: Wiring, around: Surroundings) -> None:
+        self._wiring, self._around = wiring, around
+        self._adapters = dict(around.stand_ins)
+        used = [c for wire in wiring.pins.values() for c in (wire.channel, wire.sense) if c]
+        self._channels = [channel for channel in used if channel not in around.stand_ins]
+        self._entries = {
+            name: entry
+            for name, entry in wiring.instruments.items()
+            if any(channel.instrument == name for channel in self._channels)
+        }
+        self.drivers: dict[str, Driver] = {
+            name: DRIVERS[entry.driver](Link(name, entry, around.manager, around.clock, around.log))
+            for name, entry in self._entries.items()
+            if entry.driver in DRIVERS
+        }
+
+    def terminal(self, channel: Channel, unit: str) -> Terminal:
+        if channel.instrument in self.drivers:
+            return terminal_of(self.drivers[channel.instrument].channel(channel.number))
+        entry, reach = self._wiring.instruments[channel.instrument], UNBOUNDED
+        if entry.driver == SERIAL_DAC:
+            board = Board.of(entry.options)
+            if not 1 <= channel.number <= board.channels or unit != "V":
+                raise Refused(f"{channel} gives volts, on channels 1 to {board.channels}.")
+            reach = board.reach
+        adapted = AdaptedChannel(
+            str(channel), lambda: self._adapter(channel), reach, self._around.log
+        )
+        return adapted.terminal(unit)
+
+    def connect(self) -> dict[str, str]:
+        """Drivers first: they change no output, where opening a board may reset it."""
+        identities = {name: driver.connect() for name, driver in self.drivers.items()}
+        return identities | {
+            name: self.connect_one(name) for name in self._entries if name not in self.drivers
+        }
+
+    def connect_one(self, name: str) -> str:
+        if name in self.drivers:
+            return self.drivers[name].connect()
+        entry = self._entries[name]
+        channels = [channel for channel in self._channels if channel.instrument == name]
+        if entry.driver == SERIAL_DAC:
+            dac = SerialDac(name, entry, self._around.clock, self._around.log)
+            self._adapters |= {channel: dac.adapter(channel.number) for channel in channels}
+            return dac.connect()
+        if entry.driver == MANUAL:
+            self._adapters |= {channel: self._by_hand(channel) for channel in channels}
+            return "set by hand"
+        assert entry.driver == PYTHON
+        made = _call_factory(name, entry.options["factory"], entry.resource)
+        for channel in channels:
+            if not isinstance(made.get(channel.number), Adapter):
+                raise Refused(
+                    f"{name}: its factory gave no Adapter for channel {channel.number}. Return "
+                    "a synbench.Adapter, or a dict of them by channel."
+                )
+            self._adapters[channel] = made[channel.number]
+        return f"adapter {entry.options['factory']}"
+
+    def close(self) -> None:
+        for driver in self.drivers.values():
+            driver.close()
+        for close in {adapter.close for adapter in self._adapters.values() if adapter.close}:
+            with suppress(Exception):  # What cannot be closed is already gone.
+                close()
+
+    def _adapter(self, channel: Channel) -> Adapter:
+        if channel not in self._adapters:
+            self.connect_one(channel.instrument)
+        return self._adapters[channel]
+
+    def _by_hand(self, channel: Channel) -> Adapter:
+        pin, wire = next((p, w) for p, w in self._wiring.pins.items() if w.channel == channel)
+        return Adapter(
+            set=lambda level: self._around.ask(
+                f"Set {pin} to {format_quantity(level * wire.scale, wire.unit, 6)}."
+            )
+        )
+
+
+def _call_factory(name: str, where: str, resource: str) -> Mapping[int, Adapter]:
+    factory = load_function(where)
+    try:
+        made = factory(resource) if inspect.signature(factory).parameters else factory()
+    except Exception as error:
+        raise InstrumentError(f"{name}: {where} raised {type(error).__name__}: {error}") from error
+    return made if isinstance(made, Mapping) else {1: made}

@@ -1,0 +1,46 @@
+"""Which kind of pin a chip's pin becomes, given what it is wired to."""
+
+from synbench.bench.instrument_set import InstrumentSet
+from synbench.bench.level_pin import LevelPin
+from synbench.bench.pin import Panel, Pin
+from synbench.bench.simple_pins import DigitalPin, FixedPin, ManualPin, MeterPin
+from synbench.bench.toml_files import located
+from synbench.bench.waveform_pins import Probe, PulsePin, WatchedPin
+from synbench.chips.chip import PinSpec
+from synbench.core.capabilities import DigitalPort, Digitizer
+from synbench.core.errors import Refused
+from synbench.core.wiring import MANUAL, Channel, Wiring
+
+
+def make_pin(spec: PinSpec, wiring: Wiring, panel: Panel, instruments: InstrumentSet) -> Pin:
+    wire = wiring.pins[spec.name]
+    channel = wire.channel
+    if channel is None:
+        return FixedPin(spec, wire, panel)
+    entry = wiring.instruments[channel.instrument]
+    driver, trust = instruments.drivers.get(channel.instrument), entry.accuracy
+    with located(f"pins.{spec.name}"):
+        if channel.port:
+            if not isinstance(driver, DigitalPort):
+                raise Refused(f"{channel.instrument} has no digital port. Name one that has.")
+            return DigitalPin(spec, wire, panel, driver.line(channel.number))
+        if spec.kind == "pulse":
+            probe = _probe(wire.sense, instruments) if wire.sense else None
+            return PulsePin(
+                spec, wire, panel, trust, probe, driver and driver.channel(channel.number)
+            )
+        if spec.kind == "output" and isinstance(driver, Digitizer):
+            return WatchedPin(spec, wire, panel, trust, _probe(channel, instruments))
+        terminal = instruments.terminal(channel, wire.instrument_unit)
+        if entry.driver == MANUAL:
+            return ManualPin(spec, wire, panel, terminal)
+        return (MeterPin if spec.kind == "output" else LevelPin)(spec, wire, panel, trust, terminal)
+
+
+def _probe(channel: Channel, instruments: InstrumentSet) -> Probe:
+    driver = instruments.drivers.get(channel.instrument)
+    if driver:
+        driver.channel(channel.number)
+    if not isinstance(driver, Digitizer):
+        raise Refused(f"{channel} is not a scope channel. Name one that is.")
+    return Probe(driver, channel.number)

@@ -1,0 +1,59 @@
+"""A die's record: its runs, and all the tunneling and injection that it has had."""
+
+import zlib
+from pathlib import Path
+
+from pydantic import BaseModel, ConfigDict, ValidationError
+
+from synbench.core.errors import Refused
+from synbench.core.home import home
+from synbench.records.files import file_name, replace_file
+
+FORMAT = 1
+
+
+class DieRecord(BaseModel):
+    model_config = ConfigDict(extra="allow", allow_inf_nan=False)
+
+    format: int = FORMAT
+    chip: str
+    die: str
+    simulated: bool
+    """A served die has a record of its own, so that trying things costs the real one nothing."""
+    runs: list[str] = []
+    doses: dict[str, float] = {}
+    """In seconds, as are the budgets that its last run had."""
+    budgets: dict[str, float] = {}
+
+    @classmethod
+    def of(cls, chip: str, die: str, simulated: bool) -> "DieRecord":
+        """The stored one, or a new one."""
+        new = cls(chip=chip, die=die, simulated=simulated)
+        return _read(new._path) if new._path.exists() else new
+
+    def save(self) -> None:
+        self._path.parent.mkdir(parents=True, exist_ok=True)
+        replace_file(self._path, self.model_dump_json(indent=1).encode())
+
+    @property
+    def _path(self) -> Path:
+        # The checksum keeps apart ids that make the same file name. Case does not count.
+        die = self.die.casefold()
+        name = f"{file_name(self.chip)}.{file_name(die)}.{zlib.crc32(die.encode()):08x}"
+        return home() / "dies" / f"{name}{'.simulated' if self.simulated else ''}.json"
+
+
+def die_records() -> list[DieRecord]:
+    return [_read(path) for path in sorted((home() / "dies").glob("*.json"))]
+
+
+def _read(path: Path) -> DieRecord:
+    try:
+        record = DieRecord.model_validate_json(path.read_text(encoding="utf-8-sig"))
+    except (OSError, UnicodeError, ValidationError):
+        raise Refused(
+            f"the die's record {path} cannot be read. Restore it, or delete it to count from zero."
+        ) from None
+    if record.format != FORMAT:
+        raise Refused(f"the die's record {path} has format {record.format}. Upgrade synbench.")
+    return record
