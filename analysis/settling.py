@@ -19,7 +19,7 @@ _UNIFORM_95 = 0.95 * math.sqrt(3)
 @dataclass(frozen=True)
 class Lock:
     time: Estimate
-    level: float
+    level: Estimate
 
 
 def lock_time(times: Floats, values: Floats, locked: Floats) -> Lock | None:
@@ -54,7 +54,16 @@ def lock_time(times: Floats, values: Floats, locked: Floats) -> Lock | None:
     of_level = pace * scatter / math.sqrt(len(locked))
     ripple = math.sqrt(max((pace * scatter) ** 2 - noise**2, 0.0))
     reach = math.hypot(t95(freedom) * of_fit, t95(len(locked) - 1) * of_level, _UNIFORM_95 * ripple)
-    return Lock(Estimate.around(fit[2], reach, "s"), level)
+    of_mean = t95(len(locked) - 1) * level * scatter / math.sqrt(len(locked))
+    return Lock(Estimate.around(fit[2], reach, "s"), Estimate.around(level, of_mean))
+
+
+def measured_ratio(read: Estimate, meter: Accuracy, asked: float, source: Accuracy) -> Estimate:
+    """A reading over a source's level, with what either instrument may be off by."""
+    ratio, least = read.value / asked, asked - source.bound(asked)
+    lowest = (read.value - meter.bound(read.value)) / (asked + source.bound(asked))
+    highest = (read.value + meter.bound(read.value)) / least if least > 0 else math.inf
+    return Estimate.around(ratio, read.reach / asked).widened(ratio - lowest, highest - ratio)
 
 
 def allow_for_step(time: Estimate, low: float, high: float, source: Accuracy) -> Estimate:

@@ -12,7 +12,7 @@ rail, the reset pin, the size of the mismatch `m1` to `m3`, and every limit.
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -28,6 +28,7 @@ _VOLTS_PER_KELVIN = 8.617333262e-5
 _CAPACITANCE = 1e-12
 _LOWER_RAIL = 1.0
 _HEADROOM = 0.4
+_STEP = 5.0
 _LEAST_SUPPLY = 1.6
 _SUPPLY_CONDUCTANCE = 100e-9 / 1.8**2
 _MISMATCH_AT_1_UM2 = 4e-3
@@ -138,8 +139,13 @@ class Agc(Die):
         self._now = 0.0
 
     def truth(self) -> dict[str, float]:
-        """Lock times for a fivefold step, the leak's size on each ramp, the capacitor's level."""
-        excursion = self._e_fold * math.log(5)
+        """Lock times for a fivefold step, the leak on each ramp, the cycle, the capacitor's level.
+
+        `vds_settled` is the `vos` that would give this duty on a die without mismatch.
+        """
+        excursion = self._e_fold * math.log(_STEP)
+        band = 2 * self.values["hysteresis"] * self._e_fold
+        duty = self._fall / (self._rise + self._fall)
         return {
             "lock_up": excursion / self._rise,
             "lock_down": excursion / self._fall,
@@ -147,8 +153,45 @@ class Agc(Die):
             "leak_down": _CAPACITANCE * self._fall,
             "vds_up": self.values["vos"] + _CAPACITANCE * self._rise / self.values["conductance"],
             "vds_down": self.values["vos"] - _CAPACITANCE * self._fall / self.values["conductance"],
+            "period": band / self._rise + band / self._fall,
+            "duty": duty,
+            "vds_settled": (2 * duty - 1) * self._e_fold * math.log(2),
             "v": Curve(self._course.at).value(self._now) if self._course else 0.0,
             **self.values,
+        }
+
+    @classmethod
+    def true_results(
+        cls, truth: Mapping[str, Any], settings: Mapping[str, Any]
+    ) -> Mapping[str, Any]:
+        """Lock times, measured or predicted, are those of the step that was asked for."""
+        locks = {
+            prefix + name: truth[name] * _step_size(settings)
+            for name in ("lock_up", "lock_down")
+            for prefix in ("", "predicted_")
+        }
+        by_design = {"recovery": 1.0, "ratio": settings.get("factor"), "ratio_change": 0.0}
+        return {**truth, **locks, **by_design}
+
+    @classmethod
+    def twin_parameters(
+        cls, results: Mapping[str, float], levels: Mapping[str, float], settings: Mapping[str, Any]
+    ) -> dict[str, float]:
+        """Two ramp rates fix two parameters, so the twin has the leak's law and no mismatch."""
+        found = {name.removeprefix("predicted_"): value for name, value in results.items()}
+        if "lock_up" in found and "lock_down" in found:
+            e_folds = math.log(_STEP) * _step_size(settings)
+            rise, fall = e_folds / found["lock_up"], e_folds / found["lock_down"]
+        elif "leak_up" in found and "leak_down" in found:
+            charge = settings["capacitance"] * settings["e_fold"]
+            rise, fall = found["leak_up"] / charge, found["leak_down"] / charge
+        else:
+            return {}
+        swing = _e_fold({name: each.nominal for name, each in cls.hidden.items()}) * math.log(2)
+        return {
+            "conductance": _CAPACITANCE * (rise + fall) / (2 * math.log(2)),
+            "vos": swing * (fall - rise) / (fall + rise),
+            **dict.fromkeys(("m1", "m2", "m3"), 0.0),
         }
 
     def _draw(self, lot: np.random.Generator) -> dict[str, float]:
@@ -216,6 +259,13 @@ class Agc(Die):
             turn=now + (balance + ahead - voltage) / course.slope,
             way_back=2 * band / abs(course.back_slope) if returns else math.inf,
         )
+
+
+def _step_size(settings: Mapping[str, Any]) -> float:
+    """In fivefold steps."""
+    if "low" in settings and "high" in settings:
+        return math.log(settings["high"] / settings["low"], _STEP)
+    return 1.0
 
 
 def _e_fold(values: Mapping[str, float]) -> float:

@@ -1,0 +1,56 @@
+import math
+from typing import TYPE_CHECKING, ClassVar
+
+import numpy as np
+
+from synbench.core.estimate import Estimate
+from synbench.core.quantities import format_quantity
+from synbench.procedures.agc.loop import SteppedProcedure
+from synbench.procedures.agc.ramps import RampProcedure
+from synbench.procedures.drawing import label
+from synbench.procedures.procedure import Outcome
+from synbench.records.step import StepData
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+class AgcPredict(RampProcedure, SteppedProcedure):
+    """Predict both lock times from the start of each ramp, without waiting for a lock."""
+
+    name = "agc-predict"
+    results: ClassVar = {"predicted_lock_up": "s", "predicted_lock_down": "s"}
+    remark = (
+        "these lock times are predictions: they hold if each ramp goes on as it began. "
+        "agc-settling measures them."
+    )
+
+    def from_rate(self, phase: str, rate: Estimate) -> tuple[str, Estimate]:
+        step = math.log(self.high / self.low)
+        time = Estimate(step / rate.value, step / rate.high, step / rate.low, "s")
+        return f"predicted_lock_{phase}", time
+
+    def plot(self, figure: "Figure", data: StepData, outcome: Outcome) -> None:
+        if not outcome.results:
+            super().plot(figure, data, outcome)
+            return
+        axes, step = figure.subplots(), self.high / self.low
+        axes.axhline(1, color="0.5", linewidth=0.8)
+        for phase, sign, colour in (("up", 1, "C1"), ("down", -1, "C2")):
+            lock = outcome.results[f"predicted_lock_{phase}"]
+            rows = data.points[data.points["phase"] == phase]
+            times, isyn = rows["since_step"].to_numpy(), rows["isyn"].to_numpy()
+            course = step ** (sign * (1 - times / lock.value))
+            scaled = isyn * np.mean(course / isyn)
+            axes.plot(times, scaled, "o", color=colour, label=f"measured start, step {phase}")
+            text = f"predicted lock: {lock}"
+            axes.plot([times[-1], lock.value], [course[-1], 1], "--", color=colour, label=text)
+            ends = [0, lock.low, lock.high]
+            axes.fill(ends, [step**sign, 1, 1], color=colour, alpha=0.25, linewidth=0)
+        axes.set_yscale("log")
+        axes.set_ylim(step**-1.1, step**1.5)
+        axes.set_yticks(ticks := step ** np.linspace(-1, 1, 5), [f"{t:.3g}" for t in ticks])
+        axes.minorticks_off()
+        low, high = (format_quantity(level, "A") for level in (self.low, self.high))
+        axes.legend(loc="upper right", title=f"Prediction for steps between {low} and {high}")
+        label(axes, ("time since the step", "s"), ("isyn / iref, scaled to that step", ""))
