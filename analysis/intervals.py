@@ -38,6 +38,12 @@ def proportion(passed: int, sent: int) -> Estimate:
     return Estimate(p, max(0.0, min(p, middle - reach)), min(1.0, max(p, middle + reach)))
 
 
+def log_normal(value: float, log_error: float, unit: str = "") -> Estimate:
+    """A positive value, from the standard error of its logarithm."""
+    factor = math.exp(Z95 * log_error)
+    return Estimate(value, value / factor, value * factor, unit)
+
+
 def series_mean(series: Floats, control: Floats | None = None) -> Mean:
     """The mean of a stationary series, with a variance that allows for its correlation.
 

@@ -27,6 +27,7 @@ class FgProgram(UndepressedProcedure):
 
     name = "fg-program"
     columns = {"spikes": "", "p": "", "phase": "", "voff": "V", "sent": "", "passed": ""}
+    results = {"p": ""}
     inputs = ("delta",)
 
     target: Annotated[float, Setting("", "p to reach, at voff = 0", 0.01, 0.99)] = 0.5

@@ -12,6 +12,11 @@ from synbench.procedures.procedure import Procedure
 from synbench.procedures.settings import Setting
 from synbench.procedures.stochastic import spike_counting
 
+STUCK = (
+    "the die is stuck: no level of voff brings p through one half. Run fg-erase and fg-program "
+    "first; if no spike ever passes, check ibias and the probe on tran."
+)
+
 Count = Callable[[float, int], int]
 """Sends a number of spikes at a level of `voff`, and tells how many passed."""
 

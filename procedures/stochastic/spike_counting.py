@@ -7,7 +7,8 @@ import numpy as np
 from synbench.analysis.spikes import check_stimulus, passed_spikes, pulse_times
 from synbench.bench.bench import Bench
 from synbench.core.arrays import Bits, Floats
-from synbench.core.errors import CaptureError
+from synbench.core.errors import CaptureError, Refused
+from synbench.core.quantities import format_quantity
 from synbench.core.trains import Burst, Train
 
 CHIP = "stochastic-synapse"
@@ -15,6 +16,7 @@ CHIP = "stochastic-synapse"
 _SAMPLES_PER_PULSE = 2.5
 _EXCERPT = 2000
 _TRIES = 3
+_PATTERN_PADDING = 12
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,13 +27,14 @@ class Spikes:
     """The start of both waveforms, so that a person can see what was counted."""
 
 
-def send(bench: Bench, train: Train) -> Spikes:
-    """One train in one capture. A capture that cannot be trusted is taken again."""
+def send(bench: Bench, train: Train, rest: float = 0.0) -> Spikes:
+    """One train in one capture. One that cannot be trusted is taken again, after `rest`."""
     for _ in range(_TRIES - 1):
         try:
             return _send_once(bench, train)
         except CaptureError as error:
             bench.report(f"a capture was taken again: {error}")
+            bench.clock.sleep(rest)
     return _send_once(bench, train)
 
 
@@ -40,14 +43,26 @@ def check(bench: Bench, train: Train) -> None:
     bench.capture(["tran"], train.duration, _interval(train.finest), stimulus=("pre", train))
 
 
-def longest_train(bench: Bench, finest: float) -> float:
-    """In seconds, for pulses and gaps no shorter than `finest`."""
-    return bench.longest_capture(["pre", "tran"], _interval(finest))
+def longest_pattern(bench: Bench, width: float) -> float:
+    """Seconds from the first onset to the last, on a grid of one pulse width."""
+    in_memory = bench.pulse_input("pre").generator.most_samples * width
+    return min(_longest_train(bench, width), in_memory) - _PATTERN_PADDING * width
+
+
+def grid_period(rate: float, width: float) -> float:
+    """The period nearest to 1/`rate` that a pattern on a grid of one pulse width can keep."""
+    if rate * width > 0.5:
+        raise Refused(
+            f"pulses of {format_quantity(width, 's')} cannot come "
+            f"{format_quantity(1 / rate, 's')} apart: the gap must be as long as the pulse. "
+            "Space them wider, or shorten the width."
+        )
+    return round(1 / (rate * width)) * width
 
 
 def most_spikes(bench: Bench, period: float, width: float) -> int:
     """In one regular train."""
-    fitting = int(longest_train(bench, Burst(1, period, width).finest) / period)
+    fitting = int(_longest_train(bench, Burst(1, period, width).finest) / period)
     return min(fitting, bench.pulse_input("pre").generator.most_pulses)
 
 
@@ -61,6 +76,10 @@ def count_passed(bench: Bench, count: int, period: float, width: float) -> Spike
         np.concatenate([train.passed for train in trains]),
         trains[0].excerpt,
     )
+
+
+def _longest_train(bench: Bench, finest: float) -> float:
+    return bench.longest_capture(["pre", "tran"], _interval(finest))
 
 
 def _interval(finest: float) -> float:

@@ -6,6 +6,7 @@ from synbench.core.estimate import Estimate
 from synbench.procedures.drawing import error_bars, label
 from synbench.procedures.procedure import Outcome
 from synbench.procedures.settings import Setting
+from synbench.procedures.stochastic.depressed import SATURATED
 from synbench.procedures.stochastic.steady_state import SpikeRecord, SteadyStateProcedure
 from synbench.records.step import StepData, StepLog
 
@@ -20,6 +21,7 @@ class StdCorrelation(SteadyStateProcedure):
 
     name = "std-correlation"
     columns = {"lag": "", "autocorrelation": "", "low": "", "high": ""}
+    results = {"a1": ""}
 
     rate: Annotated[float, Setting("Hz", "spike rate", 0.1, 1e5)] = 100.0
     lags: Annotated[int, Setting("", "longest lag, in spikes", 1, 1000)] = 40
@@ -27,22 +29,17 @@ class StdCorrelation(SteadyStateProcedure):
     def check(self, bench: Bench) -> None:
         self.check_rate(bench, self.rate, "regular")
 
-    def acquire(self, bench: Bench, log: StepLog) -> None:
-        if not self.start(bench, log):
-            return
+    def measure(self, bench: Bench, log: StepLog) -> None:
         trains = self.record(bench, log, "spikes", self.rate, "regular").steady_trains()
         for lag in range(min(self.lags, min(map(len, trains)) // 2) + 1):
             a = autocorrelation(trains, lag)
             log.add(lag=lag, autocorrelation=a.value, low=a.low, high=a.high)
 
-    def analyze(self, data: StepData) -> Outcome:
-        if stuck := self.stuck(data):
-            return stuck
+    def interpret(self, data: StepData) -> Outcome:
         record = SpikeRecord.load(data, "spikes")
         passed, trains = int(record.passed[record.kept].sum()), record.steady_trains()
         if min(passed, self.spikes - passed) < _FEWEST_OF_EACH:
-            advice = "nearly all or none of the spikes passed. Change the drive, or send more."
-            return Outcome("inconclusive", message=advice)
+            return SATURATED
         tables = {"spectrum": vars(spectrum(trains, self.rate))}
         return Outcome("pass", {"a1": autocorrelation(trains, 1)}, tables=tables)
 

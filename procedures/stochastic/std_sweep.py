@@ -3,6 +3,7 @@ from typing import TYPE_CHECKING, Annotated
 import numpy as np
 from pydantic import Field
 
+from synbench.analysis.depression import DepressionFit
 from synbench.analysis.intervals import Mean, line_through
 from synbench.bench.bench import Bench
 from synbench.core.arrays import Bits, Floats
@@ -11,6 +12,7 @@ from synbench.core.quantities import format_quantity
 from synbench.procedures.drawing import error_bars, label
 from synbench.procedures.procedure import Outcome
 from synbench.procedures.settings import Setting
+from synbench.procedures.stochastic.depressed import MISFIT, SATURATED
 from synbench.procedures.stochastic.steady_state import Kind, SpikeRecord, SteadyStateProcedure
 from synbench.records.step import StepData, StepLog
 
@@ -18,6 +20,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _FEWEST_OF_EACH = 5
+_MOST_FITTED = 1_000_000
 _PAPERS_RATES = tuple(100.0 * n for n in range(1, 11))
 
 
@@ -26,6 +29,8 @@ class StdSweep(SteadyStateProcedure):
 
     name = "std-sweep"
     columns = {"rate": "Hz", "spikes": "", "passed": "", "p": "", "p_low": "", "p_high": ""}
+    results = {"slope": "Hz", "intercept": "", "dv": "V", "tau": "s", "dv_over_delta": ""}
+    inputs = ("offset", "delta")
     on_resume = "continue"
 
     rates: Annotated[tuple[float, ...], Setting("Hz", "spike rates", 0.1, 1e5)] = _PAPERS_RATES
@@ -36,9 +41,7 @@ class StdSweep(SteadyStateProcedure):
         for rate in (min(self.rates), max(self.rates)):
             self.check_rate(bench, rate, self.train)
 
-    def acquire(self, bench: Bench, log: StepLog) -> None:
-        if not self.start(bench, log):
-            return
+    def measure(self, bench: Bench, log: StepLog) -> None:
         elapsed = np.cumsum(1 / np.array(self.rates))
         for index, rate in list(enumerate(self.rates))[log.count :]:
             record = self.record(bench, log, f"{index:04}", rate, self.train)
@@ -48,21 +51,20 @@ class StdSweep(SteadyStateProcedure):
             )
             log.progress(elapsed[index] / elapsed[-1])
 
-    def analyze(self, data: StepData) -> Outcome:
-        if stuck := self.stuck(data):
-            return stuck
+    def interpret(self, data: StepData) -> Outcome:
         rates, passed = data.column("rate"), data.column("passed")
         fitted = self._fitted(rates)
         if np.minimum(passed, self.spikes - passed)[fitted].min() < _FEWEST_OF_EACH:
-            advice = "nearly all or none of the spikes passed. Change the drive, or send more."
-            return Outcome("inconclusive", message=advice)
+            return SATURATED
+        depression, remark = _depression(data, len(rates))
         if len(set(rates)) < 2:
-            return Outcome(message="one rate gives no line; its p is among the points.")
+            return Outcome("pass", depression, f"one rate gives no line. {remark}".strip())
         means = [
             SpikeRecord.load(data, f"{i:04}").mean_p(self.train) for i in np.flatnonzero(fitted)
         ]
         slope, intercept = line_through(1 / rates[fitted], means)
-        return Outcome("pass", {"slope": slope.estimate("Hz"), "intercept": intercept.estimate()})
+        line = {"slope": slope.estimate("Hz"), "intercept": intercept.estimate()}
+        return Outcome("pass", line | depression, remark)
 
     def plot(self, figure: "Figure", data: StepData, outcome: Outcome) -> None:
         rates = data.column("rate")
@@ -85,6 +87,23 @@ class StdSweep(SteadyStateProcedure):
     def _fitted(self, rates: Floats) -> Bits:
         high = rates >= self.fit_from
         return high if len(set(rates[high])) >= 2 else np.ones(len(rates), bool)
+
+
+def _depression(data: StepData, records: int) -> tuple[dict[str, Estimate], str]:
+    """What the spike-by-spike records say of Δv and τ, or else why they say nothing."""
+    level, most = data.facts["voff"], _MOST_FITTED // records
+    trains = [
+        train
+        for index in range(records)
+        for train in SpikeRecord.load(data, f"{index:04}").responses(level, most)
+    ]
+    fit = DepressionFit(trains, data.inputs.get("offset"), data.inputs.get("delta"))
+    if not fit.follows_model:
+        return {}, f"Δv and τ are left out: {MISFIT}"
+    if (found := fit.result) is None:
+        return {}, "Δv and τ are left out: these records cannot tell them apart. Run std-identify."
+    in_volts = {"dv": found.dv} if found.dv else {}
+    return {**in_volts, "tau": found.tau, "dv_over_delta": found.dv_over_delta}, ""
 
 
 def _bounded(mean: Mean) -> Estimate:

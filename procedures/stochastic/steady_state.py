@@ -6,21 +6,20 @@ from typing import Annotated, Literal
 
 import numpy as np
 
+from synbench.analysis.depression import Response
 from synbench.analysis.intervals import Mean, series_mean
 from synbench.bench.bench import Bench
 from synbench.core.arrays import Bits, Floats, Integers
 from synbench.core.errors import Refused
 from synbench.core.quantities import format_quantity
 from synbench.core.trains import Burst, Pattern, Train
-from synbench.procedures.procedure import Outcome, Procedure
 from synbench.procedures.settings import Setting
 from synbench.procedures.stochastic import spike_counting
+from synbench.procedures.stochastic.depressed import DepressedProcedure
 from synbench.records.step import StepData, StepLog
 
 Kind = Literal["regular", "poisson"]
 
-_BALANCE_SPIKES = 400
-_STUCK = 0.02
 _FEWEST_KEPT = 50
 
 
@@ -42,46 +41,25 @@ class SpikeRecord:
         starts = np.flatnonzero(np.diff(self.train[self.kept])) + 1
         return np.split(self.passed[self.kept], starts)
 
+    def responses(self, level: float, most: int) -> list[Response]:
+        """The trains of the first `most` spikes, settling included."""
+        starts = np.flatnonzero(np.diff(self.train[:most])) + 1
+        times, passed = np.split(self.times[:most], starts), np.split(self.passed[:most], starts)
+        return [Response(*train, level) for train in zip(times, passed, strict=True)]
+
     def mean_p(self, kind: Kind) -> Mean:
         # A Poisson train is stretched to its exact mean rate, which takes that scatter out of p.
         gaps = np.diff(self.times, prepend=0.0)[self.kept] if kind == "poisson" else None
         return series_mean(self.passed[self.kept].astype(float), gaps)
 
 
-class SteadyStateProcedure(Procedure):
-    chip = spike_counting.CHIP
-    inputs = ("offset",)
-
+class SteadyStateProcedure(DepressedProcedure):
     spikes: Annotated[int, Setting("", "spikes counted, after settling", 100, 1e7)] = 10_000
-    width: Annotated[float, Setting("s", "pulse width", 1e-6, 0.1)] = 100e-6
-    drive: Annotated[float, Setting("V", "voff, from the measured offset if there is one")] = 5e-3
     settle: Annotated[float, Setting("s", "start of each train that is left out", 0, 100)] = 0.5
 
     def check_rate(self, bench: Bench, rate: float, kind: Kind) -> None:
-        bench.set({"std_enable": "high", "voff": self.drive})
         kept = self._split(bench, rate, kind)[0]
-        spike_counting.check(bench, self._train(rate, kept, kind, np.random.default_rng(0)))
-
-    def start(self, bench: Bench, log: StepLog) -> bool:
-        """Turn depression on, unless the die is stuck: that shows in a moment, with it off."""
-        offset = log.inputs["offset"].value if "offset" in log.inputs else 0.0
-        bench.set({"std_enable": "low", "voff": offset})
-        period = max(1e-3, 4 * self.width)
-        balance = spike_counting.count_passed(bench, _BALANCE_SPIKES, period, self.width).passed
-        log.remember(balance=float(balance.mean()), voff=offset + self.drive)
-        if not _STUCK < balance.mean() < 1 - _STUCK:
-            return False
-        bench.set({"std_enable": "high", "voff": offset + self.drive})
-        return True
-
-    def stuck(self, data: StepData) -> Outcome | None:
-        if _STUCK < data.facts["balance"] < 1 - _STUCK:
-            return None
-        return Outcome(
-            "fail",
-            message=f"the die is stuck: with depression off, {data.facts['balance']:.0%} of spikes "
-            "pass where about half should. Run fg-erase and fg-program first.",
-        )
+        self.check_train(bench, self._train(rate, kept, kind, np.random.default_rng(0)))
 
     def record(self, bench: Bench, log: StepLog, name: str, rate: float, kind: Kind) -> SpikeRecord:
         """Count `spikes` steady spikes, in as many trains as it takes, and save them."""
@@ -110,9 +88,7 @@ class SteadyStateProcedure(Procedure):
         if kind == "regular":
             most = spike_counting.most_spikes(bench, 1 / rate, self.width)
         else:
-            in_memory = bench.pulse_input("pre").generator.most_samples * self.width
-            longest = min(spike_counting.longest_train(bench, self.width), in_memory)
-            most = int((longest - 12 * self.width) * rate)
+            most = int(spike_counting.longest_pattern(bench, self.width) * rate)
         room = most - self._prefix(rate)
         if room < _FEWEST_KEPT:
             raise Refused(

@@ -29,6 +29,7 @@ class TuningCurve(UndepressedProcedure):
 
     name = "tuning-curve"
     columns = {"voff": "V", "p": "", "spikes": "", "passed": "", "phase": ""}
+    results = {"offset": "V", "delta": "V"}
 
     spikes: Annotated[int, Setting("", "spikes at each level", 20, 1e6)] = 2000
     levels: Annotated[int, Setting("", "levels of voff across the transition", 5, 1000)] = 21

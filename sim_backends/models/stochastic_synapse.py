@@ -60,15 +60,22 @@ class StochasticSynapse(Die):
         self._depression = self._facilitation = 0.0
         self._decayed_until = -math.inf
         self._tau = self.values["tau"]
+        self._effective = self.values["dv"], self.values["tau"]
         self._last_passed = math.nan
         self._quiet = SILENCE
 
     def truth(self) -> dict[str, float]:
-        """`dv` and `tau` hold at the nominal biases; `p` at rest, with `voff` at 0."""
+        """`dv` and `tau` hold at the nominal biases; `p` at rest, with `voff` at 0.
+
+        The effective values are those at the real biases and width of the last spike with
+        depression on, which is what a measurement of them should find.
+        """
         return {
             "offset": self._offset,
             "p": math.erfc(self._offset / self.values["delta"] / math.sqrt(2)) / 2,
             **{name: self.values[name] for name in ("delta", "dv", "tau", "df", "tau_f")},
+            "dv_effective": self._effective[0],
+            "tau_effective": self._effective[1],
             "g_plus": self._g_plus,
             "g_minus": self._g_minus,
         }
@@ -161,6 +168,8 @@ class StochasticSynapse(Die):
             depression = self._depression * np.exp((self._decayed_until - rises) / self._tau)
             passed = _decide_together(margins - depression, 2 * steps)
             self._depression = float(depression[-1])
+        if self._std:
+            self._effective = self._dv * float(widths[-1]), self._tau
         self._decayed_until = float(rises[-1])
         self._g_minus -= float(steps[passed].sum())
         self._g_plus -= float(steps[~passed].sum())
