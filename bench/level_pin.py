@@ -7,7 +7,7 @@ from synbench.bench.sources import Terminal
 from synbench.bench.toml_files import located
 from synbench.chips.chip import PinSpec
 from synbench.core.capabilities import MeterSetup, SourceSetup
-from synbench.core.errors import BenchFault
+from synbench.core.errors import BenchFault, Refused
 from synbench.core.quantities import format_quantity, parse_quantity
 from synbench.core.readings import Accuracy, Range, Reading
 from synbench.core.wiring import PinWiring
@@ -37,8 +37,13 @@ class LevelPin(Pin):
         self._direct = wire.scale == 1 and wire.unit == wire.instrument_unit
         ceiling = max(map(abs, panel.guard.chip.extremes(spec.name)))
         usual = spec.compliance if self._direct else _BOARD_COMPLIANCE[wire.instrument_unit]
+        span = wire.range or (spec.span or ceiling) / abs(wire.scale)
+        try:
+            source.range_for(span)
+        except Refused:  # The instrument need not reach the pin's limit, only its levels.
+            span = abs(spec.nominal / wire.scale)
         self._setup = SourceSetup(
-            span=wire.range or (spec.span or ceiling) / abs(wire.scale),
+            span=span,
             compliance=wire.compliance or usual,
             ceiling=ceiling / abs(wire.scale),
             floating=spec.floating,
