@@ -5,7 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from synbench.analysis.intervals import t95
 from synbench.core.arrays import Floats
+from synbench.core.estimate import Estimate
 
 
 @dataclass(frozen=True)
@@ -28,3 +30,10 @@ def whole_cycles(times: Floats, values: Floats, height: float) -> Cycles:
         return Cycles(0)
     span = float(rises[-1] - rises[0])
     return Cycles(count, span / count, float(np.sum(falls[:count] - rises[:count])) / span)
+
+
+def rounded_mean(values: Floats, step: float, unit: str = "") -> Estimate:
+    """Of values that were rounded to `step` at random phases, and may all have come out alike."""
+    count = len(values)
+    of_scatter = t95(count - 1) * float(np.std(values, ddof=1)) / math.sqrt(count)
+    return Estimate.around(float(np.mean(values)), max(of_scatter, 2 * step / count), unit)

@@ -1,12 +1,10 @@
 import math
-from typing import TYPE_CHECKING, Annotated, ClassVar
+from typing import TYPE_CHECKING, Annotated
 
 import numpy as np
 
-from synbench.analysis.cycles import whole_cycles
-from synbench.analysis.intervals import Mean
+from synbench.analysis.cycles import rounded_mean, whole_cycles
 from synbench.bench.bench import Bench
-from synbench.core.arrays import Floats
 from synbench.core.estimate import Estimate
 from synbench.core.quantities import format_quantity
 from synbench.procedures.agc import loop
@@ -19,6 +17,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _SAMPLES = 10_000
+_TIMEBASE_ERROR = 1e-4
 
 
 class AgcCycle(Procedure):
@@ -26,8 +25,8 @@ class AgcCycle(Procedure):
 
     name = "agc-cycle"
     chip = loop.CHIP
-    columns = {"time": "s", "cycles": "", "period": "s", "duty": ""}
-    results: ClassVar = {"period": "s", "duty": "", "vds_settled": "V"}
+    columns = {"time": "s", "cycles": "", "period": "s", "duty": "", "resolution": "s"}
+    results = {"period": "s", "duty": "", "vds_settled": "V"}
 
     captures: Annotated[int, Setting("", "captures of the cycle", 3, 1000)] = 10
     window: Annotated[float, Setting("s", "length of each", 0.01, 400)] = 12.0
@@ -51,7 +50,15 @@ class AgcCycle(Procedure):
             cycles = whole_cycles(sw.times, sw.values, bench.pins["vdd"].level)
             if cycles.count and not found:
                 log.save("sw", times=sw.times.astype(np.float32), sw=sw.values.astype(np.float32))
-            log.add(time=began, cycles=cycles.count, period=cycles.period, duty=cycles.duty)
+                # A scope that is taken as exact has an exact time base too.
+                log.remember(timebase_error=_TIMEBASE_ERROR if sw.accuracy.bound(1) else 0.0)
+            log.add(
+                time=began,
+                cycles=cycles.count,
+                period=cycles.period,
+                duty=cycles.duty,
+                resolution=sw.interval,
+            )
             if cycles.count:
                 found, last_seen = found + 1, clock.now()
                 log.progress(found / self.captures)
@@ -64,9 +71,14 @@ class AgcCycle(Procedure):
                 "A comparator without hysteresis has none."
             )
             return Outcome("inconclusive", message=advice)
-        duty, swing = _mean(data.column("duty")[cycling]), self.e_fold * math.log(2)
+        counts, periods, duties, resolutions = (
+            data.column(name)[cycling] for name in ("cycles", "period", "duty", "resolution")
+        )
+        step = float(np.mean(resolutions / counts))
+        period = rounded_mean(periods, step, "s")
+        duty, swing = rounded_mean(duties, step / period.value), self.e_fold * math.log(2)
         results = {
-            "period": _mean(data.column("period")[cycling], "s"),
+            "period": period.widened(period.value * data.facts["timebase_error"]),
             "duty": duty,
             "vds_settled": Estimate.around(
                 (2 * duty.value - 1) * swing, 2 * duty.reach * swing, "V"
@@ -91,8 +103,3 @@ class AgcCycle(Procedure):
                 axes.axhspan(mean.low, mean.high, alpha=0.2)
                 axes.set_title(f"mean {mean}", fontsize=8)
             label(axes, ("time of the capture", "s"), (name, data.units[name]))
-
-
-def _mean(values: Floats, unit: str = "") -> Estimate:
-    variance = float(np.var(values, ddof=1)) / len(values)
-    return Mean(float(np.mean(values)), variance, len(values) - 1).estimate(unit)

@@ -1,4 +1,4 @@
-from typing import Annotated, ClassVar
+from typing import Annotated
 
 from synbench.core.estimate import Estimate
 from synbench.procedures.agc.loop import E_FOLD
@@ -10,7 +10,7 @@ class AgcLeak(RampProcedure):
     """Infer the leak into the gain capacitor from the slope of each ramp."""
 
     name = "agc-leak"
-    results: ClassVar = {"leak_up": "A", "leak_down": "A"}
+    results = {"leak_up": "A", "leak_down": "A"}
     remark = (
         "each leak is capacitance × e_fold × the slope of ln(isyn). Those two settings are stated, "
         "not measured, and the intervals take them as exact."

@@ -1,5 +1,5 @@
 import math
-from typing import TYPE_CHECKING, ClassVar
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -19,7 +19,7 @@ class AgcPredict(RampProcedure, SteppedProcedure):
     """Predict both lock times from the start of each ramp, without waiting for a lock."""
 
     name = "agc-predict"
-    results: ClassVar = {"predicted_lock_up": "s", "predicted_lock_down": "s"}
+    results = {"predicted_lock_up": "s", "predicted_lock_down": "s"}
     remark = (
         "these lock times are predictions: they hold if each ramp goes on as it began. "
         "agc-settling measures them."
@@ -49,7 +49,8 @@ class AgcPredict(RampProcedure, SteppedProcedure):
             axes.fill(ends, [step**sign, 1, 1], color=colour, alpha=0.25, linewidth=0)
         axes.set_yscale("log")
         axes.set_ylim(step**-1.1, step**1.5)
-        axes.set_yticks(ticks := step ** np.linspace(-1, 1, 5), [f"{t:.3g}" for t in ticks])
+        ticks = (1 / step, 1, step)
+        axes.set_yticks(ticks, [f"{tick:.3g}" for tick in ticks])
         axes.minorticks_off()
         low, high = (format_quantity(level, "A") for level in (self.low, self.high))
         axes.legend(loc="upper right", title=f"Prediction for steps between {low} and {high}")

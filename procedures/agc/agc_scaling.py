@@ -1,4 +1,4 @@
-from typing import TYPE_CHECKING, Annotated, ClassVar
+from typing import TYPE_CHECKING, Annotated
 
 import numpy as np
 
@@ -22,7 +22,7 @@ class AgcScaling(Procedure):
     name = "agc-scaling"
     chip = loop.CHIP
     columns = {"time": "s", "isyn": "A", "probed": "A", "ratio": ""}
-    results: ClassVar = {"ratio": "", "ratio_change": ""}
+    results = {"ratio": "", "ratio_change": ""}
 
     level: Annotated[float, Setting("A", "input current between probes", low=1e-12)] = 4.5e-9
     factor: Annotated[float, Setting("", "what a probe multiplies the input by", 1.1, 10)] = 2.0

@@ -1,5 +1,5 @@
 from dataclasses import replace
-from typing import TYPE_CHECKING, Annotated, ClassVar
+from typing import TYPE_CHECKING, Annotated
 
 from synbench.analysis.settling import Lock, allow_for_step, lock_time, measured_ratio
 from synbench.bench.bench import Bench
@@ -24,7 +24,7 @@ class AgcSettling(loop.SteppedProcedure):
 
     name = "agc-settling"
     columns = loop.COLUMNS
-    results: ClassVar = {"lock_up": "s", "lock_down": "s", "recovery": ""}
+    results = {"lock_up": "s", "lock_down": "s", "recovery": ""}
 
     timeout: Annotated[float, Setting("s", "longest wait for each lock", 1, 1e5)] = 3600.0
     interval: Annotated[float, Setting("s", "time between points", 0.1, 600)] = 1.0
