@@ -1,22 +1,21 @@
 """An open bench that records what is run on it."""
 
 import atexit
-import platform
+import warnings
 from collections.abc import Callable, Mapping, Sequence
-from contextlib import ExitStack
-from functools import cache
-from importlib.metadata import version
+from contextlib import ExitStack, suppress
+from functools import partial
 from pathlib import Path
 from types import TracebackType
 from typing import Any, Self
 
-import synbench
 from synbench.bench.bench import Levels
-from synbench.bench.bench_file import wiring_tables
 from synbench.bench.interrupts import signals_raise, signals_wait
-from synbench.core.clock import calendar_time
 from synbench.core.errors import BenchFault, Refused, SynbenchError
+from synbench.custody import Custody
+from synbench.notebook import after_cells
 from synbench.procedures.procedure import Procedure
+from synbench.provenance import new_record
 from synbench.records.manifest import RunRecord
 from synbench.records.run_folder import RunFolder, check_unused, claim_folder
 from synbench.records.step import StepLog
@@ -29,7 +28,7 @@ Progress = Callable[[Step, float], None]
 """Is told which share of a step is done."""
 
 
-def _unwatched(step: Step, share: float) -> None:
+def _quiet(step: Step, share: float) -> None:
     pass
 
 
@@ -44,28 +43,33 @@ class Session:
         pins: Levels | None = None,
         out: Path | None = None,
         report: bool = True,
+        preflight: Callable[[], object] = lambda: None,
     ) -> None:
-        """Checks `requests` and connects. If it raises, nothing was powered or stored."""
+        """Checks `requests` and connects. If it raises, nothing was powered or stored.
+
+        `preflight` runs once the instruments are ours, and before any of them is opened.
+        """
         check_unused(out)
         self._connection = Connection(target, pins or {})
         self._bench = self._connection.bench
         self._report = report
         self._closed = False
-        self._cleanups = ExitStack()
+        self._hooks = ExitStack()
         self.pins = self._bench.pins
         records = [each.checked(self._bench, n) for n, each in enumerate(requests, 1)]
+        self._custody = None if target.options else Custody(self._bench, target.wiring.visa)
         try:
-            record = _new_record(target, self._identify())
-            self._stored = RunFolder(claim_folder(out, record.chip, record.die), record)
+            preflight()
+            self._connection.traffic.start -= self._bench.clock.now()
+            record = new_record(target, self._identify())
+            record.steps, record.unread = records, self._bench.unread()
+            with self._bench.on_paper():
+                record.pins = self._bench.levels
+            self._run = self._open_run(record, requests, out)
         except BaseException:
-            self._connection.close()
+            self._let_go(is_safe=True)
             raise
-        record.steps = records
-        steps = [
-            Step(self._stored, stored, request.procedure)
-            for request, stored in zip(requests, records, strict=True)
-        ]
-        self._run = Run(self._stored, steps)
+        self._stored = self._run._stored
 
     @property
     def folder(self) -> Path:
@@ -79,6 +83,14 @@ class Session:
     def truth(self) -> dict[str, Any] | None:
         """The simulated die's hidden state and its pins' levels. None on a real bench."""
         return self._connection.rack.truth() if self._connection.rack else None
+
+    def set(self, levels: Levels) -> None:
+        """Change several pins, in an order that the chip allows, or refuse them all."""
+        self._bench.set(levels)
+
+    def enter(self, mode: str) -> None:
+        """Go to one of the chip's modes."""
+        self._bench.enter(mode)
 
     def sleep(self, seconds: float) -> None:
         """Let bench time pass. On a simulated bench that takes none of yours."""
@@ -109,19 +121,23 @@ class Session:
     def close(self) -> None:
         if self._closed:
             return
-        with self._cleanups, signals_wait():
-            self._closed = True
-            self._bench.power_down()
-            record = self._stored.record
-            record.unconfirmed, record.truth = self._bench.unconfirmed, self.truth
-            self._update_record()
-            self._connection.close()
-            try:
-                self._run._conclude()
-            finally:
-                self._bench.require_off()
-        if self._report:
-            self._run._publish()
+        try:
+            if not self._stored.record.message:
+                with suppress(BenchFault):  # The shutdown names a knob that nobody has turned.
+                    self._bench.release_manual_pins()
+        finally:
+            self._end()
+
+    def __repr__(self) -> str:
+        record, steps = self._stored.record, len(self._run.steps)
+        state = "closed" if self._closed else "powered" if self._bench.is_powered else "off"
+        parts = [
+            f"{'simulated ' if record.simulated else ''}bench: {record.chip}",
+            f"die {record.die}" if record.die else "",
+            f"NOT confirmed off: {', '.join(record.unconfirmed)}" if record.unconfirmed else state,
+            f"{steps} step{'s' * (steps != 1)} in {self.folder}",
+        ]
+        return f"<{', '.join(filter(None, parts))}>"
 
     def __enter__(self) -> Self:
         return self
@@ -132,9 +148,17 @@ class Session:
         error: BaseException | None,
         traceback: TracebackType | None,
     ) -> None:
-        if error is not None and not isinstance(error, SystemExit):
-            self._abort(error)
-        self.close()
+        try:
+            if error is not None and not isinstance(error, SystemExit) and not self._closed:
+                self._abort(error)
+        finally:
+            self.close()
+
+    def _open_run(self, record: RunRecord, requests: Sequence[Request], out: Path | None) -> Run:
+        stored = RunFolder(claim_folder(out, record.chip, record.die), record)
+        stored.hold()
+        pairs = zip(record.steps, requests, strict=True)
+        return Run(stored, [Step(stored, step, request.procedure) for step, request in pairs])
 
     def _run_now(self, requests: Sequence[Request]) -> list[Step]:
         if not self._bench.is_powered:
@@ -155,68 +179,129 @@ class Session:
             raise Refused(str(error)) from None
 
     def _power_up(self) -> None:
-        if self._connection.rack is None:
-            self._cleanups.enter_context(signals_raise())
-            atexit.register(self.close)
-            self._cleanups.callback(atexit.unregister, self.close)
+        self._hooks.enter_context(after_cells(self._cell_ended))
         self._connection.traffic.write_to(self.folder / "traffic.log")
-        self._stored.save()
+        if self._custody:
+            self._hooks.enter_context(signals_raise())
+            atexit.register(self.close)
+            self._hooks.callback(atexit.unregister, self.close)
+            self._stored.record.unwatched = self._custody.announce()
+        self._save()
+        self._keep_watched()
+        self._connection.opened(self.folder)
         if live := self._bench.live_pins():
-            self._bench.report(f"found live, and brought down in order: {', '.join(live)}")
+            found = f"found live, and brought down in order: {', '.join(live)}"
+            self._bench.report(found)
             self._bench.switch_off()
             self._bench.require_off()
+            warnings.warn(f"{found}.", stacklevel=1)
         self._bench.power_up()
-        self._stored.record.pins = self._bench.levels
 
-    def _run_requested(self, progress: Progress = _unwatched) -> None:
+    def _run_requested(self, progress: Progress = _quiet) -> None:
         """A step that fails leaves the die in no state for those after it."""
         failed = False
         for step in self.steps:
-            if failed:
+            if step.status == "pending" and failed:
                 step._record.status = "skipped"
-            else:
+            elif step.status == "pending":
                 self._execute(step, progress)
-                failed = step._outcome.status == "fail"
+            failed = failed or (step.status == "fail" and step._outcome.status == "fail")
 
-    def _execute(self, step: Step, progress: Progress = _unwatched) -> None:
-        record, procedure, run = step._record, step._procedure, self._stored.record
-        assert procedure is not None
-        record.status = "running"
-        record.inputs = {
-            name: earlier.results[name]
-            for earlier in run.steps
-            for name in procedure.inputs
-            if earlier.status == "pass" and name in earlier.results
-        }
-        began = self._bench.clock.now()
+    def _execute(self, step: Step, progress: Progress = _quiet) -> None:
+        record = step._record
         progress(step, 0.0)
         try:
-            seed = (run.seed, self._run.steps.index(step))
-            log = StepLog(self.folder, record, seed, self._save, lambda s: progress(step, s))
-            with log, self._bench.holding(record.pins):
-                record.levels = self._bench.levels
-                self._save()
-                procedure.acquire(self._bench, log)
-                record.measured = True
+            self._keep_watched()
+            self._measure(step, progress)
         except BaseException as error:
             self._abort(error)
-            record.message = run.message
+            record.message = self._stored.record.message
             raise
-        finally:
-            record.bench_time += self._bench.clock.now() - began
         self._save()
         step._evaluate()
         self._save()
         progress(step, 1.0)
 
+    def _measure(self, step: Step, progress: Progress) -> None:
+        record, procedure = step._record, step._procedure
+        assert procedure is not None
+        record.status = "running"
+        record.inputs = {
+            name: earlier.results[name]
+            for earlier in self._stored.record.steps
+            for name in procedure.inputs
+            if earlier.status == "pass" and name in earlier.results
+        }
+        began = self._bench.clock.now()
+        try:
+            log = StepLog(
+                self.folder, record, self._seed(step), self._save, partial(progress, step)
+            )
+            with log, self._bench.holding(record.pins):
+                record.levels = self._bench.levels
+                self._save()
+                procedure.acquire(self._bench, log)
+                record.measured = True
+                record.truth = self._die_truth()
+        finally:
+            record.bench_time += self._bench.clock.now() - began
+
+    def _seed(self, step: Step) -> tuple[int, int]:
+        return self._stored.record.seed, self._run.steps.index(step)
+
+    def _die_truth(self) -> dict[str, Any] | None:
+        truth = self.truth
+        return truth and {key: value for key, value in truth.items() if key != "pins"}
+
+    def _keep_watched(self) -> None:
+        if self._custody:
+            self._custody.watch(self.folder, self._bench_time())
+
+    def _cell_ended(self, error: BaseException | None) -> None:
+        """A mistake in a cell leaves the bench up. An interrupt or a fault ends the run."""
+        if isinstance(error, KeyboardInterrupt) or not self._bench.is_powered:
+            self.__exit__(None, error or BenchFault("a fault switched the bench off."), None)
+
     def _abort(self, error: BaseException) -> None:
-        self._bench.power_down()
-        record = self._stored.record
-        record.message = record.message or _describe(error)
+        with signals_wait():
+            record = self._stored.record
+            record.message = record.message or describe(error)
+            self._bench.power_down()
+
+    def _end(self) -> None:
+        """The hooks change signal handlers, so they go only after the signals stop waiting."""
+        with ExitStack() as last:
+            with signals_wait():
+                last.callback(self._stored.release)
+                last.enter_context(self._hooks)
+                self._closed, record, is_safe = True, self._stored.record, False
+                try:
+                    self._bench.power_down()
+                    is_safe = True
+                    record.unconfirmed, record.truth = self._bench.unconfirmed, self.truth
+                finally:
+                    self._let_go(is_safe)
+                self._update_record()
+                try:
+                    self._run._conclude()
+                finally:
+                    self._bench.require_off()
+            if self._report:
+                self._run._publish()
+
+    def _let_go(self, is_safe: bool) -> None:
+        try:
+            self._connection.close()
+        finally:
+            if self._custody:
+                self._custody.release(is_safe)
+
+    def _bench_time(self) -> float:
+        return self._connection.traffic.start + self._bench.clock.now()
 
     def _update_record(self) -> None:
         record = self._stored.record
-        record.bench_time = self._bench.clock.now()
+        record.bench_time = self._bench_time()
         record.events += self._connection.traffic.faults
         self._connection.traffic.faults.clear()
 
@@ -257,7 +342,7 @@ def run_steps(
     pins: Levels | None = None,
     out: Path | None = None,
     report: bool = True,
-    progress: Progress = _unwatched,
+    progress: Progress = _quiet,
 ) -> Run:
     """Power up, run the steps and make the bench safe. A fault is raised once it is on record."""
     with Session(target, requests, pins=pins, out=out, report=report) as session:
@@ -266,27 +351,7 @@ def run_steps(
     return session._run
 
 
-def _new_record(target: Target, identities: dict[str, str]) -> RunRecord:
-    return RunRecord(
-        started=calendar_time().isoformat(timespec="seconds"),
-        chip=target.wiring.chip,
-        die=target.wiring.die,
-        simulated=target.options is not None or target.wiring.simulated,
-        seed=target.seed,
-        sim={key: str(value) for key, value in target.sim.items()},
-        wiring=wiring_tables(target.wiring),
-        identities=identities,
-        versions=_versions(),
-    )
-
-
-@cache
-def _versions() -> dict[str, str]:
-    libraries = {name: version(name) for name in ("numpy", "scipy", "pyvisa")}
-    return {"synbench": synbench.__version__, "python": platform.python_version(), **libraries}
-
-
-def _describe(error: BaseException) -> str:
+def describe(error: BaseException) -> str:
     if isinstance(error, KeyboardInterrupt):
         return f"stopped by {str(error) or 'Ctrl-C'}."
     return str(error) if isinstance(error, SynbenchError) else f"{type(error).__name__}: {error}"

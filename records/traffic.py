@@ -16,7 +16,7 @@ class TrafficLog:
 
     def __init__(self, clock: Clock) -> None:
         self._clock = clock
-        self._early: list[str] | None = []
+        self._early: list[tuple[float, str]] | None = []
         self._file: BinaryIO | None = None
         self.faults: list[str] = []
         self.start = 0.0
@@ -24,17 +24,17 @@ class TrafficLog:
 
     def __call__(self, instrument: str, direction: str, text: str) -> None:
         shown = text if text.isprintable() else text.encode("unicode_escape").decode()
-        now = self.start + self._clock.now()
+        now = self._clock.now()
         if direction == "!":
-            self.faults.append(f"at {now:.1f} s, {instrument}: {shown}")
-        line = f"{now:12.6f} {instrument} {direction} {shown}\n"
+            self.faults.append(f"at {self.start + now:.1f} s, {instrument}: {shown}")
+        entry = now, f"{instrument} {direction} {shown}"
         if self._early is None:
-            self._write(line)
+            self._write([entry])
         else:
-            self._early.append(line)
+            self._early.append(entry)
 
     def write_to(self, path: Path) -> None:
-        early, self._early = "".join(self._early or ()), None
+        early, self._early = self._early or [], None
         try:
             self._file = path.open("ab", buffering=0)
         except OSError as error:
@@ -55,8 +55,9 @@ class TrafficLog:
             with suppress(OSError):
                 file.close()
 
-    def _write(self, text: str) -> None:
+    def _write(self, entries: list[tuple[float, str]]) -> None:
         if self._file:
+            text = "".join([f"{self.start + time:12.6f} {line}\n" for time, line in entries])
             try:
                 self._file.write(text.encode())
             except OSError as error:

@@ -3,6 +3,7 @@
 import json
 import math
 import sys
+import warnings
 from collections.abc import Callable
 from contextlib import suppress
 
@@ -14,7 +15,9 @@ STATUS_CODES = {"pass": 0, "fail": 1, "inconclusive": 1}
 
 def exit_status(command: Callable[[], object]) -> int:
     try:
-        command()
+        with warnings.catch_warnings():
+            warnings.showwarning = _say_warning
+            command()
     except Refused as error:
         say(f"refused: {error}")
         if "--json" in sys.argv:
@@ -40,6 +43,10 @@ def say(line: str) -> None:
 
 def print_json(content: object) -> None:
     print(json.dumps(_finite(content)), flush=True)
+
+
+def _say_warning(message: Warning | str, *where: object, **how: object) -> None:
+    say(f"warning: {message}")
 
 
 def _finite(content: object) -> object:

@@ -1,5 +1,6 @@
 """`synbench run` and `synbench analyze`."""
 
+import traceback
 from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -14,9 +15,18 @@ if TYPE_CHECKING:
     from synbench.runs import Run
     from synbench.session import Session
 
+NoRehearsalOption = Annotated[
+    bool, Option("--no-rehearsal", help="Do not first play the steps on a simulation of the bench.")
+]
+JunitOption = Annotated[
+    Path | None, Option("--junit", metavar="FILE", help="Also write the verdicts as JUnit XML.")
+]
+
 
 def run(
-    steps: Annotated[list[str], Argument(metavar="STEP...", help="Procedures, in order.")],
+    steps: Annotated[
+        list[str], Argument(metavar="STEP...", help="Procedures or plan files, in order.")
+    ],
     bench: options.BenchOption,
     settings: options.SetOption = None,
     pins: options.PinOption = None,
@@ -30,9 +40,12 @@ def run(
     ] = False,
     sim: options.SimOption = None,
     seed: options.SeedOption = 0,
+    no_rehearsal: NoRehearsalOption = False,
+    junit: JunitOption = None,
     as_json: options.JsonOption = False,
 ) -> None:
     """Power the chip, run the steps, make the bench safe, and write a report."""
+    from synbench.rehearsal import rehearse
     from synbench.session import Session
     from synbench.steps import requests_from
     from synbench.target import Target
@@ -41,9 +54,15 @@ def run(
         bench, dry_run=dry_run, sim=options.pairs("--sim", sim), seed=seed, die=die
     )
     requests = requests_from(steps, options.pairs("--set", settings), target.chip)
-    session = Session(target, requests, pins=options.pairs("--pin", pins), out=out)
-    status = carry_out(session)
-    finish(session._run, as_json, status)
+    levels = options.pairs("--pin", pins)
+
+    def preflight() -> None:
+        if target.options is None and not no_rehearsal:
+            for line in rehearse(target, requests, levels).lines():
+                say(line)
+
+    session = Session(target, requests, pins=levels, out=out, preflight=preflight)
+    finish(session._run, as_json, carry_out(session), junit)
 
 
 def analyze(
@@ -53,6 +72,7 @@ def analyze(
     """Work out results, plots and report again from a run folder. Needs no bench."""
     from synbench import runs
 
+    runs.load_run(folder)._stored.require_over()
     finish(runs.analyze(folder), as_json)
 
 
@@ -65,17 +85,32 @@ def carry_out(session: "Session") -> int | None:
         with signals_raise(), progress_bars() as progress, session:
             session._power_up()
             session._run_requested(progress)
-    except KeyboardInterrupt as interrupt:
-        say(f"aborted: {session._stored.record.message or 'stopped.'}")
-        return 128 + signal_number(interrupt)
-    except (SynbenchError, OSError) as error:
-        say(f"aborted: {error}")
+    except (KeyboardInterrupt, SynbenchError, OSError) as error:
+        _say_why(session, error)
+        return 128 + signal_number(error) if isinstance(error, KeyboardInterrupt) else ABORTED
+    except Exception as error:
+        traceback.print_exc()  # A bug in a procedure, which its author has to find.
+        _say_why(session, error)
         return ABORTED
     return None
 
 
-def finish(run: "Run", as_json: bool, status: int | None = None) -> None:
+def _say_why(session: "Session", error: BaseException) -> None:
+    """The first cause, then what went wrong while the run was ending."""
+    from synbench.session import describe
+
+    lines = [session._stored.record.message, describe(error)]
+    try:
+        session._bench.require_off()
+    except SynbenchError as left_on:
+        lines.append(str(left_on))
+    for line in dict.fromkeys(filter(None, lines)):
+        say(f"aborted: {line}")
+
+
+def finish(run: "Run", as_json: bool, status: int | None = None, junit: Path | None = None) -> None:
     from synbench.cli.display import show_runs
+    from synbench.records.files import newest
 
     with suppress(OSError):
         if as_json:
@@ -85,5 +120,14 @@ def finish(run: "Run", as_json: bool, status: int | None = None) -> None:
                     say(f"{step.procedure}: {step.message}")
         else:
             show_runs([run])
-            print(f"Report: {run.report}" if run.report.exists() else f"Folder: {run.folder}")
+            report = newest(run.report)
+            print(f"Report: {report}" if report.exists() else f"Folder: {run.folder}")
+    if junit:
+        from synbench.junit import write_junit
+
+        try:
+            write_junit(run, junit)
+        except (SynbenchError, OSError) as error:
+            say(f"the run is stored, but its JUnit file is not: {error}")
+            status = status or ABORTED
     raise Exit(STATUS_CODES.get(run.status, ABORTED) if status is None else status)
