@@ -1,13 +1,14 @@
 """Checks that a driver and its instrument keep the promises of `core.capabilities`.
 
 They run on a physical instrument with **nothing attached**: outputs reach 1 V, or 2 V while a
-current source is clamped, and each is switched off afterwards. No signal is looped back, so they
-show that commands are taken and that timing holds, not what a waveform looks like.
+current source is clamped, digital lines their high level, and each is switched off afterwards.
+No signal is looped back, so they show that commands are taken and that timing holds, not what a
+waveform looks like.
 """
 
 import math
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -17,6 +18,8 @@ from synbench.core.capabilities import (
     CaptureSetup,
     CurrentMeter,
     CurrentSource,
+    DigitalOutput,
+    DigitalPort,
     Digitizer,
     MeterSetup,
     Output,
@@ -52,6 +55,8 @@ class Finding:
     check: str
     passed: bool
     detail: str
+    port: str = ""
+    """`dio` if `channel` is a line of the digital port."""
 
 
 def run_conformance(driver: Driver) -> list[Finding]:
@@ -68,6 +73,12 @@ def run_conformance(driver: Driver) -> list[Finding]:
         if isinstance(channel, Digitizer):
             suite = partial(check_digitizer, number=number)
             findings += _run("Digitizer", suite, channel, number, driver.link)
+    if isinstance(driver, DigitalPort):
+        for number in range(1, driver.lines + 1):
+            other = driver.line(number % driver.lines + 1)
+            suite = partial(check_digital_output, other=other)
+            found = _run("DigitalOutput", suite, driver.line(number), number, driver.link)
+            findings += [replace(finding, port="dio") for finding in found]
     return findings
 
 
@@ -167,6 +178,18 @@ def check_digitizer(scope: Digitizer, link: Link, number: int) -> Iterator[Resul
             yield "gives no old trace for a missed trigger", False, "it gave a trace"
 
 
+def check_digital_output(line: DigitalOutput, link: Link, other: DigitalOutput) -> Iterator[Result]:
+    line.source_logic()
+    yield "starts low", not line.is_on(), ""
+    line.set_logic(True)
+    yield "goes high", line.is_on(), ""
+    other.source_logic()
+    yield "stays high while the next line is set up", line.is_on() and not other.is_on(), ""
+    line.set_logic(False)
+    yield "goes low", not line.is_on(), ""
+    line.set_logic(True)
+
+
 SUITES: dict[type, Suite] = {
     VoltageSource: check_voltage_source,
     CurrentSource: check_current_source,
@@ -175,7 +198,7 @@ SUITES: dict[type, Suite] = {
     CurrentMeter: check_current_meter,
     PulseSource: check_pulse_source,
 }
-"""For one channel each. A `Digitizer` is a whole scope, so its suite also takes a number."""
+"""For one channel each. The suites of a scope and of a digital line take more."""
 
 
 def _run(name: str, suite: Suite, channel: object, number: int, link: Link) -> list[Finding]:

@@ -25,6 +25,8 @@ class Driver:
     channels: ClassVar[int]
     identity: ClassVar[str]
     """A pattern that `*IDN?` must contain."""
+    lines: ClassVar[int] = 0
+    """Of its digital port, if it is a `DigitalPort`."""
 
     def __init__(self, link: Link) -> None:
         self.link = link

@@ -5,6 +5,8 @@ from typing import ClassVar
 from synbench.core.capabilities import SourceSetup, SwitchOff
 from synbench.core.readings import Range
 from synbench.instruments.driver import Driver
+from synbench.instruments.keysight_b2900_port import LINES, DataRegister, DigitalLine
+from synbench.instruments.link import Link
 from synbench.instruments.scpi import Setting
 from synbench.instruments.smu import (
     MAINS,
@@ -132,6 +134,14 @@ class KeysightB2900(Driver):
     title = "Keysight B2900 SMU"
     channels = 2
     identity = r"(Keysight|Agilent).*,B29[01][12][AB],"
+    lines = LINES
+
+    def __init__(self, link: Link) -> None:
+        super().__init__(link)
+        self._register = DataRegister(self)
+
+    def line(self, number: int) -> DigitalLine:
+        return DigitalLine(self._register, number)
 
     def _make_channel(self, number: int) -> KeysightB2900Channel:
         return KeysightB2900Channel(self, number)

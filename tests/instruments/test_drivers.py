@@ -40,7 +40,8 @@ def test_conformance(unconnected_lab, name, resource):
     it = unconnected_lab(name, resource=resource)
     findings = run_conformance(it.driver)
     assert [finding for finding in findings if not finding.passed] == []
-    assert {finding.check.split()[0] for finding in findings} == SERVES[name] | {"identity"}
+    extra = {"identity", "DigitalOutput"} if it.driver.lines else {"identity"}
+    assert {finding.check.split()[0] for finding in findings} == SERVES[name] | extra
     channels = map(it.driver.channel, range(1, it.driver.channels + 1))
     assert not any(each.is_on() for each in channels if isinstance(each, capabilities.Output))
 
