@@ -152,18 +152,16 @@ def _start_of(run: Run) -> float:
 
 def _steps_of(runs: list[Run], procedure: str | None) -> list[tuple[Run, Step]]:
     """Those that have points. With no `procedure`, the runs must have only one."""
-    steps = [(run, step) for run in runs for step in run.steps if step.folder.is_dir()]
-    names = list(dict.fromkeys(step.procedure for _, step in steps))
-    if not names:
-        raise Refused("no run with points was found. Check the folders and the filters.")
-    if procedure is None and len(names) > 1:
-        raise Refused(f"these runs have several procedures. Name one of: {', '.join(names)}.")
-    if (procedure := procedure or names[0]) not in names:
+    steps = [(run, step) for run in runs for step in run.steps]
+    names = dict.fromkeys(step.procedure for _, step in steps)
+    if names and procedure is not None and procedure not in names:
         raise unknown("procedure", procedure, names, "in these runs")
-    found = [(r, step) for r, step in steps if step.procedure == procedure and _has_points(step)]
-    if not found:
-        raise Refused(f"{procedure} has no points in these runs. Name another procedure.")
-    return found
+    steps = [(r, s) for r, s in steps if procedure in (None, s.procedure) and _has_points(s)]
+    if not steps:
+        raise Refused("no run with points was found. Check the folders and the filters.")
+    if len(names := dict.fromkeys(step.procedure for _, step in steps)) > 1:
+        raise Refused(f"these runs have several procedures. Name one of: {', '.join(names)}.")
+    return steps
 
 
 def _has_points(step: Step) -> bool:

@@ -3,13 +3,13 @@
 import math
 from collections import Counter
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import astuple
+from itertools import compress
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import EngFormatter, LogLocator, NullFormatter
+from matplotlib.ticker import LogLocator, NullFormatter
 from numpy.typing import ArrayLike
 
 from synbench.figures import origin_of, styled_figure
@@ -26,38 +26,39 @@ _MOST_IN_LEGEND = 16
 
 
 def draw_series(series: "Series") -> Figure:
-    run, units = series.steps[0]._run.record, series._units
-    x = next(iter(units))
-    results = {name: each.unit for step in series.steps for name, each in step.results.items()}
-    curves: dict[str, list[Step]] = {}
-    for step in series.steps:
-        others = {name: value for name, value in step.varied.items() if name != x}
-        curves.setdefault(show_values(others, units), []).append(step)
-    places, names = _places([step.varied[x] for step in series.steps])
-    with styled_figure(
-        series._title, f"95 % intervals · {origin_of(run)}", run.simulated
-    ) as figure:
-        for axes, (result, unit) in zip(
-            _panels(figure, len(results)), results.items(), strict=True
-        ):
-            for index, (name, steps) in enumerate(curves.items()):
-                found = [step for step in steps if result in step.results]
-                rows = [(places[s.varied[x]], *astuple(s.results[result])[:3]) for s in found]
-                _draw_intervals(axes, sorted(rows), _style(index, name))
-            measured = [step for step in series.steps if result in step.results]
-            if names:
-                axes.set_xticks(range(len(names)), names, parse_math=False)
-                axes.set_xlim(-0.5, len(names) - 0.5)
-            elif wants_log(list(places.values())):
-                axes.set_xscale("log")
-            if wants_log([step.results[result].value for step in measured]):
-                axes.set_yscale("log")
-            if limit := measured[0]._judged().get(result):
-                for end in {limit.low, limit.high} - {None}:
-                    axes.axhline(end or 0.0, color="#B3261E", ls="--", lw=0.9, label="limit")
-            _label(axes, (x, "" if names else units[x]), (result, unit))
+    run = series.steps[0]._run.record
+    results = list(dict.fromkeys(name for step in series.steps for name in step.results))
+    origin = f"95 % intervals · {origin_of(run)}"
+    with styled_figure(series._title, origin, run.simulated) as figure:
+        for axes, result in zip(_panels(figure, len(results)), results, strict=True):
+            _draw_result(axes, series, result)
         _legend(figure)
     return figure
+
+
+def _draw_result(axes: Axes, series: "Series", result: str) -> None:
+    units = series._units
+    x = next(iter(units))
+    places, names = _places([step.varied[x] for step in series.steps])
+    # Every curve is there in every panel, even if empty, so that it keeps its colour.
+    curves: dict[str, list[tuple[float, ...]]] = {}
+    for step in series.steps:
+        others = {name: value for name, value in step.varied.items() if name != x}
+        rows = curves.setdefault(show_values(others, units), [])
+        if found := step.results.get(result):
+            rows.append((places[step.varied[x]], found.value, found.low, found.high))
+            unit, limit = found.unit, step._judged().get(result)
+    for index, (name, rows) in enumerate(curves.items()):
+        _draw_intervals(axes, sorted(rows), _style(index, name) | {"ls": "" if names else "-"})
+    for end in (limit.low, limit.high) if limit else ():
+        if end is not None:
+            axes.axhline(end, color="#B3261E", ls="--", lw=0.9, label="limit")
+    if names:
+        axes.set_xticks(range(len(names)), names, parse_math=False)
+        axes.set_xlim(-0.5, len(names) - 0.5)
+    _, values, lows, _ = np.array([row for rows in curves.values() for row in rows]).T
+    log = "x" * wants_log(list(places.values())) + "y" * (wants_log(values) and all(lows > 0))
+    _label(axes, (x, "" if names else units[x]), (result, unit), log)
 
 
 def draw_overlay(steps: Sequence[Step], x: str, y: str, log: str | None) -> Figure:
@@ -76,11 +77,10 @@ def draw_overlay(steps: Sequence[Step], x: str, y: str, log: str | None) -> Figu
                 style |= {"linestyle": "", "marker": style["marker"] or "."}
             ends = interval_columns(y, list(points.columns)) or (y, y)
             _draw_intervals(axes, points[[x, y, *ends]].to_numpy(float), style)
-        for axis, column, set_scale in (("x", x, axes.set_xscale), ("y", y, axes.set_yscale)):
-            called_for = all(wants_log(points[column]) for points in tables)
-            if called_for if log is None else axis in log:
-                set_scale("log")
-        _label(axes, (x, units[x]), (y, units[y]))
+        if log is None:
+            called_for = (all(wants_log(points[key]) for points in tables) for key in (x, y))
+            log = "".join(compress("xy", called_for))
+        _label(axes, (x, units[x]), (y, units[y]), log)
         _legend(figure)
     return figure
 
@@ -148,16 +148,22 @@ def _draw_intervals(axes: Axes, rows: ArrayLike, style: Mapping[str, Any]) -> No
     axes.errorbar(x, value, reach if reach.any() else None, capsize=2, **style)
 
 
-def _label(axes: Axes, x: tuple[str, str], y: tuple[str, str]) -> None:
+def _label(axes: Axes, x: tuple[str, str], y: tuple[str, str], log: str) -> None:
     label(axes, x, y)
-    for axis, (_, unit) in ((axes.xaxis, x), (axes.yaxis, y)):
+    for key, axis, (name, unit) in (("x", axes.xaxis, x), ("y", axes.yaxis, y)):
         axis.label.set_parse_math(False)
+        if key not in log:
+            continue
+        with_prefix = axis.get_major_formatter() if unit else "{x:g}"
+        axes.set(**{f"{key}scale": "log"})
+        axes.autoscale_view()
         low, high = axis.get_view_interval()
-        if axis.get_scale() == "log" and high < 100 * low:
-            # Too few decades for their ticks alone to be read.
+        if high < 200 * low:  # Too few decades for their ticks alone to be read.
             axis.set_major_locator(LogLocator(subs=(1, 2, 5)))
-            axis.set_major_formatter(EngFormatter(sep="") if unit else "{x:g}")
+            axis.set_major_formatter(with_prefix)
             axis.set_minor_formatter(NullFormatter())
+        else:
+            axis.set_label_text(f"{name} ({unit})" if unit else name)
 
 
 def _legend(figure: Figure) -> None:

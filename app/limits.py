@@ -29,6 +29,10 @@ class Judgement:
     low: float | None = None
     high: float | None = None
 
+    @property
+    def word(self) -> str:
+        return {"pass": "met", "fail": "missed", "inconclusive": "unsure"}[self.status]
+
 
 def set_limits(record: StepRecord, limits: Limits, units: Mapping[str, str]) -> None:
     """`units` are those of the procedure's results. With none, only the form can be checked."""

@@ -6,7 +6,7 @@ from importlib.resources import files
 from pathlib import Path
 from typing import Any
 
-from synbench.bench.toml_files import located, read_toml, table_of, text_of
+from synbench.bench.toml_files import check_format, located, read_toml, table_of, text_of
 from synbench.core.errors import Refused, unknown
 
 FORMAT = 1
@@ -49,10 +49,7 @@ def read_plan(path: Path, chip: str) -> list[PlannedStep]:
     """`chip` is the one on the bench."""
     content = read_toml(path)
     with located(path):
-        # Before the keys are checked: a newer format has keys that this release does not know.
-        version = table_of(content).get("format", FORMAT)
-        if str(version).strip() not in (str(FORMAT), f"{FORMAT}.0"):
-            raise Refused(f"format {version!r:.20} is unknown. Write format = 1, or upgrade.")
+        check_format(content, FORMAT)
         if "instruments" in content:
             raise Refused("this is a bench file, not a plan. Give it with --bench.")
         if stray := [key for key in _TABLES if key in table_of(content)]:

@@ -13,7 +13,7 @@ import jinja2
 
 from synbench.core.errors import Refused
 from synbench.core.quantities import format_quantity
-from synbench.records.files import replace_file
+from synbench.records.files import newest, replace_file
 from synbench.records.manifest import RunRecord
 from synbench.rows import notes_on, result_rows
 from synbench.runs import Run, Step, worst
@@ -89,7 +89,7 @@ def _fresh_picture(drawn: Step | Series) -> str:
 
 
 def _stored_picture(drawn: Step | Series) -> str:
-    path = drawn._stem.with_suffix(".png")
+    path = newest(drawn._stem.with_suffix(".png"))
     return embedded(path) if path.exists() else ""
 
 

@@ -25,7 +25,8 @@ def result_rows(step: Step) -> list[ResultRow]:
     truth = step._record.truth or {}
     for name, result in step.results.items():
         value, *interval = result.texts()
-        true = truth.get(name)
+        # A model gives NAME_effective where the biases move a parameter off its nominal value.
+        true = truth.get(f"{name}_effective", truth.get(name))
         shown = format_quantity(true, result.unit) if isinstance(true, int | float) else ""
         rows.append(ResultRow(name, value, tuple(interval), judged.pop(name, None), shown))
     if step._record.measured:

@@ -9,7 +9,6 @@ from synbench.core.errors import Refused
 from synbench.core.estimate import Estimate
 from synbench.limits import Judgement, judge
 from synbench.procedures.procedure import Outcome, Procedure
-from synbench.procedures.registry import PROCEDURES
 from synbench.procedures.settings import Setting
 from synbench.records.files import file_name
 from synbench.records.manifest import Status, StepRecord, StoredEstimate
@@ -114,12 +113,11 @@ class Step:
     @cached_property
     def _procedure(self) -> Procedure | None:
         """Finding it may run the code that the run's bench file named, so listing never asks."""
-        from synbench import target
         from synbench.steps import procedure_named
+        from synbench.target import load_plugins
 
         try:
-            if self.procedure not in PROCEDURES:
-                target.load_plugins(self._run.record)
+            load_plugins(self._run.record)
             return procedure_named(self.procedure)(**self._record.settings)
         except Refused as error:
             self._trouble = f"it keeps its stored results, as it cannot be analysed here: {error}"
@@ -272,6 +270,7 @@ def load_run(folder: str | Path) -> Run:
 def analyze(folder: str | Path) -> Run:
     """Work out results, plots and report again from what a run stored. Needs no bench."""
     run = load_run(folder)
+    run._stored.require_over()
     for step in run.steps:
         if step._record.measured and step._procedure is not None:
             try:

@@ -62,8 +62,7 @@ class Request:
                     columns=dict(procedure.point_columns(bench)),
                     pins={name: bench.levels[name] for name in self.pins},
                 )
-                if self.limits:
-                    set_limits(record, self.limits, procedure.result_units())
+                set_limits(record, self.limits, procedure.result_units())
                 procedure.check(bench)
         if at := self.repetition:
             record.repeat = Repeat(first=number - at.index, values=at.values, units=at.units)

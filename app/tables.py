@@ -40,12 +40,16 @@ def named_results(run: "Run") -> dict[str, Estimate]:
     seen: Counter[str] = Counter()
     named: dict[str, Estimate] = {}
     for step in run.steps:
-        values = " ".join(f"{key}={value}" for key, value in step.varied.items())
+        values = " ".join(f"{key}={_short(value)}" for key, value in step.varied.items())
         name = f"{step.procedure}[{values}]" if values else step.procedure
         seen[name] += 1
         name += f"#{seen[name]}" if seen[name] > 1 else ""
         named |= {f"{name}.{key}": result for key, result in step.results.items()}
     return named
+
+
+def _short(value: float | str) -> str:
+    return value if isinstance(value, str) else f"{value:.12g}"
 
 
 def first_complaint(run: "Run") -> str:

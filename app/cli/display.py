@@ -18,7 +18,7 @@ from rich.text import Text
 
 from synbench import session
 from synbench.core.quantities import format_quantity
-from synbench.rows import notes_on, result_rows
+from synbench.rows import ResultRow, notes_on, result_rows
 from synbench.runs import Run, Step
 from synbench.tables import first_complaint, named_results
 
@@ -80,8 +80,7 @@ def show_runs(runs: Sequence[Run]) -> None:
         about += [f"{format_quantity(round(record.bench_time, 1), 's')} of bench time"]
         console.print(verdict(run.status), ", ".join(filter(None, about)), end="\n\n")
         if run.steps:
-            console.print(_results(run.steps), soft_wrap=False)
-            console.print()
+            console.print(*_results(run.steps), sep="\n", end="\n\n")
         for note in record.events:
             console.print(note)
         for step in run.steps:
@@ -111,16 +110,24 @@ def show_dies(runs: Sequence[Run]) -> None:
         console.print(f"The CSV has all {len(names)} of the results, with their 95 % intervals.")
 
 
-def _results(steps: Sequence[Step]) -> Table:
+def _results(steps: Sequence[Step]) -> Iterator[Text]:
+    """Each step's line, with its results below it, in columns that hold for the whole run."""
     rows = [result_rows(step) for step in steps]
-    limited = any(row.limit for each in rows for row in each)
-    table = plain_table("step", "verdict", "result", "value", "95 % interval", *["limit"] * limited)
+    every = [row for each in rows for row in each]
+    headings = ("result", "value", "95 % interval", "limit" * any(row.limit for row in every))
+    widths = [max(map(len, column)) for column in zip(headings, *map(_cells, every), strict=True)]
+
+    def line(cells: Sequence[str], style: str = "") -> Text:
+        return Text("    " + "   ".join(map(str.ljust, cells, widths)).rstrip(), style)
+
+    if every:
+        yield line(headings, "bold")
     for step, results in zip(steps, rows, strict=True):
-        lead: tuple[str, Text | str] = (step.label, verdict(step.status))
+        yield Text.assemble(verdict(step.status), " ", step.label)
         for row in results:
-            limit = [Text(row.limit.text, _COLOURS[row.limit.status])] if row.limit else []
-            table.add_row(*lead, row.name, row.value, " to ".join(row.interval), *limit)
-            lead = ("", "")
-        if not results:
-            table.add_row(*lead)
-    return table
+            yield line(_cells(row), _COLOURS[row.limit.status] if row.limit else "")
+
+
+def _cells(row: ResultRow) -> tuple[str, str, str, str]:
+    limit = f"{row.limit.text}: {row.limit.word}" if row.limit else ""
+    return row.name, row.value, " to ".join(row.interval), limit

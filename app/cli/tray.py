@@ -1,6 +1,8 @@
 """`synbench tray`."""
 
-from contextlib import suppress
+import sys
+from contextlib import redirect_stdout, suppress
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -8,11 +10,15 @@ from typer import Argument, Exit, Option
 
 from synbench.cli import options
 from synbench.cli.console import ABORTED, STATUS_CODES, print_json, say
-from synbench.cli.run import carry_out
-from synbench.core.errors import Refused, SynbenchError
+from synbench.cli.recover import off
+from synbench.cli.run import NoRehearsalOption, carry_out
+from synbench.core.errors import BenchFault, Refused, SynbenchError
 
 if TYPE_CHECKING:
+    from synbench.bench.bench import Levels
     from synbench.runs import Run
+    from synbench.steps import Request
+    from synbench.target import Target
 
 _MOST_DIES = 1000
 _TABLE = "dies.csv"
@@ -32,10 +38,12 @@ def tray(
     ] = False,
     sim: options.SimOption = None,
     seed: options.SeedOption = 0,
+    no_rehearsal: NoRehearsalOption = False,
     as_json: options.JsonOption = False,
 ) -> None:
     """Take several dies through the same steps, with the bench safe while you swap them."""
     from synbench.bench.interrupts import signal_number, signals_raise
+    from synbench.prompts import ask
     from synbench.records.files import file_name
     from synbench.records.run_folder import claim_folder
     from synbench.session import Session
@@ -44,43 +52,57 @@ def tray(
     from synbench.target import Target
 
     names, levels = _die_names(dies), options.pairs("--pin", pins)
-    simulation = options.pairs("--sim", sim)
-    targets = [
-        Target.resolve(bench, dry_run=dry_run, sim=simulation, seed=seed, die=name)
-        for name in names
-    ]
-    requests = requests_from(steps, options.pairs("--set", settings), targets[0].chip)
+    aim = partial(
+        Target.resolve, bench, dry_run=dry_run, sim=options.pairs("--sim", sim), seed=seed
+    )
+    first = aim(die=names[0])
+    requests = requests_from(steps, options.pairs("--set", settings), first.chip)
+    is_real, is_new = first.options is None, not (out and out.exists())
     folder, cut_short = claim_folder(out, "tray"), None
-    runs: list[Run] = []
+    runs: dict[str, Run] = {}
     try:
-        for number, (name, target) in enumerate(zip(names, targets, strict=True), 1):
-            if runs and target.options is None:
+        for number, name in enumerate(names, 1):
+            if is_real and number > 1:
                 with signals_raise():
-                    _ask_for(name, runs[-1])
+                    ask(f"The bench is off. Swap die {names[number - 2]} for die {name}.")
             say(f"die {name}, {number} of {len(names)}")
-            place = folder / f"{number:02}-{file_name(name)}"
-            session = Session(target, requests, pins=levels, out=place)
-            runs.append(session._run)
+            target, place = aim(die=name), folder / f"{number:02}-{file_name(name)}"
+            preflight = partial(_rehearse, target, requests, levels, is_real and not no_rehearsal)
+            try:
+                session = Session(target, requests, pins=levels, out=place, preflight=preflight)
+            except Refused as error:
+                if not runs:
+                    raise
+                say(f"refused: {error}")
+                _confirm_off(bench, is_real)
+                continue
+            runs[name] = run = session._run
             status = carry_out(session)
-            write_csv(results_table(runs), folder / _TABLE)
-            if status not in (None, ABORTED) or session._stored.record.unconfirmed:
+            write_csv(results_table(runs.values()), folder / _TABLE)
+            say(f"die {name}: {run.status}")
+            if status not in (None, ABORTED) or run._stored.record.unconfirmed:
                 cut_short = status or ABORTED
                 break
+            if all(step.status == "pending" for step in run.steps):
+                _confirm_off(bench, is_real)
     except KeyboardInterrupt as interrupt:
         cut_short = 128 + signal_number(interrupt)
     except (SynbenchError, OSError) as error:
-        # A bench that cannot be opened is not known to be safe, so no die may be swapped.
         if not runs:
-            with suppress(OSError):
-                folder.rmdir()
+            if is_new:
+                with suppress(OSError):
+                    folder.rmdir()
             raise
         say(f"aborted: {error}")
         cut_short = ABORTED
-    _finish(runs, names[len(runs) :], folder, as_json, cut_short)
+    _finish(list(runs.values()), [n for n in names if n not in runs], folder, as_json, cut_short)
 
 
 def _die_names(given: str) -> list[str]:
-    names = [name.strip() for name in given.strip().rstrip(",").split(",")]
+    from synbench.bench.toml_files import located, text_of
+
+    with located("--dies"):
+        names = [text_of(name) for name in given.strip().rstrip(",").split(",")]
     if not all(names) or len(names) > _MOST_DIES:
         raise Refused(f"--dies takes 1 to {_MOST_DIES} names, none empty. Write it like A,B,C.")
     if twice := next((name for name in names if names.count(name) > 1), None):
@@ -88,10 +110,21 @@ def _die_names(given: str) -> list[str]:
     return names
 
 
-def _ask_for(die: str, last: "Run") -> None:
-    from synbench.prompts import ask
+def _rehearse(target: "Target", requests: "list[Request]", levels: "Levels", wanted: bool) -> None:
+    from synbench.rehearsal import rehearse
 
-    ask(f"Die {last.die}: {last.status}. The bench is off. Take it out, and put in die {die}.")
+    for line in rehearse(target, requests, levels).lines() if wanted else ():
+        say(line)
+
+
+def _confirm_off(bench: str, is_real: bool) -> None:
+    """A run that ended before power-up has played no shutdown, so nothing is known to be off."""
+    if is_real:
+        try:
+            with redirect_stdout(sys.stderr):
+                off(bench)
+        except Exit:
+            raise BenchFault("the bench is not known to be off, so the tray ends here.") from None
 
 
 def _finish(
@@ -100,7 +133,7 @@ def _finish(
     from synbench.cli.display import show_dies
     from synbench.runs import worst
 
-    status = "aborted" if cut_short else worst(run.status for run in runs)
+    status = "aborted" if cut_short or left else worst(run.status for run in runs)
     passed = sum(run.status == "pass" for run in runs)
     with suppress(OSError):
         if as_json:
