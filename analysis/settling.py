@@ -7,13 +7,13 @@ import numpy as np
 
 from synbench.analysis.intervals import t95
 from synbench.core.arrays import Floats
-from synbench.core.estimate import Estimate
+from synbench.core.estimate import Z95, Estimate
 from synbench.core.readings import Accuracy
 
 _FEWEST_POINTS = 6
 _NEAR = 0.4
-# Of a uniform distribution, in standard deviations.
-_UNIFORM_95 = 0.95 * math.sqrt(3)
+# How far a triangle wave reaches, in standard deviations.
+_TRIANGLE_PEAK = math.sqrt(3)
 
 
 @dataclass(frozen=True)
@@ -53,8 +53,10 @@ def lock_time(times: Floats, values: Floats, locked: Floats) -> Lock | None:
     of_fit = noise * float(np.linalg.norm(np.linalg.pinv(design)[2] / weights))
     of_level = pace * scatter / math.sqrt(len(locked))
     ripple = math.sqrt(max((pace * scatter) ** 2 - noise**2, 0.0))
-    reach = math.hypot(t95(freedom) * of_fit, t95(len(locked) - 1) * of_level, _UNIFORM_95 * ripple)
-    of_mean = t95(len(locked) - 1) * level * scatter / math.sqrt(len(locked))
+    t_locked = t95(len(locked) - 1)
+    of_phase = _TRIANGLE_PEAK * ripple * t_locked / Z95  # The ripple's size is itself an estimate.
+    reach = math.hypot(t95(freedom) * of_fit, t_locked * of_level, of_phase)
+    of_mean = t_locked * level * scatter / math.sqrt(len(locked))
     return Lock(Estimate.around(fit[2], reach, "s"), Estimate.around(level, of_mean))
 
 

@@ -30,6 +30,7 @@ _LOWER_RAIL = 1.0
 _HEADROOM = 0.4
 _STEP = 5.0
 _LEAST_SUPPLY = 1.6
+_LEAST_BIAS = 0.5
 _SUPPLY_CONDUCTANCE = 100e-9 / 1.8**2
 _MISMATCH_AT_1_UM2 = 4e-3
 _SETTLING = np.geomspace(0.05, 12, 24)
@@ -216,7 +217,8 @@ class Agc(Die):
         }
         currents: dict[str, Signal] = {"vdd": Steady(vdd * _SUPPLY_CONDUCTANCE)}
         before, self._response = self._response, Response(voltages, currents)
-        if vdd < _LEAST_SUPPLY or itau <= 0:
+        # The loop wakes with its last bias, so that it powers up at vb in any order.
+        if vdd < _LEAST_SUPPLY or vb < _LEAST_BIAS or itau <= 0:
             self._course = None
             return
         gain = max(levels["iin"], 0.0) * self.values["ig0"] / itau
