@@ -58,10 +58,11 @@ def expand(chip: str, sim: Mapping[str, object]) -> dict[str, object]:
 def _read(path: Path, chip: str) -> dict[str, float]:
     content = read_toml(path)
     with located(path):
-        twin = table_of(content, ("format", "chip", "die", "parameters"), ("format", "chip"))
-        with located("format"):
-            if text_of(twin["format"]) != str(FORMAT):
-                raise Refused(f"it is not {FORMAT}. If a newer synbench wrote the file, upgrade.")
+        # Before the keys are checked: a newer format has keys that this release does not know.
+        version = table_of(content, required=["format"])["format"]
+        if str(version).strip() not in (str(FORMAT), f"{FORMAT}.0"):
+            raise Refused(f"format {version!r:.20} is unknown. Write format = 1, or upgrade.")
+        twin = table_of(content, ("format", "chip", "die", "parameters"), required=["chip"])
         with located("chip"):
             if (named := text_of(twin["chip"])).lower() != chip:
                 raise Refused(f"the twin is of {named}, and the bench has {chip}. Use its bench.")

@@ -79,6 +79,8 @@ def _progress(as_json: bool) -> "Iterator[Progress]":
     from rich.console import Console
     from rich.progress import Progress as Bars
 
+    from synbench.bench.interrupts import signal_number
+
     console = Console(stderr=True)
     bars = Bars(console=console, transient=True, redirect_stdout=False)
     task = bars.add_task("dies", total=None)
@@ -98,9 +100,11 @@ def _progress(as_json: bool) -> "Iterator[Progress]":
                     **state
                 )
             )
-        if as_json and isinstance(error, KeyboardInterrupt):
+        if not isinstance(error, KeyboardInterrupt):
+            raise
+        if as_json:
             print_json({"status": "aborted", "message": "the lot was stopped.", **state})
-        raise
+        raise Exit(128 + signal_number(error)) from None
 
 
 def _show(done: "Lot") -> None:

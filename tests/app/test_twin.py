@@ -1,0 +1,103 @@
+import math
+import tomllib
+
+import pytest
+
+from synbench import Refused
+from synbench.procedures import AgcLeak, AgcPredict, AgcSettling, TuningCurve
+from synbench.sim_backends.models.stochastic_synapse import StochasticSynapse
+from synbench.twin import expand, write_twin
+
+FILE = 'format = 1\nchip = "agc"\ndie = "W3-17"\n[parameters]\nvos = "2 mV"\nkappa = 0.6\n'
+
+
+@pytest.fixture
+def twin_of(simulate, tmp_path):
+    """Measures a die, and opens its twin."""
+
+    def make(chip, procedures, limits=None, pins=None, **sim):
+        with simulate(chip, instruments="ideal", pins=pins, **sim) as die:
+            steps = [die.run(procedure, limits=limits) for procedure in procedures]
+        write_twin(die.folder, tmp_path / "twin.toml")
+        options = {"instruments": "ideal", "seed": 1, "pins": pins}
+        return steps, simulate(chip, twin=tmp_path / "twin.toml", **options)
+
+    return make
+
+
+@pytest.mark.parametrize(
+    "procedure", [AgcSettling(high="1.8 nA", interval=2), AgcPredict(), AgcLeak(capacitance=2e-12)]
+)
+def test_the_twin_of_a_loop_gives_its_results(twin_of, simulate, procedure):
+    (measured,), twin = twin_of("agc", [procedure], die=5)
+    again = twin.run(procedure).results
+    for name, result in measured.results.items():
+        assert again[name].value == pytest.approx(result.value, rel=0.005, abs=0)
+    die = simulate("agc", die=5).truth
+    for name in ("lock_up", "lock_down", "period", "duty"):
+        assert twin.truth[name] == pytest.approx(die[name], rel=0.005)
+
+
+def test_the_twin_of_a_synapse_gives_its_results(twin_of):
+    sim = {"mismatch": "3 mV", "delta": "3 mV"}
+    (measured,), twin = twin_of("stochastic-synapse", [TuningCurve()], **sim)
+    truth, again = twin.truth, twin.run(TuningCurve()).results
+    for name, result in measured.results.items():
+        assert truth[name] == pytest.approx(result.value)
+        assert again[name].value == pytest.approx(result.value, abs=2 * result.reach)
+
+
+def test_depression_is_referred_to_the_nominal_biases():
+    found = StochasticSynapse.twin_parameters(
+        {"dv": 4e-3 * math.e, "tau": 0.2 / math.e}, {"vw": 0.337, "vr": 1.553}, {"width": 200e-6}
+    )
+    assert found == pytest.approx({"dv": 2e-3, "tau": 0.2})
+
+
+def test_a_die_that_misses_its_limits_has_a_twin(twin_of):
+    (step,), twin = twin_of("agc", [AgcPredict()], {"predicted_lock_up": (None, 1)}, die=2)
+    assert step.status == "fail"
+    assert twin.truth["lock_up"] == pytest.approx(step.results["predicted_lock_up"].value)
+
+
+def test_the_command_writes_a_file_once(simulate, cli, tmp_path):
+    with simulate("agc", die=3) as bench:
+        bench.run(AgcPredict())
+    done = cli("twin", bench.folder, "--out", "t.toml", "--json")
+    stored = tomllib.loads((tmp_path / "t.toml").read_text(encoding="utf-8"))
+    expected = {"format": 1, "chip": "agc", "die": "sim-3", "parameters": done.json["parameters"]}
+    assert stored == expected
+    assert cli("twin", bench.folder, "--out", "t.toml").returncode == 2
+
+
+def test_a_run_that_measured_nothing_has_no_twin(simulate, tmp_path):
+    with simulate("agc", pins={"vdd": 1.5}) as bench:
+        bench.run(AgcPredict())
+    with pytest.raises(Refused, match="no step that passed"):
+        write_twin(bench.folder, "t.toml")
+    assert not (tmp_path / "t.toml").exists()
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
+def test_other_keys_win_over_the_file(tmp_path, encoding):
+    (tmp_path / "t.toml").write_text(FILE, encoding=encoding, newline="\r\n")
+    sim = expand("agc", {"kappa": "0.8", "twin": "t.toml", "die": 2})
+    assert sim == {"vos": 0.002, "kappa": "0.8", "die": 2}
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "cause"),
+    [
+        ("format = 1", "format = 2\nlayers = 3", "upgrade"),
+        ('"agc"', '"mosfet"', "twin is of mosfet"),
+        ("vos", "vso", "Did you mean 'vos'"),
+        ("2 mV", "2 mA", "vos: .* wrong unit"),
+        ("0.6", "7", "kappa: .* impossible"),
+        ("0.6", "nan", "not a finite"),
+        ('vos = "2 mV"\nkappa = 0.6', "", "there are none"),
+    ],
+)
+def test_a_wrong_file_is_refused(tmp_path, old, new, cause):
+    (tmp_path / "t.toml").write_text(FILE.replace(old, new), encoding="utf-8")
+    with pytest.raises(Refused, match=f"t.toml: .*{cause}"):
+        expand("agc", {"twin": "t.toml"})
