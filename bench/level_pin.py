@@ -47,6 +47,8 @@ class LevelPin(Pin):
             compliance=wire.compliance or usual,
             ceiling=ceiling / abs(wire.scale),
             floating=spec.floating,
+            # Held at 0 V while its rail is still up, such a pin would get a pulse with no end.
+            open_when_off=spec.timed_below is not None,
         )
 
     def accuracy(self, level: float) -> Accuracy:

@@ -34,6 +34,8 @@ class SourceSetup:
     ceiling: float
     """The largest magnitude that the pin may see, for the instrument's own protection."""
     floating: bool = False
+    open_when_off: bool = False
+    """An SMU that is switched off opens its relay, where it would otherwise hold 0 V."""
 
 
 @dataclass(frozen=True)

@@ -88,7 +88,7 @@ class Keithley2400Channel(SmuChannel):
     def _setup(self, function: Function, setup: SourceSetup) -> list[Setting]:
         self.link.after_clear = ()
         return [
-            Setting(":OUTP:SMOD", "ZERO"),
+            Setting(":OUTP:SMOD", "HIMP" if setup.open_when_off else "ZERO"),
             Setting(":SYST:RSEN", False),
             # One function at a time, so that a leftover ohms reading cannot take the source over.
             Setting(":SENS:FUNC:CONC", False),

@@ -71,7 +71,7 @@ class KeysightB2900Channel(SmuChannel):
         output = f":OUTP{self.number}"
         return [
             Setting(f"{output}:LOW", "FLO" if setup.floating else "GRO"),
-            Setting(f"{output}:OFF:MODE", "ZERO"),
+            Setting(f"{output}:OFF:MODE", "HIZ" if setup.open_when_off else "ZERO"),
             Setting(f"{output}:ON:AUTO", False),
             Setting(f"{output}:OFF:AUTO", False),
             Setting(f"{output}:PROT", False),
