@@ -1,3 +1,5 @@
 """Procedures for a single transistor."""
 
-__all__: list[str] = []
+from synbench.procedures.transistor.subthreshold_iv import SubthresholdIv
+
+__all__ = ["SubthresholdIv"]

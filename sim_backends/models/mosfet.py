@@ -4,7 +4,8 @@ Currents are positive into the chip, so a pFET's drain current is negative. Only
 the pins matter. With no supply pin, `vd` stands in as the one that fixed pins follow.
 
 The EKV form is printed. Every parameter, spread and limit is assumed, as are the Early effect's
-form and a drain leakage that is constant beyond a few thermal voltages.
+form and a drain leakage that is constant beyond a few thermal voltages. Temperature changes the
+thermal voltage alone.
 """
 
 import math
@@ -17,8 +18,10 @@ from synbench.core.errors import Refused
 from synbench.sim_backends.chip_model import Response, Stimulus
 from synbench.sim_backends.models.damage import Limit
 from synbench.sim_backends.models.die import SILENCE, Die, Parameter
-from synbench.sim_backends.models.physics import KAPPA, THERMAL_VOLTAGE
+from synbench.sim_backends.models.physics import KAPPA
 from synbench.sim_backends.signals import Steady
+
+_BOLTZMANN, _CHARGE = 1.380649e-23, 1.602176634e-19
 
 
 class Mosfet(Die):
@@ -31,6 +34,7 @@ class Mosfet(Die):
         "i_spec": Parameter("A", 1e-6, 1e-12, 1.0),
         "early": Parameter("V", 50.0, 0.1, 1e12),
         "leakage": Parameter("A", 100e-15, 0.0, 1e-3),
+        "temperature": Parameter("K", 300.0, 4.0, 600.0),
     }
     limits: ClassVar = dict.fromkeys(("vg", "vd", "vs", "vb"), Limit(-5.5, 5.5))
 
@@ -41,12 +45,14 @@ class Mosfet(Die):
         if abs(self.values["polarity"]) != 1:
             raise Refused("polarity: there is none between. Give 1 for an nFET or -1 for a pFET.")
         self._response = SILENCE
+        self._drain_factor = 1.0
+        self._thermal = _BOLTZMANN / _CHARGE * self.values["temperature"]
 
     def truth(self) -> dict[str, float]:
-        """`swing` is in volts per decade. `i0` leaves out the Early effect."""
-        e_fold = THERMAL_VOLTAGE / self.values["kappa"]
+        """`swing` is in volts per decade. `i0` is at the drain voltage that the die last had."""
+        e_fold = self._thermal / self.values["kappa"]
         i0 = self.values["i_spec"] * math.exp(-self.values["threshold"] / e_fold)
-        return {"swing": e_fold * math.log(10), "i0": i0, **self.values}
+        return {"swing": e_fold * math.log(10), "i0": i0 * self._drain_factor, **self.values}
 
     def _draw(self, lot: np.random.Generator) -> dict[str, float]:
         spreads = {"i_spec": 0.1, "early": 0.1, "leakage": 0.5}
@@ -64,13 +70,15 @@ class Mosfet(Die):
         gate, drain, source = (sign * (levels[pin] - levels["vb"]) for pin in ("vg", "vd", "vs"))
         pinch_off = values["kappa"] * (gate - values["threshold"])
         forward, reverse = (
-            float(np.logaddexp(0.0, (pinch_off - end) / (2 * THERMAL_VOLTAGE))) ** 2
+            float(np.logaddexp(0.0, (pinch_off - end) / (2 * self._thermal))) ** 2
             for end in (source, drain)
         )
-        channel = (
-            values["i_spec"] * (forward - reverse) * (1 + abs(drain - source) / values["early"])
-        )
-        leakage = values["leakage"] * math.tanh(drain / (2 * THERMAL_VOLTAGE))
+        across = abs(drain - source)
+        early = 1 + across / values["early"]
+        if across > self._thermal:  # Less is what is left of a drain that was set to zero.
+            self._drain_factor = early * -math.expm1(-across / self._thermal)
+        channel = values["i_spec"] * (forward - reverse) * early
+        leakage = values["leakage"] * math.tanh(drain / (2 * self._thermal))
         currents = {"vd": channel + leakage, "vs": -channel, "vb": -leakage}
         self._response = Response(currents={pin: Steady(sign * i) for pin, i in currents.items()})
 

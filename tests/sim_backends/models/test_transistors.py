@@ -83,7 +83,7 @@ def test_mosfet_below_threshold_follows_its_truth(jig, polarity, number):
 
 def test_mosfet_above_threshold_has_a_square_law_and_an_early_effect(jig):
     die = jig("mosfet")
-    square_law = 1e-6 * (0.7 * 1.0 / (2 * 25.85e-3)) ** 2
+    square_law = 1e-6 * (0.7 * 1.0 / (2 * 25.852e-3)) ** 2
     assert drain(die, vg=1.7, vd=2) == approx(square_law * (1 + 2 / 50), rel=1e-4)
     assert drain(die, vd=4) == approx(square_law * (1 + 4 / 50), rel=1e-4)
     assert drain(die, vd=0) == 0
