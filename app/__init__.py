@@ -8,6 +8,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
+    from synbench.bench.adapters import Adapter as Adapter
     from synbench.bench.bench import Bench as Bench
     from synbench.core.errors import BenchFault as BenchFault
     from synbench.core.errors import Refused as Refused
@@ -30,6 +31,7 @@ if TYPE_CHECKING:
 __version__ = "0.1.0"
 
 _HOMES = {
+    "Adapter": "bench.adapters",
     "Bench": "bench.bench",
     "BenchFault": "core.errors",
     "Burst": "core.trains",

@@ -49,6 +49,8 @@ def _arguments(request: pytest.FixtureRequest, scratch: Path) -> dict[str, Any]:
     needed = marker.args[0] if marker and marker.args else options.pop("chip", None)
     if needed in shipped_benches():
         needed = SIMULATED + needed
+    elif needed and (beside_the_test := request.path.parent / needed).is_file():
+        needed = beside_the_test
     given = request.config.getoption("--bench")
     if given and needed:
         wants, has = (Target.resolve(each).wiring.chip for each in (needed, given))

@@ -18,7 +18,7 @@ from synbench.bench.toml_files import located, text_of
 from synbench.chips.chip import Chip
 from synbench.core.clock import Clock, RealClock, VirtualClock
 from synbench.core.errors import Refused, unknown
-from synbench.core.wiring import Wiring
+from synbench.core.wiring import InstrumentWiring, Wiring
 from synbench.records.die_record import DieRecord
 from synbench.records.manifest import RunRecord
 from synbench.records.traffic import TrafficLog
@@ -124,6 +124,16 @@ class Target:
             wiring = replace(wiring, instruments=exact)
         number = "nominal" if options.die is None else options.die
         return cls(replace(wiring, die=wiring.die or f"sim-{number}"), seed, sim, options)
+
+    def served_at(self, resources: Mapping[str, str]) -> Wiring:
+        """The wiring that reaches this simulation through sockets. Its die has no name."""
+        instruments = {
+            name: InstrumentWiring(
+                each.driver, resources[name], each.timeout, accuracy=each.accuracy
+            )
+            for name, each in self.wiring.instruments.items()
+        }
+        return replace(self.wiring, instruments=instruments, visa="@py", simulated=True, die="")
 
     def rack(self, clock: Clock) -> "Rack":
         from synbench.sim_backends.rack import Rack

@@ -1,7 +1,9 @@
 import itertools
 import json
+import socket
 import subprocess
 import sys
+from types import SimpleNamespace
 
 import pytest
 
@@ -46,3 +48,21 @@ def cli(capsys, monkeypatch):
         return done
 
     return run
+
+
+@pytest.fixture
+def served(tmp_path):
+    """The stochastic synapse's rack on loopback sockets, in a thread, and a bench file for it."""
+    from synbench.bench.bench_file import bench_file_text
+    from synbench.core.clock import RealClock
+    from synbench.sim_backends.server import Server
+    from synbench.target import Target
+
+    target = Target.resolve("sim:stochastic-synapse")
+    rack = target.rack(RealClock())
+    with Server(rack) as server, socket.socket() as never_listening:
+        never_listening.bind(("127.0.0.1", 0))
+        path = tmp_path / "served.toml"
+        path.write_text(bench_file_text(target.served_at(server.resources)), encoding="utf-8")
+        dead = f"TCPIP::127.0.0.1::{never_listening.getsockname()[1]}::SOCKET"
+        yield SimpleNamespace(path=path, rack=rack, resources=server.resources, dead_resource=dead)

@@ -2,7 +2,6 @@
 
 import signal
 import threading
-from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
 
@@ -26,7 +25,6 @@ def serve(
     """Put a simulated rack on loopback sockets, in real time, until Ctrl-C."""
     from synbench.bench.bench_file import bench_file_text
     from synbench.core.clock import RealClock
-    from synbench.core.wiring import InstrumentWiring
     from synbench.records.files import replace_file
     from synbench.sim_backends.server import Server
     from synbench.target import SIMULATED, Target
@@ -42,13 +40,7 @@ def serve(
         raise Refused(f"{others[0]} has no simulation that could be served. Use --dry-run instead.")
     server = Server(rack)
     try:
-        instruments = {
-            name: InstrumentWiring(
-                each.driver, server.resources[name], each.timeout, accuracy=each.accuracy
-            )
-            for name, each in target.wiring.instruments.items()
-        }
-        served = replace(target.wiring, instruments=instruments, visa="@py", simulated=True, die="")
+        served = target.served_at(server.resources)
         try:
             write_bench.parent.mkdir(parents=True, exist_ok=True)
             replace_file(write_bench, (_HEADING + bench_file_text(served)).encode())
