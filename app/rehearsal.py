@@ -6,6 +6,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from synbench.bench.bench import Levels
+from synbench.bench.interrupts import signals_raise
 from synbench.core.errors import Refused
 from synbench.core.quantities import format_quantity
 from synbench.runs import Step
@@ -41,7 +42,10 @@ def rehearse(target: Target, requests: Sequence[Request], pins: Levels | None = 
     if not target.has_model:
         rehearsal.gaps.append(f"what depends on readings, as {target.wiring.chip} has no model.")
     try:
-        with TemporaryDirectory(prefix="synbench-", ignore_cleanup_errors=True) as scratch:
+        with (
+            signals_raise(),
+            TemporaryDirectory(prefix="synbench-", ignore_cleanup_errors=True) as scratch,
+        ):
             _play(
                 Session(target.twin(), requests, pins=pins, out=Path(scratch), report=False),
                 rehearsal,

@@ -6,7 +6,7 @@ import threading
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from synbench.core.errors import Refused
 from synbench.records.files import inert, newest, rescue, stand_in, sync_folder, warn_held
@@ -104,8 +104,11 @@ def count_points(path: Path) -> int:
 def read_points(path: Path, columns: Sequence[str]) -> "pd.DataFrame":
     import pandas as pd
 
+    # Before 3.1, pandas may miss the last bit unless asked. From then on, asking is deprecated.
+    is_old = tuple(map(int, pd.__version__.split(".")[:2])) < (3, 1)
+    exactly: dict[str, Any] = {"float_precision": "round_trip"} if is_old else {}
     try:
-        points = pd.read_csv(io.BytesIO(_whole_rows(path)), float_precision="round_trip")
+        points: pd.DataFrame = pd.read_csv(io.BytesIO(_whole_rows(path)), **exactly)
     except (OSError, ValueError) as error:
         raise Refused(f"{path} cannot be read: {error}. Restore it from a backup.") from None
     if list(points.columns) != [inert(column) for column in columns]:

@@ -31,6 +31,8 @@ def exit_status(command: Callable[[], object]) -> int:
     except KeyboardInterrupt as interrupt:
         from synbench.bench.interrupts import signal_number
 
+        if "--json" in sys.argv:
+            print_json({"status": "aborted", "message": "stopped by a signal."})
         return 128 + signal_number(interrupt)
     return 0
 

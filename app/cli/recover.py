@@ -50,11 +50,13 @@ def off(
 ) -> None:
     """Switch every source off, in the chip's order, and read each back."""
     from contextlib import ExitStack, closing
+    from dataclasses import replace
 
     from synbench.bench.lock import owning
     from synbench.target import Connection, Target
 
-    target = Target.resolve(bench)
+    # Not even a damaged record of the die may stand in the way.
+    target = replace(Target.resolve(bench), reads_record=False)
     with ExitStack() as held, closing(Connection(target, {})) as connection:
         if target.options is None and not force:
             held.enter_context(owning(connection.bench.links().values()))
