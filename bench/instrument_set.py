@@ -83,7 +83,10 @@ class InstrumentSet:
         if entry.driver == SERIAL_DAC:
             dac = SerialDac(name, entry, self._around.clock, self._around.log)
             self._adapters |= {channel: dac.adapter(channel.number) for channel in channels}
-            return dac.connect()
+            identity = dac.connect()
+            for channel in channels:  # A reset may have left them anywhere.
+                dac.set(channel.number, 0.0)
+            return identity
         if entry.driver == MANUAL:
             self._adapters |= {channel: self._by_hand(channel) for channel in channels}
             return "set by hand"

@@ -103,7 +103,7 @@ class SerialDac:
 
     def adapter(self, channel: int) -> Adapter:
         return Adapter(
-            set=partial(self._set, channel),
+            set=partial(self.set, channel),
             get=partial(self._get, channel) if "get" in self.board.texts else None,
             close=self.close,
             accuracy=(0.0, self.board.reach.accuracy.offset),
@@ -140,7 +140,7 @@ class SerialDac:
     def __str__(self) -> str:
         return f"{self._name} ({self._wiring.resource})"
 
-    def _set(self, channel: int, volts: float) -> None:
+    def set(self, channel: int, volts: float) -> None:
         command, ack = self.board.command("set", channel, volts), self.board.texts.get("ack")
         if (reply := self._exchange(command, answered=ack is not None)) != (ack or ""):
             raise InstrumentError(
