@@ -42,6 +42,8 @@ def plan_path(word: str) -> Path | None:
             raise unknown("shipped plan", name, shipped)
         return shipped[name]
     path = Path(word)
+    if word in shipped_plans() and not path.is_file():
+        raise Refused(f"{word} is not a procedure. For its shipped plan, write {SHIPPED}{word}.")
     return path if path.suffix or len(path.parts) > 1 or path.is_file() else None
 
 

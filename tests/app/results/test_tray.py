@@ -8,7 +8,7 @@ from synbench import prompts
 from synbench.bench.bench import Bench
 from synbench.bench.bench_file import bench_file_text
 from synbench.core.clock import RealClock
-from synbench.core.errors import BenchFault
+from synbench.core.errors import BenchFault, Refused
 from synbench.sim_backends.server import Server
 from synbench.target import Target
 
@@ -50,6 +50,16 @@ def test_a_die_that_fails_does_not_end_the_tray(tray):
     done = tray("gauge", "--dies", "A,B", "--set", "mode=stuck", "--json")
     assert done.returncode == 1
     assert [run["status"] for run in done.json["runs"]] == ["fail", "fail"]
+
+
+def test_a_die_that_is_refused_is_left_out(tray, monkeypatch):
+    def worn_out(target, *rest):
+        if target.wiring.die == "B":
+            raise Refused("its dose budget is spent.")
+
+    monkeypatch.setattr("synbench.cli.tray._rehearse", worn_out)
+    done = tray("gauge", "--dies", "A,B,C", "--json")
+    assert (done.returncode, done.json["passed"], done.json["not_measured"]) == (3, 2, ["B"])
 
 
 @pytest.mark.parametrize(
