@@ -4,6 +4,7 @@ import codecs
 import json
 import re
 import tomllib
+import unicodedata
 from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
@@ -40,7 +41,7 @@ def read_toml(path: Path) -> dict[str, Any]:
     try:
         return tomllib.loads(text)
     except (ValueError, RecursionError):
-        text = text.translate(_TYPOGRAPHY)
+        text = re.sub(r"(?m)^```\w*\s*?$", "", text.translate(_TYPOGRAPHY))
     try:
         return tomllib.loads(text)
     except (ValueError, RecursionError) as error:
@@ -98,8 +99,8 @@ def text_of(value: object) -> str:
     """A name or label. A bare whole number counts, as in `die = 17`."""
     if isinstance(value, bool) or not isinstance(value, str | int):
         raise Refused(f"{value!r:.60} is not text. Put it in quotes.")
-    text = str(value).strip()
-    if len(text) > 200 or not text.replace("\xa0", " ").isprintable():
+    text = unicodedata.normalize("NFC", re.sub("[\xa0\u202f]", " ", str(value))).strip()
+    if len(text) > 200 or not text.replace("\u200d", "").isprintable():  # That one joins emoji.
         raise Refused(f"{text[:40]!r} is too long, or has control characters. Retype it.")
     return text
 
