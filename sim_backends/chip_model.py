@@ -68,8 +68,11 @@ class ChipModel(ABC):
     def true_results(
         cls, truth: Mapping[str, Any], settings: Mapping[str, Any]
     ) -> Mapping[str, Any]:
-        """What a step with these settings should find, by result: the truth of the same name."""
-        return truth
+        """What a step with these settings should find, by result: the truth of the same name.
+
+        Where the biases move a parameter off its nominal value, `NAME_effective` stands for it.
+        """
+        return {name: truth.get(f"{name}_effective", value) for name, value in truth.items()}
 
     @classmethod
     def twin_parameters(

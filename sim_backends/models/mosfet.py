@@ -10,7 +10,7 @@ thermal voltage alone.
 
 import math
 from collections.abc import Mapping
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -53,6 +53,25 @@ class Mosfet(Die):
         e_fold = self._thermal / self.values["kappa"]
         i0 = self.values["i_spec"] * math.exp(-self.values["threshold"] / e_fold)
         return {"swing": e_fold * math.log(10), "i0": i0 * self._drain_factor, **self.values}
+
+    @classmethod
+    def twin_parameters(
+        cls, results: Mapping[str, float], levels: Mapping[str, float], settings: Mapping[str, Any]
+    ) -> dict[str, float]:
+        """Weak inversion cannot tell `i_spec` from `threshold`, so the first stays nominal."""
+        if "kappa" not in results or "i0" not in results:
+            return {}
+        kappa, kelvin = results["kappa"], settings.get("temperature", 300.0)
+        thermal, across = _BOLTZMANN / _CHARGE * kelvin, settings.get("vds", 0.5)
+        i_spec, early = cls.hidden["i_spec"].nominal, cls.hidden["early"].nominal
+        at_threshold = i_spec * (1 + across / early) * -math.expm1(-across / thermal)
+        return {
+            "polarity": -1.0 if settings.get("polarity") == "p" else 1.0,
+            "kappa": kappa,
+            "threshold": thermal / kappa * math.log(at_threshold / results["i0"]),
+            "i_spec": i_spec,
+            "temperature": kelvin,
+        }
 
     def _draw(self, lot: np.random.Generator) -> dict[str, float]:
         spreads = {"i_spec": 0.1, "early": 0.1, "leakage": 0.5}
