@@ -6,5 +6,6 @@ from synbench.procedures.agc import *
 from synbench.procedures.depressing import *
 from synbench.procedures.floating_gate import *
 from synbench.procedures.general import *
+from synbench.procedures.imported import *
 from synbench.procedures.stochastic import *
 from synbench.procedures.transistor import *

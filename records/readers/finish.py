@@ -10,7 +10,7 @@ from synbench.records.readers.cells import OVERFLOW, tidy
 from synbench.records.readers.columns import Column
 from synbench.records.readers.sheet import NO_TABLE
 from synbench.records.readers.source import Source
-from synbench.records.readers.table import TIME, Table
+from synbench.records.readers.table import TIME, Table, printable
 from synbench.records.readers.units import Unit, parse_heading, suggested_unit
 
 
@@ -52,7 +52,7 @@ def finish(format_name: str, columns: list[Column], source: Source, names: Seque
         {name: unit.symbol for name, unit in units.items()},
         guessed_names,
         guessed_units,
-        tuple(source.notes),
+        tuple(map(printable, source.notes)),
         source.metadata,
     )
 
@@ -132,7 +132,7 @@ def _time_first(columns: list[Column]) -> list[Column]:
 def _by_name(columns: list[Column]) -> dict[str, Column]:
     named: dict[str, Column] = {}
     for column in columns:
-        name = stem = "".join(letter for letter in column.name if letter.isprintable()) or "column"
+        name = stem = printable(column.name) or "column"
         copy = 1
         while name in named:
             copy += 1

@@ -21,7 +21,7 @@ from synbench.records.readers.columns import Column
 from synbench.records.readers.finish import finish
 from synbench.records.readers.sheet import unwrapped
 from synbench.records.readers.source import Choices, Source, open_source
-from synbench.records.readers.table import Table
+from synbench.records.readers.table import Table, printable
 
 Reader = Callable[[Source], list[Column]]
 
@@ -82,15 +82,16 @@ def read_file(
         if value is not None and value not in allowed:
             raise Refused(f"{option} takes {allowed[0]!r} or {allowed[1]!r}, not {value!r:.40}.")
     names = columns.split(",") if isinstance(columns, str) else columns or ()
+    place = printable(str(path))
     try:
         source = open_source(Path(path), Choices(decimal, series, date_order, partial))
         source = unwrapped(source)
         name, read = _detect(source)
         return finish(name, read(source), source, names)
     except OSError as error:
-        raise Refused(f"{path}: cannot be read ({error.strerror}). Check the path.") from None
+        raise Refused(f"{place}: cannot be read ({error.strerror}). Check the path.") from None
     except Refused as refusal:
-        raise Refused(f"{path}: {refusal}") from None
+        raise Refused(f"{place}: {printable(str(refusal))}") from None
 
 
 def _detect(source: Source) -> tuple[str, Reader]:

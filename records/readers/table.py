@@ -65,3 +65,8 @@ class Table:
             finite = {key: float(x) if math.isfinite(x) else None for key, x in figures.items()}
             columns.append({"name": name, "unit": unit, **finite})
         return {"format": self.format, "rows": len(self.data), "columns": columns}
+
+
+def printable(text: str) -> str:
+    """Without the characters that a terminal would obey."""
+    return "".join(letter for letter in text if letter.isprintable())
