@@ -1,12 +1,13 @@
 """Autocorrelation and spectrum of a sequence of passed and failed spikes."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
 
-from synbench.analysis.intervals import Mean, series_mean
+from synbench.analysis.intervals import proportion, series_mean
 from synbench.core.arrays import Bits, Floats
-from synbench.core.estimate import Estimate
+from synbench.core.estimate import Z95, Estimate
 
 # Shorter segments would flatten the peak at the rate of passed spikes.
 _LONGEST_SEGMENT = 500
@@ -26,13 +27,22 @@ class Spectrum:
 def autocorrelation(trains: list[Bits], lag: int) -> Estimate:
     """A(n) = E[s(k)·s(k+n)] − E[s]². No pair spans two trains."""
     p = float(np.concatenate(trains).mean())
+    if p > 0.5:  # Failures have the same A(n), and then it is their pairs that are rare.
+        return autocorrelation([~train for train in trains], lag)
     early = np.concatenate([train[: len(train) - lag] for train in trains]).astype(float)
     late = np.concatenate([train[lag:] for train in trains]).astype(float)
     # Each pair's influence on the estimate, the error of p included.
     influence = series_mean(early * late - p * (early + late))
-    return Mean(
-        float(np.mean(early * late)) - p**2, influence.variance, influence.freedom
-    ).estimate()
+    reach = influence.estimate().reach
+    # Under strong depression few pairs pass, or none, and their own scatter understates their
+    # error. So that part of the reach is exchanged for Wilson's, where that is wider.
+    both = proportion(int(early @ late), len(early))
+    others = reach**2 - Z95**2 * both.value * (1 - both.value) / len(early)
+    below, above = (
+        math.sqrt(max(others + (end - both.value) ** 2, reach**2)) for end in (both.low, both.high)
+    )
+    value = both.value - p**2
+    return Estimate(value, value - below, value + above)
 
 
 def spectrum(trains: list[Bits], rate: float) -> Spectrum:

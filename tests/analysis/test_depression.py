@@ -1,0 +1,74 @@
+import numpy as np
+import pytest
+from scipy.optimize import minimize
+from scipy.special import log_ndtr
+
+from synbench.analysis.depression import DepressionFit, Response
+from synbench.core.estimate import Estimate
+
+DELTA, DV, TAU, LEVEL = 2e-3, 1.5e-3, 0.1, 8e-3
+TIMES = np.add.outer(np.arange(5) * 0.7, np.arange(300) * 1e-3).ravel()
+EXACT = Estimate.around(0, 0, "V"), Estimate.around(DELTA, 0, "V")
+
+
+def respond(random, times=TIMES, left_over=0.0, df=0.0, dv=DV):
+    depression, facilitation, passed = left_over, 0.0, []
+    for gap, draw in zip(
+        np.diff(times, prepend=0), random.standard_normal(len(times)), strict=True
+    ):
+        depression, facilitation = (
+            depression * np.exp(-gap / TAU),
+            facilitation * np.exp(-gap / 0.03),
+        )
+        passed.append(DELTA * draw < LEVEL - depression + facilitation)
+        depression, facilitation = depression + dv * passed[-1], facilitation + df
+    return Response(times, np.array(passed), LEVEL)
+
+
+def test_it_finds_the_maximum_that_a_general_optimizer_finds():
+    train = respond(np.random.default_rng(0), np.append(0, TIMES + 5))
+    ages = np.subtract.outer(train.times, train.times[train.passed])
+    ages[ages <= 0] = np.inf
+
+    def cost(logs):
+        z = (LEVEL - np.exp(logs[0]) * np.exp(-ages / np.exp(logs[1])).sum(axis=1)) / DELTA
+        return -log_ndtr(np.where(train.passed, z, -z)).sum()
+
+    best = np.exp(minimize(cost, np.log([DV, TAU]), method="Nelder-Mead").x)
+    found = DepressionFit([train], *EXACT).result
+    assert [found.dv.value, found.tau.value] == pytest.approx(best, rel=3e-3)
+
+
+def test_intervals_carry_earlier_errors_and_what_was_left_over():
+    random, held, chances = np.random.default_rng(0), [], []
+    for _ in range(120):
+        offset = Estimate.around(random.normal(0, 3e-4), 1.96 * 3e-4)
+        delta = Estimate.around(random.normal(DELTA, 1e-4), 1.96e-4)
+        fit = DepressionFit([respond(random, left_over=6e-3)], offset, delta)
+        found = fit.result
+        pairs = (found.dv, DV), (found.tau, TAU), (found.offset, 0), (found.delta, DELTA)
+        held.append([estimate.holds(true) for estimate, true in pairs])
+        chances.append(fit.misfit)
+    assert np.mean(held, axis=0).min() > 0.89
+    assert np.mean(np.array(chances) < 0.05) < 0.11
+
+
+def test_without_delta_it_gives_the_ratio():
+    found = DepressionFit([respond(np.random.default_rng(0))]).result
+    assert found.dv is None
+    assert found.dv_over_delta.value == pytest.approx(DV / DELTA, abs=2 * found.dv_over_delta.reach)
+
+
+def test_facilitation_is_a_misfit():
+    assert not DepressionFit([respond(np.random.default_rng(0), df=2e-4)], *EXACT).follows_model
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("earlier", [EXACT, ()])
+@pytest.mark.parametrize("count", [1, 2, 30, 1500])
+@pytest.mark.parametrize("share", [0, 0.5, 1])
+def test_a_record_with_no_depression_in_it_gives_none(earlier, count, share):
+    passed = np.random.default_rng(0).random(count) < share
+    fit = DepressionFit([Response(TIMES[:count], passed, 0.0)], *earlier)
+    assert fit.result is None
+    assert 0 <= fit.misfit <= 1
