@@ -11,7 +11,7 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -24,6 +24,9 @@ from synbench.sim_backends.signals import Curve
 
 _SLOPE = 2 * THERMAL_VOLTAGE / KAPPA
 _READ_DRIVE = -0.25
+_READ_MODE = {"vdd": 2.5, "vg": 1.5}
+_SOURCE_ERROR = 0.025
+"""Levels this near to read mode's are read mode. 5 mV on `vg` moves the current by 7 %."""
 _RELAXED_GATE = -1.0
 _INJECTION_ONSET = 3.0
 _STEPS_WHEN_OPPOSED = 256
@@ -109,12 +112,31 @@ class FgTransistor(Die):
         self._course: _Course | None = None
         self._response = SILENCE
         self._now = 0.0
+        self._read_drive = _READ_DRIVE
 
     def truth(self) -> dict[str, float]:
-        """`current` is what read mode would give, whichever mode the pins are in."""
+        """`current` is what read mode gives on this bench, whichever mode the pins are in."""
         gate = self._gate(self._now)
-        current = self.values["i_spec"] * float(_inversion(_READ_DRIVE - gate))
+        current = self.values["i_spec"] * float(_inversion(self._read_drive - gate))
         return {"current": current, **self.values, "g": gate}
+
+    @classmethod
+    def true_results(
+        cls, truth: Mapping[str, Any], settings: Mapping[str, Any]
+    ) -> Mapping[str, Any]:
+        """A measured `rate` is in e-folds per second at one bias, and is not the model's."""
+        return {name: value for name, value in truth.items() if name != "rate"}
+
+    @classmethod
+    def twin_parameters(
+        cls, results: Mapping[str, float], levels: Mapping[str, float], settings: Mapping[str, Any]
+    ) -> dict[str, float]:
+        """The gate's charge, from the current in read mode."""
+        if results.get("current", 0.0) <= 0:
+            return {}
+        i_spec = cls.hidden["i_spec"].nominal
+        drive = _SLOPE * math.log(math.expm1(math.sqrt(results["current"] / i_spec)))
+        return {"g": _READ_DRIVE - drive, "i_spec": i_spec}
 
     def _draw(self, lot: np.random.Generator) -> dict[str, float]:
         return {
@@ -128,6 +150,8 @@ class FgTransistor(Die):
     def _rebias(self, levels: Mapping[str, float], now: float) -> None:
         channel = max(levels["vdd"] - levels["vd"], 0.0) if "vd" in levels else 0.0
         drive = 0.5 * (levels["vdd"] - levels["vg"] - 1.0) + _READ_DRIVE
+        if all(abs(levels[pin] - level) < _SOURCE_ERROR for pin, level in _READ_MODE.items()):
+            self._read_drive = drive
         self._course = _Course(now, self._gate(now), drive, channel, levels["vtun"], self.values)
         current = Curve(self._course.current_at)
         self._response = Response(currents={"vd": current, "vdd": current})
