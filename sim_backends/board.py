@@ -10,6 +10,7 @@ from dataclasses import dataclass
 from synbench.core.clock import Clock
 from synbench.core.wiring import Channel, PinWiring
 from synbench.sim_backends.chip_model import ChipModel, Response, Stimulus
+from synbench.sim_backends.pads import NO_DEFECTS, Defects, Pads
 from synbench.sim_backends.recording import Recording
 from synbench.sim_backends.signals import Pulses, Schedule, Signal, Steady
 
@@ -54,6 +55,8 @@ class Terminal:
         """From now on. `None` leaves the net open."""
         if drive != self.applied:
             self.applied = drive
+            if self.pin:
+                self._board.pads.force(self.pin, drive.level if drive and drive.unit == "A" else 0)
             self._board.advance(self._board.now)
 
     def record(self, unit: str) -> Recording:
@@ -64,8 +67,15 @@ class Terminal:
 class Board:
     """Lazy: nothing happens until `sync`, which plays what is due in the order of time."""
 
-    def __init__(self, model: ChipModel, pins: Mapping[str, PinWiring], clock: Clock) -> None:
+    def __init__(
+        self,
+        model: ChipModel,
+        pins: Mapping[str, PinWiring],
+        clock: Clock,
+        defects: Defects = NO_DEFECTS,
+    ) -> None:
         self.model = model
+        self.pads = Pads(model, pins, defects)
         self.pins = pins
         self.clock = clock
         self.now = clock.now()
@@ -117,7 +127,7 @@ class Board:
         """Run the model under the present drives. An empty span shows it a change at once."""
         while True:
             stimulus = self._stimulus(self._span_end(until))
-            response = self.model.advance(stimulus)
+            response = self.pads.advance(stimulus)
             self._recordings = [entry for entry in self._recordings if entry[2].is_open]
             for terminal, unit, recording in self._recordings:
                 recording.extend(stimulus.stop, self._seen(terminal, unit, stimulus, response))

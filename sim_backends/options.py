@@ -1,4 +1,4 @@
-"""What `--sim` and `--seed` choose: the die, the noise and the instruments' errors."""
+"""What `--sim` and `--seed` choose: the die, its defects, the noise and instruments' errors."""
 
 import re
 from collections.abc import Mapping
@@ -10,6 +10,7 @@ from synbench.core.errors import Refused, unknown
 from synbench.core.quantities import parse_quantity
 from synbench.sim_backends.faults import Fault, parse_fault
 from synbench.sim_backends.models.registry import model_of
+from synbench.sim_backends.pads import DEFECTS, NO_DEFECTS, Defects
 
 
 @dataclass(frozen=True)
@@ -22,6 +23,7 @@ class SimOptions:
     overrides: Mapping[str, float] = field(default_factory=dict)
     """Hidden parameters of the model, in SI units."""
     faults: tuple[Fault, ...] = ()
+    defects: Defects = NO_DEFECTS
 
 
 def parse_options(chip: str, pairs: Mapping[str, object], seed: int) -> SimOptions:
@@ -31,7 +33,8 @@ def parse_options(chip: str, pairs: Mapping[str, object], seed: int) -> SimOptio
         raise Refused(f"--seed: {seed} is negative. Give a whole number from 0 up.")
     die, ideal, overrides = None, False, {}
     faults: tuple[Fault, ...] = ()
-    keys = ("die", "instruments", "fault", *model.parameters)
+    defects: dict[str, frozenset[str]] = {}
+    keys = ("die", "instruments", "fault", *DEFECTS, *model.parameters)
     for key, given in pairs.items():
         if key not in keys:
             raise unknown("key", key, keys, "--sim")
@@ -43,6 +46,8 @@ def parse_options(chip: str, pairs: Mapping[str, object], seed: int) -> SimOptio
             elif key == "fault":
                 texts = given if isinstance(given, list | tuple) else str(given).split(",")
                 faults = tuple(parse_fault(str(text)) for text in texts)
+            elif key in DEFECTS:
+                defects[key] = frozenset(pin.strip() for pin in str(given).lower().split(","))
             else:
                 overrides[key] = parse_quantity(given, model.parameters[key])
         except Refused as error:
@@ -51,7 +56,7 @@ def parse_options(chip: str, pairs: Mapping[str, object], seed: int) -> SimOptio
         model(die, overrides, np.random.default_rng(seed))  # It alone knows what is impossible.
     except Refused as error:
         raise Refused(f"--sim {error}") from None
-    return SimOptions(die, seed, ideal, overrides, faults)
+    return SimOptions(die, seed, ideal, overrides, faults, Defects(**defects))
 
 
 def _parse_die(given: object) -> int | None:

@@ -24,7 +24,7 @@ class Rack:
         self.clock = clock
         noise = np.random.default_rng(_seed(options, "chip"))
         model = model_of(wiring.chip)(options.die, options.overrides, noise)
-        self.board = Board(model, wiring.pins, clock)
+        self.board = Board(model, wiring.pins, clock, options.defects)
         self.instruments: dict[str, SimulatedInstrument] = {
             name: SIMULATORS[instrument.driver](
                 name, self.board, _seed(options, f"instruments.{name}"), options.ideal
