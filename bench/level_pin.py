@@ -18,6 +18,12 @@ _SETTLING_DEADLINE = 2.0
 _BOARD_COMPLIANCE = {"V": 1e-3, "A": 5.0}
 
 
+class InCompliance(BenchFault):
+    def __init__(self, message: str, pin: str = "") -> None:
+        super().__init__(message)
+        self.pin = pin
+
+
 class LevelPin(Pin):
     def __init__(
         self, spec: PinSpec, wire: PinWiring, panel: Panel, trust: float, terminal: Terminal
@@ -130,10 +136,12 @@ class LevelPin(Pin):
         deadline = self._panel.clock.now() + _SETTLING_DEADLINE + self._wire.settle
         while True:
             reading = meter.read(setup)
-            if reading.flag:
-                raise BenchFault(
+            # At zero, a current source's own offset runs an open pin up to its compliance.
+            if reading.flag and (level or self._wire.instrument_unit == "V"):
+                raise InCompliance(
                     f"{self.name} (on {self._wire.channel}) is in {reading.flag} at "
-                    f"{format_quantity(level, self.spec.unit)}. Look for a short or an open."
+                    f"{format_quantity(level, self.spec.unit)}. Look for a short or an open.",
+                    self.name,
                 )
             slack = (stated + reading.accuracy.bound(reading.value)) * abs(scale)
             self._panel.guard.check_reading(self.name, reading.value * scale, slack)

@@ -13,7 +13,9 @@ class FixedPin(Pin):
     """Set by a trimmer or jumper, so it comes up with the supply and cannot be changed."""
 
     def _check_level(self, level: float) -> None:
-        if level != self._wire.fixed:
+        rails, levels = self._panel.guard.chip.rails, self._panel.guard.levels
+        is_down = rails and self.name not in rails and not any(levels[rail] for rail in rails)
+        if level != self._wire.fixed and (level or not is_down):
             fixed = format_quantity(self._wire.fixed or 0.0, self.spec.unit)
             self._cannot(
                 f"is fixed at {fixed} and cannot go to {format_quantity(level, self.spec.unit)}. "
