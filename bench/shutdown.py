@@ -7,6 +7,7 @@ from types import MappingProxyType
 
 from synbench.core.capabilities import SwitchOff
 from synbench.core.clock import Clock
+from synbench.core.errors import LinkError
 from synbench.instruments.link import Link, LinkDown
 
 _PATIENCE = 0.75
@@ -74,7 +75,7 @@ class _Player:
                 self._slow.add(name)
             if name not in self._unreachable:
                 try:
-                    _send(step.how, link)  # After a fault, this clears or reopens the link first.
+                    _send(step.how, link)
                 except Exception:
                     self._unreachable.add(name)
         return False
@@ -105,8 +106,16 @@ def _hurried(link: Link) -> Iterator[None]:
 
 
 def _send(how: SwitchOff, link: Link) -> None:
-    for command in how.commands:
-        link.write(command)
+    """After a fault, a write clears the link first. A lost connection has to be reopened too."""
+    for is_last in (False, True):
+        try:
+            for command in how.commands:
+                link.write(command)
+            return
+        except LinkError as error:
+            if is_last or isinstance(error, LinkDown):
+                raise
+            link.close()
 
 
 def _switch_off(how: SwitchOff, link: Link) -> bool:

@@ -137,16 +137,14 @@ def trial(number: int, campaign_seed: int = 0) -> Trial:
     scenario, seed = number % len(SCENARIOS), int(random.integers(_NOISE_SEEDS))
     usual = clean(scenario, seed)
     assert usual.status == "pass", f"{SCENARIOS[scenario]} fails with no fault: {usual.message}"
-    count = random.choice([1, 2, 3], p=[0.7, 0.2, 0.1])
-    faults = tuple(_draw(random, usual.exchanges) for _ in range(count))
-    bench, steps, settings = SCENARIOS[scenario]
-    options = [f"--set {key}={value}" for key, value in settings.items()]
-    command = " ".join([f"synbench run {steps} --bench sim:{bench} --seed {seed}", *options])
-    command += f" --sim fault={','.join(faults)}"
-    try:
-        played = play(scenario, seed, faults)
-    except Exception as error:
-        return Trial(command, Played("crashed"), [f"crashed: {error!r}"], False)
+    count, played = random.choice([1, 2, 3], p=[0.7, 0.2, 0.1]), Played()
+    while not played.struck:  # Not every fault fits an exchange that is still to come.
+        faults = tuple(_draw(random, usual.exchanges) for _ in range(count))
+        command = _command(scenario, seed, faults)
+        try:
+            played = play(scenario, seed, faults)
+        except Exception as error:
+            return Trial(command, Played("crashed"), [f"crashed: {error!r}"], False)
     wrong = _wrong_results(played, usual)
     violations = [
         *([f"damaged: {played.damage}"] if played.damage else []),
@@ -155,6 +153,13 @@ def trial(number: int, campaign_seed: int = 0) -> Trial:
         *wrong,
     ]
     return Trial(command, played, violations, played.status == "pass" and not wrong)
+
+
+def _command(scenario: int, seed: int, faults: tuple[str, ...]) -> str:
+    bench, steps, settings = SCENARIOS[scenario]
+    options = [f"--set {key}={value}" for key, value in settings.items()]
+    words = [f"synbench run {steps} --bench sim:{bench} --seed {seed}", *options]
+    return " ".join([*words, f"--sim fault={','.join(faults)}"])
 
 
 def _draw(random: np.random.Generator, exchanges: Counter[str]) -> str:
@@ -206,10 +211,9 @@ def main() -> int:
             what = "; ".join(each.violations) or f"{each.played.status}: {each.played.message}"
             print(f"run {number}: {what}\n    {each.command}", flush=True)
     faulthandler.cancel_dump_traceback_later()
-    struck = [each for each in trials if each.played.struck]
     broken, (through, single) = sum(bool(each.violations) for each in trials), share_through(trials)
-    print(f"{len(trials)} runs; a fault struck in {len(struck)}; {broken} broke a rule")
-    print("of those struck:", dict(Counter(each.played.status for each in struck)))
+    print(f"{len(trials)} runs, of which {broken} broke a rule")
+    print("verdicts:", dict(Counter(each.played.status for each in trials)))
     print(f"one passing fault: {through} of {single} finished and agreed")
     return int(broken > 0 or through < 0.9 * single)
 

@@ -122,6 +122,8 @@ def finish(run: "Run", as_json: bool, status: int | None = None, junit: Path | N
             show_runs([run])
             report = newest(run.report)
             print(f"Report: {report}" if report.exists() else f"Folder: {run.folder}")
+    if status is None and (left_on := run._stored.record.unconfirmed):
+        say(f"not confirmed off when the run ended: {', '.join(left_on)}.")
     if junit:
         from synbench.junit import write_junit
 

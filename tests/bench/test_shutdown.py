@@ -11,6 +11,7 @@ from synbench.core.clock import VirtualClock
 from synbench.core.errors import BenchFault, LinkError
 from synbench.core.wiring import InstrumentWiring
 from synbench.instruments.link import LinkDown
+from synbench.sim_backends.faults import Fault
 
 
 class ScriptedLink:
@@ -95,3 +96,17 @@ def test_an_output_that_will_not_go_off_is_named_and_the_rest_are_off(simulate):
         bench.close()
     assert "NOT confirmed off: voff, ibias" in repr(bench)
     assert bench.truth["pins"]["vdd"] == 0
+
+
+@pytest.mark.parametrize("kind", ["peer-closed-spin", "wedged-after-timeout"])
+@pytest.mark.parametrize("instrument", ["biases", "tunnel"])
+def test_a_link_that_fails_during_the_shutdown_is_mended_before_the_rail_falls(
+    simulate, kind, instrument
+):
+    bench = simulate()
+    injector = bench._connection.rack.injector
+    injector.pending.append(Fault(kind, instrument))
+    bench.close()
+    assert injector.struck
+    assert not bench.truth["damaged"]
+    assert not any(bench.truth["pins"].values())
