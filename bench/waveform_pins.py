@@ -1,7 +1,8 @@
 """Pins on a generator or a scope."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -18,7 +19,7 @@ from synbench.core.capabilities import (
     ScopeInput,
     Trigger,
 )
-from synbench.core.errors import Refused
+from synbench.core.errors import CaptureError, Refused
 from synbench.core.quantities import format_quantity
 from synbench.core.readings import Accuracy, Reading, Trace
 from synbench.core.trains import Train
@@ -85,6 +86,7 @@ class PulsePin(WatchedPin):
         if not isinstance(channel, PulseSource) or wire.instrument_unit != "V" or wire.scale < 0:
             self._cannot("needs a pulse generator with a positive scale. Change the bench file")
         self.generator = channel
+        self._is_playing = False
         self._switch = Switch(channel.is_on, channel.how_to_switch_off)
 
     def accuracy(self, level: float) -> Accuracy:
@@ -93,12 +95,37 @@ class PulsePin(WatchedPin):
 
     def send(self, train: Train) -> None:
         """Play a train and wait for its end, with no capture."""
+        with self.playing(train):
+            pass
+
+    @contextmanager
+    def playing(self, train: Train) -> Iterator[None]:
+        """Play a train during a block, and then wait for its end.
+
+        In the block, a capture with this pin as its stimulus plays nothing itself: its time zero
+        is the first pulse after the scope is armed.
+        """
         self._check_train(train)
-        if self._panel.state != "paper":
-            with self._panel.acting():
-                self._load(train)
-                self.generator.fire()
+        if self._is_playing:
+            self._cannot("is still playing a train. Send the next one after that block")
+        if self._panel.state == "paper":
+            yield
+            return
+        with self._panel.acting():
+            self._load(train)
+            self.generator.fire()
+        self._is_playing = True
+        try:
+            yield
+        except (Refused, CaptureError):
+            # The bench goes on after these, and a generator ignores a trigger while it plays.
+            with suppress(Refused, CaptureError), self._panel.acting():
                 self.generator.finish_train()
+            raise
+        finally:
+            self._is_playing = False
+        with self._panel.acting():
+            self.generator.finish_train()
 
     def _check_train(self, train: Train) -> None:
         if train.count < 1 or not train.finest > 0:
@@ -154,11 +181,12 @@ def capture(
     if panel.state == "paper":
         return {}
     inputs = tuple(_input(pin, swings.get(pin.name) or pin._swing()) for pin in pins)
+    plays = stimulus and not source._is_playing
     with panel.acting():
-        if stimulus:
+        if plays:
             source._load(train)
         scope.arm(CaptureSetup(inputs, duration, interval, trigger))
-        if stimulus:
+        if plays:
             source.generator.fire()
             source.generator.finish_train()
         traces = scope.collect()

@@ -1,0 +1,90 @@
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Annotated
+
+import numpy as np
+
+from synbench.analysis.intervals import Mean
+from synbench.analysis.repeated import Gauged, mean_of
+from synbench.bench.bench import Bench
+from synbench.procedures.adaptive.epsp import (
+    FASTEST,
+    NO_EPSP,
+    SLOWEST,
+    STEADY_PULSES,
+    EpspProcedure,
+    epsp,
+    requests,
+    store,
+)
+from synbench.procedures.captures import RANGE_COLUMNS
+from synbench.procedures.drawing import error_bars, label
+from synbench.procedures.names import result_at
+from synbench.procedures.procedure import Outcome
+from synbench.procedures.settings import Setting
+from synbench.records.step import StepData, StepLog
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_RATES = (5.0, 10.0, 20.0, 50.0, 100.0, 200.0)
+
+
+class EpspRate(EpspProcedure):
+    """Measure the steady EPSP of one synapse against the pulse rate."""
+
+    name = "epsp-rate"
+    columns = {"rate": "Hz", "epsp": "V", "epsp_error": "V", **RANGE_COLUMNS}
+    on_resume = "continue"
+
+    rates: Annotated[tuple[float, ...], Setting("Hz", "pulse rates", SLOWEST, FASTEST)] = _RATES
+    pulses: Annotated[int, Setting("", "before the EPSPs count as steady", 1, 10_000)] = 60
+
+    def result_units(self) -> Mapping[str, str]:
+        ratio = {"fast_over_slow": ""} if len(set(self.rates)) > 1 else {}
+        return {result_at("epsp", rate, "Hz"): "V" for rate in self.rates} | ratio
+
+    def check(self, bench: Bench) -> None:
+        self.watch(bench)
+        for rate in (min(self.rates), max(self.rates)):
+            train, interval = requests(self.pulses, rate)
+            bench.capture(["vmem"], STEADY_PULSES / rate, interval, stimulus=("req", train))
+
+    def acquire(self, bench: Bench, log: StepLog) -> None:
+        watch, rates = self.watch(bench), sorted(set(self.rates))
+        for rate in rates[log.count :]:
+            lead, interval = requests(self.pulses, rate)
+            duration = (STEADY_PULSES - 0.01) / rate
+            shot = watch.steady(lead, STEADY_PULSES, duration, interval, self.rest)
+            store(log, f"{log.count:04}", shot)
+            mean = mean_of(np.array([epsp(shot, onset, rate).value for onset in shot.onsets]))
+            log.add(rate=rate, epsp=mean.value, epsp_error=mean.variance**0.5, **shot.range_cells)
+            log.progress(log.count / len(rates))
+
+    def analyze(self, data: StepData) -> Outcome:
+        steady = {
+            row["rate"]: Gauged(
+                Mean(row["epsp"], row["epsp_error"] ** 2, STEADY_PULSES - 1),
+                row["gain_error"],
+                row["code"],
+            )
+            for row in data.points.to_dict("records")
+        }
+        if all(each.mean.estimate().low <= 2 * each.range for each in steady.values()):
+            return NO_EPSP
+        results = {result_at("epsp", rate, "Hz"): e.estimate("V") for rate, e in steady.items()}
+        if len(steady) > 1:
+            results["fast_over_slow"] = steady[max(steady)].over(steady[min(steady)])
+        return Outcome("pass", results)
+
+    def plot(self, figure: "Figure", data: StepData, outcome: Outcome) -> None:
+        axes, rates = figure.subplots(), data.column("rate")
+        if outcome.results:
+            found = [outcome.results[result_at("epsp", rate, "Hz")] for rate in rates]
+            text = f"vwd = {data.levels['vwd']:g} V, 95 % interval"
+            error_bars(axes, rates, found, fmt="o-", label=text)
+            axes.legend(loc="lower left")
+        else:
+            axes.plot(rates, data.column("epsp"), "o")
+        axes.set_xscale("log")
+        axes.set_ylim(bottom=0)
+        label(axes, ("pulse rate", "Hz"), ("steady EPSP", "V"))

@@ -1,0 +1,101 @@
+from typing import TYPE_CHECKING, Annotated
+
+import numpy as np
+
+from synbench.analysis.intervals import Mean
+from synbench.analysis.repeated import Gauged
+from synbench.bench.bench import Bench
+from synbench.core.estimate import Estimate
+from synbench.procedures.adaptive.epsp import (
+    FASTEST,
+    NO_EPSP,
+    SLOWEST,
+    STEADY_PULSES,
+    EpspProcedure,
+    epsp,
+    requests,
+    store,
+)
+from synbench.procedures.captures import RANGE_COLUMNS, gauged
+from synbench.procedures.drawing import error_bars, label
+from synbench.procedures.procedure import Outcome
+from synbench.procedures.settings import Setting
+from synbench.records.step import StepData, StepLog
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_SETTLED = 0.05
+_SHOWN = 10
+
+
+class EpspTrain(EpspProcedure):
+    """Send one train into a rested synapse, and measure each EPSP on vmem."""
+
+    name = "epsp-train"
+    columns = {"pulse": "", "epsp": "V", "epsp_error": "V", "freedom": "", **RANGE_COLUMNS}
+    results = {"first": "V", "tenth": "V", "steady": "V", "steady_ratio": "", "settled_at": ""}
+
+    rate: Annotated[float, Setting("Hz", "of the pulses", SLOWEST, FASTEST)] = 20.0
+    pulses: Annotated[int, Setting("", "in the train", 2 * STEADY_PULSES, 1000)] = 60
+
+    def check(self, bench: Bench) -> None:
+        self.watch(bench)
+        train, interval = requests(self.pulses, self.rate)
+        bench.capture(["vmem"], train.duration, interval, stimulus=("req", train))
+
+    def acquire(self, bench: Bench, log: StepLog) -> None:
+        shot = self.watch(bench).response(*requests(self.pulses, self.rate), self.rest)
+        store(log, "trace", shot)
+        for pulse, onset in enumerate(shot.onsets, 1):
+            found = epsp(shot, onset, self.rate)
+            noise = {"epsp_error": found.variance**0.5, "freedom": found.freedom}
+            log.add(pulse=pulse, epsp=found.value, **noise, **shot.range_cells)
+
+    def analyze(self, data: StepData) -> Outcome:
+        each, steady = _epsps(data), gauged(data.points.tail(STEADY_PULSES), "epsp")
+        if each[0].mean.estimate().low <= 2 * each[0].range:
+            return NO_EPSP
+        results = {
+            "first": each[0].estimate("V"),
+            "tenth": each[9].estimate("V"),
+            "steady": steady.estimate("V"),
+            "steady_ratio": steady.over(each[0]),
+            "settled_at": _settled_at([one.over(steady) for one in each]),
+        }
+        return Outcome("pass", results)
+
+    def plot(self, figure: "Figure", data: StepData, outcome: Outcome) -> None:
+        of_time, of_pulse = figure.subplots(1, 2)
+        raw = data.raw("trace")
+        times = raw["start"] + raw["interval"] * np.arange(len(raw["vmem"]))
+        shown = (times > -0.3 / self.rate) & (times < _SHOWN / self.rate)
+        of_time.plot(times[shown], raw["vmem"][shown], linewidth=0.6)
+        label(of_time, ("time", "s"), ("vmem", "V"))
+        estimates = [one.estimate() for one in _epsps(data)]
+        error_bars(of_pulse, data.column("pulse"), estimates, capsize=0, label="95 % interval")
+        if steady := outcome.results.get("steady"):
+            of_pulse.axhline(steady.value, color="C1", label=f"steady: {steady}")
+        of_pulse.set_ylim(0, 1.3 * max(abs(one.high) for one in estimates))
+        of_pulse.legend(loc="upper right")
+        label(of_pulse, (f"pulse, at {self.rate:g} Hz", ""), ("EPSP", "V"))
+
+
+def _epsps(data: StepData) -> list[Gauged]:
+    return [
+        Gauged(
+            Mean(row["epsp"], row["epsp_error"] ** 2, row["freedom"]),
+            row["gain_error"],
+            row["code"],
+        )
+        for row in data.points.to_dict("records")
+    ]
+
+
+def _settled_at(ratios: list[Estimate]) -> Estimate:
+    """The first pulse within 5 % of the steady EPSP: as measured, earliest and latest."""
+    excess = np.array([abs(ratio.value - 1) - _SETTLED for ratio in ratios])
+    reach = np.array([ratio.reach for ratio in ratios])
+    pulses = (np.argmax(np.append(excess + side * reach <= 0, True)) + 1 for side in (0, -1, 1))
+    value, low, high = map(float, pulses)
+    return Estimate(value, low, high if high <= len(ratios) else np.inf)
