@@ -1,0 +1,75 @@
+"""The single synapses: choosing one, and reading its output off the scope."""
+
+from typing import Annotated
+
+import numpy as np
+
+from synbench.analysis.repeated import Gauged
+from synbench.analysis.responses import decay_onsets
+from synbench.bench.bench import Bench
+from synbench.core.arrays import Floats
+from synbench.procedures.captures import Shot, Watch
+from synbench.procedures.procedure import Outcome, Procedure
+from synbench.procedures.settings import Setting
+from synbench.records.step import StepLog
+
+CHIP = "depressing-synapse"
+WIDTH = 10e-6
+"""Of the paper's input pulses."""
+FASTEST = 0.5 / WIDTH
+NO_OUTPUT = Outcome(
+    "inconclusive",
+    message="iout shows no answer to a pulse. Check its amplifier, and the scales of iin and iout.",
+)
+
+_SYNAPSES = ("diode", "depressing", "translinear", "small diode")
+_MOST_DITHER = 0.25
+
+
+class SynapseProcedure(Procedure):
+    chip = CHIP
+
+    repeats: Annotated[int, Setting("", "captures of each point", 3, 1000)] = 6
+
+
+class DepressingProcedure(SynapseProcedure):
+    """The depressing synapse answers with a spike far shorter than the pulse."""
+
+    height: Annotated[float, Setting("A", "of the input pulses", 1e-12)] = 100e-9
+    interval: Annotated[float, Setting("s", "between samples", 1e-10, WIDTH / 100)] = 2e-9
+    rest: Annotated[float, Setting("s", "wait for the synapse to recover", 0)] = 1.0
+
+    def watch(self, bench: Bench) -> Watch:
+        select(bench, "depressing")
+        bench.pins["iin"].set(self.height)
+        return Watch(bench, "iin", "iout", self.height)
+
+
+def select(bench: Bench, synapse: str) -> None:
+    code = _SYNAPSES.index(synapse)
+    bench.set({f"sel{bit}": "high" if code >> bit & 1 else "low" for bit in range(2)})
+
+
+def dithered(interval: float, log: StepLog) -> float:
+    """At most `interval`. Samples then meet the edges differently in each capture."""
+    return interval * (1 - _MOST_DITHER * log.random().random())
+
+
+def pulse_samples(shot: Shot, widths: Floats) -> tuple[Floats, Floats]:
+    """The times after an onset, and a row of output for each pulse, minus the level after it."""
+    margin = 1.25 * shot.trace.interval
+    rows = []
+    for onset, width in zip(shot.onsets, widths, strict=True):
+        times, values = shot.part(margin, widths.min() - margin, onset)
+        rows.append(values - shot.part(width + 2 * margin, width + WIDTH / 2, onset)[1].mean())
+    return times, np.array(rows)
+
+
+def spike_heights(shot: Shot, widths: Floats) -> Floats:
+    return decay_onsets(*pulse_samples(shot, widths))
+
+
+def is_lost(response: Gauged) -> bool:
+    """In the noise."""
+    estimate = response.mean.estimate()
+    return not estimate.value > 3 * estimate.reach
