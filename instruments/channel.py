@@ -1,4 +1,4 @@
-"""What every output channel shares."""
+"""What every channel shares, and what every output does."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -12,30 +12,12 @@ from synbench.instruments.driver import Driver
 from synbench.instruments.scpi import Setting
 
 
-class OutputChannel:
+class DriverChannel:
     def __init__(self, driver: Driver, number: int) -> None:
         self.driver, self.link, self.number = driver, driver.link, number
-        self._limits = f"limits {number}"
-        """The name of the group of settings that protect the pin."""
 
     def __str__(self) -> str:
         return f"{self.link.name}:{self.number}"
-
-    def is_on(self) -> bool:
-        return self.driver.ask(self._output(True).query, scpi.flag)
-
-    def how_to_switch_off(self) -> SwitchOff:
-        off = self._output(False)
-        return SwitchOff((off.command,), off.query, ("0", "OFF"))
-
-    def _output(self, on: bool) -> Setting:
-        raise NotImplementedError
-
-    def _switch_on(self) -> None:
-        """Only with every limit standing, and nothing in the error queue."""
-        self.driver.recheck(self._limits, always=True)
-        self.driver.check_errors()
-        self.driver.send(self._output(True))
 
     def _valid_reading(self, read: Callable[[], Reading]) -> Reading:
         """An overflow is believed the second time."""
@@ -60,3 +42,30 @@ class OutputChannel:
 
     def _cannot(self, what: str, fix: str) -> Refused:
         return Refused(f"{self}: a {self.driver.title} cannot {what}. {fix}.")
+
+
+class OutputChannel(DriverChannel):
+    def __init__(self, driver: Driver, number: int) -> None:
+        super().__init__(driver, number)
+        self._limits = f"limits {number}"
+        """The name of the group of settings that protect the pin."""
+
+    def is_on(self) -> bool:
+        return self.driver.ask(self._output(True).query, scpi.flag)
+
+    def how_to_switch_off(self) -> SwitchOff:
+        off = self._output(False)
+        return SwitchOff((off.command,), off.query, ("0", "OFF"))
+
+    def least_compliance(self, unit: str) -> float:
+        """Pure. The lowest limit that it can put on a current (A) or a voltage (V)."""
+        return math.inf
+
+    def _output(self, on: bool) -> Setting:
+        raise NotImplementedError
+
+    def _switch_on(self) -> None:
+        """Only with every limit standing, and nothing in the error queue."""
+        self.driver.recheck(self._limits, always=True)
+        self.driver.check_errors()
+        self.driver.send(self._output(True))

@@ -133,6 +133,15 @@ def check_current_meter(meter: CurrentMeter, link: Link) -> Iterator[Result]:
         allowed = meter.current_meter_range(1e-6).step
         yield "reads no current", _is_near(reading, 0.0, allowed), _seen(reading)
         yield "leaves the level alone", math.isclose(meter.voltage_setting(), 1.0), ""
+    else:
+        yield _refuses("refuses a span beyond its reach", lambda: meter.current_meter_range(1e6))
+        for span in (1e-3, 1e-6):
+            reading = meter.read_current(MeterSetup(span, integration=0.1))
+            yield (
+                f"reads no current on a span of {span:g} A",
+                _is_near(reading, 0.0),
+                _seen(reading),
+            )
 
 
 def check_pulse_source(source: PulseSource, link: Link) -> Iterator[Result]:

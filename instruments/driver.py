@@ -27,9 +27,11 @@ class Driver:
     """A pattern that `*IDN?` must contain."""
     lines: ClassVar[int] = 0
     """Of its digital port, if it is a `DigitalPort`."""
+    error_query: ClassVar[str] = scpi.ERROR_QUERY
 
     def __init__(self, link: Link) -> None:
         self.link = link
+        link.error_query = self.error_query
         self._channels: dict[int, object] = {}
         self._configured: dict[str, tuple[int, tuple[Setting, ...]]] = {}
         self._attempting = False
@@ -208,12 +210,12 @@ class Driver:
     def _queued_errors(self) -> list[str]:
         errors: list[str] = []
         while len(errors) < _MOST_QUEUED_ERRORS:
-            reply = self.link.query(scpi.ERROR_QUERY)
+            reply = self.link.query(self.error_query)
             try:
                 entry = scpi.error_entry(reply)
             except ValueError:
                 what = f"the reply {scpi.shown(reply)}"
-                raise self.link.garbled(scpi.ERROR_QUERY, what) from None
+                raise self.link.garbled(self.error_query, what) from None
             if not entry:
                 break
             errors.append(scpi.shown(entry)[1:-1])

@@ -56,6 +56,9 @@ class KeysightE36312AChannel(SupplyChannel):
             self.driver.verify(Setting("OUTP:PAIR", "OFF"))
         self.link.write(f"ABOR {self._at}")
         self.driver.send(
+            # Either would let one channel's command move another, out of the power order.
+            Setting("OUTP:TRAC", False),
+            Setting("OUTP:COUP:CHAN", "NONE"),
             Setting("VOLT:MODE", "FIX", address=self._at),
             Setting("CURR:MODE", "FIX", address=self._at),
         )

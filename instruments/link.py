@@ -11,7 +11,7 @@ from synbench.core.clock import Clock
 from synbench.core.errors import LinkError, Refused
 from synbench.core.wiring import InstrumentWiring
 from synbench.instruments.port import QUIET, Port, is_timeout, open_port
-from synbench.instruments.scpi import ERROR_QUERY, ERROR_REPLY, shown
+from synbench.instruments.scpi import ERROR_QUERY, ERROR_REPLY, error_entry, shown
 
 if TYPE_CHECKING:
     import pyvisa
@@ -54,6 +54,7 @@ class Link:
         """Seconds to leave after a command, for firmware that cannot take two at once."""
         self.after_clear: tuple[str, ...] = ()
         """Commands that must follow a clear at once."""
+        self.error_query = ERROR_QUERY
         self.clears = 0
         """How often the link was cleared or reopened after a fault."""
         self._manager, self._log = manager, log
@@ -214,12 +215,12 @@ class Link:
             )
         # An identity left from an earlier try is skipped here, in its turn.
         for _ in range(_MOST_QUEUED_ERRORS):
-            entry = self._await(ERROR_QUERY, ERROR_REPLY)
-            if int(entry.partition(",")[0]) == 0:
+            entry = self._await(self.error_query, ERROR_REPLY)
+            if not error_entry(entry):
                 self._identity, self._cut, self._in_step = identity, False, True
                 return
             self.note(f"left in the error queue: {shown(entry)}")
-        raise self.garbled(ERROR_QUERY, "errors without end")
+        raise self.garbled(self.error_query, "errors without end")
 
     def _await(self, query: str, shape: re.Pattern[str]) -> str:
         port = self._send(query, _encoded(query))

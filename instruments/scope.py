@@ -81,7 +81,11 @@ class Scope(Driver):
     """Volts per division, at the input."""
     valid_codes: ClassVar[range]
     """The first and last of them mean that the signal left the converter's range."""
+    offset_reach: ClassVar[tuple[tuple[float, float], ...]] = ((5e-3, 2.0), (0.5, math.inf))
+    """From which volts per division on it can be offset by how many volts."""
     force: ClassVar[str]
+    stop: ClassVar[str] = ":STOP"
+    data: ClassVar[str] = ":WAV:DATA?"
 
     def __init__(self, link: Link) -> None:
         super().__init__(link)
@@ -115,7 +119,7 @@ class Scope(Driver):
         clock.sleep(armed_at + window.after - clock.now())
         try:
             if not self.poll(self._is_stopped, window.after + self.link.wiring.timeout):
-                self.link.write(":STOP")
+                self.link.write(self.stop)
                 raise self._untriggered()
             self._confirm_trigger(setup)
             return {each.channel: self._trace(each, setup, window) for each in setup.inputs}
@@ -189,8 +193,8 @@ class Scope(Driver):
         """Volts per division, and the level at the centre."""
         centre = (wanted.low + wanted.high) / 2
         if wanted.probe > 0 and wanted.high >= wanted.low:
-            # The fine scales can be offset by 2 V only.
-            finest = 0.5 if abs(centre) > 2 * wanted.probe else 5e-3
+            offset = abs(centre) / wanted.probe
+            finest = next((at for at, reach in self.offset_reach if offset <= reach), math.inf)
             height = _HEADROOM * (wanted.high - wanted.low) / wanted.probe
             scale = step_up(max(finest, height / _DIVISIONS))
             if scale <= self.largest_scale:
@@ -205,25 +209,35 @@ class Scope(Driver):
         settings: list[Setting] = []
         for number, wanted in inputs.items():
             settings += [
-                Setting(f":CHAN{number}:DISP", True),
-                Setting(f":CHAN{number}:PROB", wanted.probe),  # First, as it rescales the rest.
-                Setting(f":CHAN{number}:COUP", "DC"),
-                Setting(f":CHAN{number}:INV", False),
+                self._shown(number, True),
+                *self._coupling(wanted),  # First, as the probe rescales the rest.
                 *self._input_settings(wanted, *self._screen(wanted)),
             ]
         idle = (number for number in range(1, self.channels + 1) if number not in inputs)
-        settings += [Setting(f":CHAN{number}:DISP", False) for number in idle]  # They take memory.
+        settings += [self._shown(number, False) for number in idle]  # They take memory.
         first = setup.inputs[0]
         scale, centre = self._screen(first)
         # With no trigger the level sits at the top of the screen, clear of the signal.
         trigger = setup.trigger or Trigger(first.channel, centre + 3.9 * scale)
         scale, _ = self._screen(inputs[trigger.channel])
+        return [*settings, *self._trigger_settings(trigger, within=scale / 10)]
+
+    def _shown(self, channel: int, shown: bool) -> Setting:
+        return Setting(f":CHAN{channel}:DISP", shown)
+
+    def _coupling(self, wanted: ScopeInput) -> list[Setting]:
         return [
-            *settings,
+            Setting(f":CHAN{wanted.channel}:PROB", wanted.probe),
+            Setting(f":CHAN{wanted.channel}:COUP", "DC"),
+            Setting(f":CHAN{wanted.channel}:INV", False),
+        ]
+
+    def _trigger_settings(self, trigger: Trigger, within: float) -> list[Setting]:
+        return [
             Setting(":TRIG:MODE", "EDGE"),
             Setting(":TRIG:EDGE:SOUR", f"CHAN{trigger.channel}"),
             Setting(":TRIG:EDGE:SLOP", "POS" if trigger.rising else "NEG"),
-            Setting(":TRIG:EDGE:LEV", trigger.level, within=scale / 10),
+            Setting(":TRIG:EDGE:LEV", trigger.level, within=within),
         ]
 
     def _trace(self, wanted: ScopeInput, setup: CaptureSetup, window: Window) -> Trace:
@@ -259,9 +273,9 @@ class Scope(Driver):
             )
 
     def _codes(self, expected: int) -> NDArray[np.uint8]:
-        payload = self.link.query_block(":WAV:DATA?")
+        payload = self.link.query_block(self.data)
         if len(payload) != expected:
-            raise self.link.garbled(":WAV:DATA?", f"{len(payload)} points of {expected}")
+            raise self.link.garbled(self.data, f"{len(payload)} points of {expected}")
         return np.frombuffer(payload, np.uint8)
 
 

@@ -5,7 +5,8 @@ import re
 from dataclasses import dataclass
 
 ERROR_QUERY = ":SYST:ERR?"
-ERROR_REPLY = re.compile(r'([+-]?[0-9]{1,5}) ?, ?".*"')
+ERROR_REPLY = re.compile(r'(?:[0-9]{1,3};)?([+-]?[0-9]{1,5}) ?, ?".*"')
+"""A code and its text, after the reply to `*ESR?` where a maker needs that first."""
 
 _NUMBER = re.compile(r"[+-]?(([0-9]+\.?[0-9]*|\.[0-9]+)(E[+-]?[0-9]+)?|NAN|N?INF)", re.I)
 _SMALLEST_SENTINEL = 9e37

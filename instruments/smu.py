@@ -89,6 +89,9 @@ class SmuChannel(OutputChannel):
     def current_meter_range(self, span: float) -> Range:
         return self._meter_range("CURR", span)
 
+    def least_compliance(self, unit: str) -> float:
+        return self.lowest_compliance["VOLT" if unit == "V" else "CURR"]
+
     def source_voltage(self, setup: SourceSetup) -> None:
         self._start_sourcing("VOLT", setup)
 

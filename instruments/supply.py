@@ -48,6 +48,9 @@ class SupplyChannel(OutputChannel):
     def current_meter_range(self, span: float) -> Range:
         return self._smallest(self._rail.ammeters, span, "A")
 
+    def least_compliance(self, unit: str) -> float:
+        return self._rail.current_limits[0]
+
     def source_voltage(self, setup: SourceSetup) -> None:
         rail = self._rail
         self.voltage_range(setup.span)

@@ -12,12 +12,14 @@ from synbench.sim_backends.instruments.connection import Connection
 from synbench.sim_backends.instruments.generator import GeneratorChannel
 from synbench.sim_backends.instruments.scope import Scope
 from synbench.sim_backends.instruments.smu import SmuChannel
+from synbench.sim_backends.instruments.tektronix import Tektronix
 from synbench.sim_backends.scpi_syntax import Unit, block, block_extent
 
 _NUMBERS = re.compile(rb"[-+.,0-9Ee]+")
 _LATE_REPLY = 3.0
 _DEAF_AFTER_RESET = 0.1
 _SLOW_ARMING = 0.2
+_ARMING = ("run_once", "digitize", "acquire")
 
 
 @dataclass(frozen=True)
@@ -283,9 +285,16 @@ def _left_over(name: str, value: object) -> Callable[..., tuple[Unit, ...] | Non
 
 
 def _arm_slowly(link: _Link, units: tuple[Unit, ...]) -> tuple[Unit, ...] | None:
-    if not isinstance(link.instrument, Scope) or not link.has(units, "run_once", "digitize"):
+    if not isinstance(link.instrument, Scope) or not link.has(units, *_ARMING):
         return None
     link.instrument.hesitation = _SLOW_ARMING
+    return units
+
+
+def _switch_headers_on(link: _Link, units: tuple[Unit, ...]) -> tuple[Unit, ...] | None:
+    if not isinstance(link.instrument, Tektronix):
+        return None
+    link.instrument.headers = True
     return units
 
 
@@ -318,6 +327,9 @@ KINDS: dict[str, Kind] = {
         on_reply=_hang_up_then_lag,
     ),
     "busy-after-reset": Kind("Input is lost for 100 ms after *RST.", True, _deafen),
+    "reply-header-mode": Kind(
+        "A Tektronix scope starts to put a header before each reply.", True, _switch_headers_on
+    ),
     "compliance-rejected": Kind(
         "An SMU silently keeps its old compliance.",
         False,

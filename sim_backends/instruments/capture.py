@@ -14,6 +14,7 @@ from synbench.sim_backends.recording import Recording
 _NOISE_TABLE = 262_139
 _NOISE_CODES = 0.6
 _AVERAGED_NOISE_CODES = 0.15
+_SMOOTHED = ("AVER", "HRES", "AVE", "HIR")
 
 
 @dataclass(frozen=True)
@@ -88,9 +89,7 @@ class Capture:
     def _convert(self, channel: int, scale: Scale, volts: Floats, first: int) -> NDArray[np.uint8]:
         vertical = self.plan.inputs[channel]
         dc = self.recordings[channel].mean() * vertical.gain if vertical.blocks_dc else 0.0
-        noise = _noise(
-            _AVERAGED_NOISE_CODES if self.plan.kind in ("AVER", "HRES") else _NOISE_CODES
-        )
+        noise = _noise(_AVERAGED_NOISE_CODES if self.plan.kind in _SMOOTHED else _NOISE_CODES)
         at = (random.Random(self.seed + channel).randrange(_NOISE_TABLE) + first) % _NOISE_TABLE
         codes = np.empty(len(volts), np.uint8)
         for begin in range(0, len(volts), _NOISE_TABLE):

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from synbench.sim_backends.instruments.capture import Capture, Scale
-from synbench.sim_backends.instruments.scope import CHANNELS, Scope, ScopeInput
+from synbench.sim_backends.instruments.scope_commands import CHANNELS, CommonInput, CommonScope
 from synbench.sim_backends.scpi import Reply, Wait, command, setting
 from synbench.sim_backends.scpi_syntax import ScpiError, block
 from synbench.sim_backends.scpi_values import BOOLEAN, TEXT, Choice, Dialect, Many, Number
@@ -25,7 +25,7 @@ def _most_offset(channel: "_Input") -> float:
     return channel.ratio * (2 if channel.scale / channel.ratio <= 0.2 else 50)
 
 
-class _Input(ScopeInput):
+class _Input(CommonInput):
     gain_error = 0.02
 
     ratio = setting("CHANnel#:PROBe", Number(0.1, 10_000), 10.0)
@@ -68,7 +68,7 @@ class _Transfer(NamedTuple):
     points: int
 
 
-class KeysightDsox3000(Scope):
+class KeysightDsox3000(CommonScope):
     identity = "KEYSIGHT TECHNOLOGIES,DSO-X 3024T,MY5{},07.30.2019051434"
     dialect = Dialect("+.8E")
     error_depth = 30

@@ -33,6 +33,8 @@ _OUTPUT = Choice("CH1 CH2 CH3 P6V=CH1 P25V=CH2 N25V=CH3")
 
 
 class _Output(Rail):
+    instrument: "KeysightE36312A"
+
     ocp_delay = setting("[SOURce]:CURRent:PROTection:DELay[:TIME]", Number(0, 3600), 0.05)
     volts_mode = setting("[SOURce]:VOLTage:MODE", _MODE, "FIX")
     amps_mode = setting("[SOURce]:CURRent:MODE", _MODE, "FIX")
@@ -55,6 +57,22 @@ class _Output(Rail):
     def __init__(self, instrument: SimulatedInstrument, number: int, rating: Rating) -> None:
         super().__init__(instrument, number, rating)
         self._ocp_timer = Process(instrument)
+
+    def set_on(self, on: bool) -> None:
+        coupled = [
+            output
+            for output in self.instrument.outputs
+            if {"ALL", f"CH{output.number}"} & set(self.instrument.coupled)
+        ]
+        for output in coupled if self in coupled else [self]:
+            output.on = on
+            output.changed()
+
+    def set_volts(self, volts: float) -> None:
+        tracks = self.instrument.tracking and self.number > 1
+        for output in self.instrument.outputs[1:] if tracks else [self]:
+            output.volts = volts
+            output.changed()
 
     def protect(self, volts: float, amps: float) -> None:
         self.over_voltage |= volts > self.ovp
@@ -149,6 +167,10 @@ class KeysightE36312A(SimulatedInstrument):
     selected = setting("INSTrument:NSELect", Number(1, 3, whole=True), 1.0)
     selected_name = setting("INSTrument[:SELect]", _OUTPUT, "CH1")
     pairing = setting("OUTPut:PAIR", Choice("OFF"), "OFF")
+    tracking = setting("OUTPut:TRACk[:STATe]", BOOLEAN, False)
+    coupled = setting(
+        "OUTPut[:STATe]:COUPle:CHANnel", Many(Choice("ALL NONE CH1 CH2 CH3"), 3), ("NONE",)
+    )
     display = setting("DISPlay[:WINDow][:STATe]", BOOLEAN, True)
     text = setting("DISPlay[:WINDow]:TEXT[:DATA]", TEXT, "")
 

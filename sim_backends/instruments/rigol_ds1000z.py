@@ -4,7 +4,7 @@ import math
 from typing import NamedTuple
 
 from synbench.sim_backends.instruments.capture import Scale
-from synbench.sim_backends.instruments.scope import CHANNELS, Scope, ScopeInput
+from synbench.sim_backends.instruments.scope_commands import CHANNELS, CommonInput, CommonScope
 from synbench.sim_backends.scpi import command, setting
 from synbench.sim_backends.scpi_syntax import ScpiError, block
 from synbench.sim_backends.scpi_values import TEXT, Choice, Dialect, Number
@@ -37,7 +37,7 @@ def _level_limit(scope: "RigolDs1000z", side: int) -> float:
     return channel.centre + side * 5 * channel.scale
 
 
-class _Input(ScopeInput):
+class _Input(CommonInput):
     gain_error = 0.03
 
     ratio = setting("CHANnel#:PROBe", Number(0.01, 1000), 10.0)
@@ -69,7 +69,7 @@ class _Layout(NamedTuple):
     reference: int
 
 
-class RigolDs1000z(Scope):
+class RigolDs1000z(CommonScope):
     identity = "RIGOL TECHNOLOGIES,DS1104Z,DS1ZA18{},00.04.04.SP4"
     dialect = Dialect(".6e", "d", takes_units=False)
     error_depth = 16

@@ -8,10 +8,7 @@ from synbench.core.readings import Accuracy
 from synbench.sim_backends.instruments.base import Module, SimulatedInstrument
 from synbench.sim_backends.instruments.capture import Capture, Plan, Vertical
 from synbench.sim_backends.recording import Recording
-from synbench.sim_backends.scpi import command, setting
-from synbench.sim_backends.scpi_values import BOOLEAN, Choice
 
-CHANNELS = " ".join(f"CHANnel{n}" for n in range(1, 5))
 _AUTO_TRIGGER_AFTER = 0.04
 _PROBE_OHMS = 9e6
 _CHIP_OUTPUT_OHMS = 10e3  # Assumed.
@@ -25,11 +22,9 @@ class ScopeInput(Module):
     offset: float
     ratio: float
     coupling: str
+    shown: bool
+    inverted: bool
     impedance = "ONEM"
-
-    shown = setting("CHANnel#:DISPlay", BOOLEAN, lambda channel: channel.number == 1)
-    inverted = setting("CHANnel#:INVert", BOOLEAN, False)
-    vernier = setting("CHANnel#:VERNier", BOOLEAN, False)
 
     @property
     def centre(self) -> float:
@@ -87,10 +82,8 @@ class Scope(SimulatedInstrument):
     kind: str
     timebase_mode: str
 
-    trigger_mode = setting("TRIGger:MODE", Choice("EDGE"), "EDGE")
-    noise_reject = setting("TRIGger:NREJect", BOOLEAN, False)
-
     running = single = False
+    acquisitions = 0
     hesitation = 0.0
     """Seconds by which the next arming is late."""
     trigger_time: float | None = None
@@ -104,25 +97,13 @@ class Scope(SimulatedInstrument):
         """The next record's start after the trigger, its duration and its sample rate."""
         raise NotImplementedError
 
-    def preamble_fields(self) -> list[str]:
-        raise NotImplementedError
-
     def reset(self) -> None:
         self._halt()
         super().reset()
         self._capture = None
         self.has_armed = self.has_triggered = False
-        self.run()
-
-    @command("RUN")
-    def run(self) -> None:
         self._begin(single=False)
 
-    @command("SINGle")
-    def run_once(self) -> None:
-        self._begin(single=True)
-
-    @command("STOP")
     def stop(self) -> None:
         self.capture()
         self._halt()
@@ -150,42 +131,8 @@ class Scope(SimulatedInstrument):
                 self._keep(min(found, newest))
         return self._capture
 
-    @command("ACQuire:SRATe[:ANALog]?")
-    def sample_rate(self) -> float:
-        """Stopped, it is the rate of the record in memory, whatever has been set since."""
-        capture = None if self.running else self.capture()
-        return capture.plan.rate if capture else self.timing()[2]
-
-    @command("WAVeform:PREamble?")
-    def preamble(self) -> str:
-        return ",".join(self.preamble_fields())
-
-    @command("WAVeform:XINCrement?")
-    def x_increment(self) -> str:
-        return self.preamble_fields()[4]
-
-    @command("WAVeform:XORigin?")
-    def x_origin(self) -> str:
-        return self.preamble_fields()[5]
-
-    @command("WAVeform:XREFerence?")
-    def x_reference(self) -> str:
-        return self.preamble_fields()[6]
-
-    @command("WAVeform:YINCrement?")
-    def y_increment(self) -> str:
-        return self.preamble_fields()[7]
-
-    @command("WAVeform:YORigin?")
-    def y_origin(self) -> str:
-        return self.preamble_fields()[8]
-
-    @command("WAVeform:YREFerence?")
-    def y_reference(self) -> str:
-        return self.preamble_fields()[9]
-
     def _new_plan(self) -> Plan:
-        named = self.trigger_source.startswith("CHAN") and self.timebase_mode != "ROLL"
+        named = self.trigger_source.startswith("CH") and self.timebase_mode != "ROLL"
         source = self.inputs[int(self.trigger_source[-1]) - 1] if named else None
         gain = source.gain if source else 1.0
         slopes = {"POS": (gain > 0,), "NEG": (gain < 0,)}.get(self.slope, (True, False))
@@ -265,4 +212,5 @@ class Scope(SimulatedInstrument):
         assert plan
         start = trigger + plan.start
         kept = {n: self._recordings[n].excerpt(start, start + plan.duration) for n in plan.inputs}
+        self.acquisitions += 1
         self._capture = Capture(plan, trigger, kept, self.noise.getrandbits(32))

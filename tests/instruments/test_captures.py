@@ -8,15 +8,18 @@ import pytest
 from synbench.core.capabilities import CaptureSetup, PulseSetup, ScopeInput, Trigger
 from synbench.core.errors import CaptureError, InstrumentError, Refused
 from synbench.core.trains import Burst, Pattern
+from synbench.sim_backends.faults import Fault
 
 RACKS = {
     "keysight": ("keysight-33500b", "keysight-dsox3000"),
     "rigol": ("rigol-dg1000z", "rigol-ds1000z"),
+    "tektronix": ("keysight-33500b", "tektronix-mdo3000"),
 }
 BURST = Burst(20, 1e-3, 1e-4)
 PATTERN = Pattern.of(np.array([0, 1e-3, 0.0135, 0.4]), 1e-4, 1e-5)
 
 each_rack = pytest.mark.parametrize("rack", RACKS.values(), ids=RACKS)
+common_commands = pytest.mark.parametrize("rack", [RACKS["keysight"], RACKS["rigol"]])
 
 
 def prepared(it, train=BURST, load=math.inf, probe=1.0, high=3.0, interval=2e-5):
@@ -88,7 +91,7 @@ def test_a_repeat_sends_no_setup_and_few_points(loop, rack):
     it.sent.clear()
     generator.load_train(Burst(50, 1e-3, 1e-4), 0.0, 3.0)
     assert len(captured(generator, scope, setup).values) < 7000
-    assert not [line for line in it.commands if line.startswith((":CHAN", ":TIM", ":OUTP"))]
+    assert not [line for line in it.commands if line.startswith((":CH", ":TIM", ":HOR", ":OUTP"))]
 
 
 @each_rack
@@ -142,7 +145,7 @@ def test_pulses_past_the_ceiling_are_refused(loop, rack):
         prepared(loop(*rack), high=5.4)
 
 
-@each_rack
+@common_commands
 def test_trigger_before_armed(loop, rack):
     it = loop(*rack)
     train = Burst(100, 0.1, 1e-2)  # So long a window takes the scope a while to arm for.
@@ -175,7 +178,7 @@ def test_a_lost_trigger_is_reported_and_not_repeated(loop):
     assert it.sent.count(":TRIG1;*OPC") == 1
 
 
-@each_rack
+@common_commands
 def test_truncated_waveform(loop, rack):
     it = loop(*rack)
     generator, scope, setup = prepared(it)
@@ -186,4 +189,28 @@ def test_truncated_waveform(loop, rack):
         b":WAV:POIN 100\n:WAV:STOP 100\n" + data if data.startswith(b":WAV:DATA?") else data
     )
     with pytest.raises(CaptureError):
+        captured(generator, scope, setup)
+
+
+@pytest.mark.parametrize("kind", ["reply-header-mode", "trigger-before-armed"])
+@pytest.mark.parametrize("at", [0, 30, 80])
+def test_a_tektronix_recovers_from(loop, kind, at):
+    it = loop(*RACKS["tektronix"], faults=(Fault(kind, "scope", at),))
+    generator, scope, setup = prepared(it)
+    for _ in range(2):
+        assert_shows(captured(generator, scope, setup), BURST)
+    assert it.rack.injector.struck
+
+
+def test_a_tektronix_gives_no_short_or_old_trace(loop):
+    it = loop(*RACKS["tektronix"])
+    it.meddle(":DATA:STOP 100;:DATA:ENCDG ASCII;WIDTH 2;:CH1:POSITION -3;:VERB OFF", name="scope")
+    generator, scope, setup = prepared(it)
+    assert_shows(captured(generator, scope, setup), BURST)
+    scope.arm(setup)
+    it.meddle(":ACQ:STATE STOP", name="scope")
+    with pytest.raises(CaptureError, match="did not trigger"):
+        scope.collect()
+    it.on_write = lambda data: b":DAT:STOP 100\n" + data if data.startswith(b":CURV?") else data
+    with pytest.raises(CaptureError, match="100 points of"):
         captured(generator, scope, setup)

@@ -15,6 +15,8 @@ SERVES = {
     "keysight-b2900": SMU,
     "keysight-e36312a": SUPPLY,
     "keithley-2400": SMU,
+    "keithley-6485": {"CurrentMeter"},
+    "tektronix-mdo3000": {"Digitizer"},
     "rigol-dg1000z": {"PulseSource"},
     "rigol-ds1000z": {"Digitizer"},
     "rigol-dp800": SUPPLY,
@@ -59,7 +61,7 @@ def test_connecting_only_asks_and_empties_the_error_queue(unconnected_lab, name)
     it = unconnected_lab(name)
     it.meddle("NONSENSE")
     it.driver.connect()
-    assert it.sent == ["*IDN?", ":SYST:ERR?", ":SYST:ERR?"]
+    assert it.sent == ["*IDN?", it.driver.error_query, it.driver.error_query]
 
 
 def test_the_wrong_instrument_is_named(unconnected_lab):

@@ -48,7 +48,8 @@ def test_the_exact_commands_of_a_rail(lab):
     rail = it.driver.channel(2)
     rail.source_voltage(SourceSetup(span=5.3, compliance=0.05, ceiling=5.5))
     assert it.commands == [
-        "OUTP OFF,(@2)", "ABOR (@2)", "VOLT:MODE FIX,(@2)", "CURR:MODE FIX,(@2)", "VOLT 0,(@2)",
+        "OUTP OFF,(@2)", "ABOR (@2)", "OUTP:TRAC OFF", "OUTP:COUP:CHAN NONE",
+        "VOLT:MODE FIX,(@2)", "CURR:MODE FIX,(@2)", "VOLT 0,(@2)",
         "CURR 0.05,(@2)", "CURR:PROT:STAT OFF,(@2)", "VOLT:PROT 5.61,(@2)", "OUTP:PROT:CLE (@2)",
         "OUTP ON,(@2)",
     ]  # fmt: skip
@@ -293,3 +294,13 @@ def test_a_reply_nobody_asked_for_is_not_taken_for_a_reading(lab):
     it.clock.sleep(1)
     it.driver.link.write("VOLT:PROT? (@1)")
     assert rail.read_voltage(MeterSetup(2)).value == pytest.approx(1.0, abs=0.01)
+
+
+def test_tracking_and_coupling_move_no_other_rail(lab):
+    it = lab("keysight-e36312a")
+    it.meddle("OUTP:TRAC ON", "OUTP:COUP:CHAN CH2,CH3")
+    assert it.meddle("VOLT 1,(@2)", "OUTP ON,(@2)", "OUTP? (@3);:VOLT? (@3)") == "1;+1.00000000E+00"
+    rail = it.driver.channel(2)
+    rail.source_voltage(SourceSetup(5.0, 0.01, 5.5))
+    rail.set_voltage(3.0)
+    assert it.meddle("OUTP? (@3);:VOLT? (@3)") == "0;+1.00000000E+00"

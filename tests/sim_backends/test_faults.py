@@ -58,6 +58,7 @@ BLOCKS = {
 
 def test_every_kind_has_a_test():
     others = {"in-compliance", "load-rescales-offset", "reconnect-loses-settings"}
+    others.add("reply-header-mode")  # With the Tektronix driver's tests.
     assert set(KINDS) == {*SYMPTOMS, *BLOCKS, *others}
 
 

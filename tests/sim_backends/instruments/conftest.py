@@ -81,9 +81,12 @@ class Client:
         return np.frombuffer(reply[begin:end], kind)
 
     def errors(self):
-        codes = []
-        while code := int(self.ask("SYST:ERR?").split(",")[0]):
-            codes.append(code)
+        codes, query, sign = [], "SYST:ERR?", 1
+        if self.instrument.identity.startswith("TEKTRONIX"):
+            self.ask("*ESR?")
+            query, sign = "EVMSG?", -1
+        while code := int(self.ask(query).split(",")[0]):
+            codes.append(sign * code)
         return codes
 
     def set(self, *messages):

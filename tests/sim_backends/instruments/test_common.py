@@ -31,6 +31,8 @@ def test_errors_queue_up_to_a_depth_and_set_the_status(source, driver):
     box.receive(timeout=0.2)
     assert box.number("*STB?") == 4 + 32
     assert [box.number("*ESR?"), box.number("*ESR?")] == [32, 0]
+    box.send(*["NO:SUCH 1"] * 40)  # A second *ESR? has emptied a Tektronix's queue.
+    box.receive(timeout=0.2)
     assert box.errors() == [-113] * (box.instrument.error_depth - 1) + [-350]
 
 

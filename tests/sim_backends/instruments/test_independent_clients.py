@@ -10,8 +10,10 @@ import pytest
 from synbench.bench.bench_file import read_bench_file
 from synbench.core.clock import VirtualClock
 from synbench.sim_backends.backend import resource_manager
+from synbench.sim_backends.instruments.registry import SIMULATORS
 from synbench.sim_backends.options import SimOptions
 from synbench.sim_backends.rack import Rack
+from synbench.sim_backends.scpi import command
 
 RIGOL = {"gen": "rigol-dg1000z", "scope": "rigol-ds1000z", "rails": "rigol-dp800"}
 
@@ -53,8 +55,10 @@ class Lab:
 
     def errors(self):
         """Each instrument's oldest error, where it has one."""
+        for box in self.rack.instruments.values():
+            box.read_events()
         queues = {name: box.next_error() for name, box in self.rack.instruments.items()}
-        return {name: error for name, error in queues.items() if "No error" not in error}
+        return {name: error for name, error in queues.items() if int(error.split(",")[0])}
 
 
 @pytest.fixture
@@ -215,3 +219,48 @@ def test_qcodes_dg1062_is_seen_by_qcodes_ds1074z(lab):
     high = scope.channels.ch1.trace() > 0.1
     assert (np.count_nonzero(np.diff(1 * high) == 1), high.sum()) == (5, 100)
     assert scope.time_axis()[np.argmax(high)] == pytest.approx(0, abs=2e-5)
+
+
+class WithUnits(SIMULATORS["tektronix-mdo3000"]):
+    """With the one query of QCoDeS's constructor that only the DPO7000 is known to have."""
+
+    @command("HORizontal:MAIn:UNIts?")
+    def units(self):
+        return '"s"'
+
+
+@pytest.fixture(autouse=True)
+def _with_units(monkeypatch):
+    monkeypatch.setitem(SIMULATORS, "with-units", WithUnits)
+
+
+@pytest.mark.parametrize("lab", [{"scope": "with-units"}], indirect=True)
+def test_qcodes_dpo7000_reads_the_mdo3000(lab):
+    """QCoDeS has no driver for this series, and its DPO7000 shares these commands."""
+    lab.rack.connect("scope").write(b"SELECT:CH2 ON;CH3 ON;CH4 ON\n")  # It asks about all four.
+    scope = lab.qcodes("tektronix", "TektronixDPO7000", "scope")
+    channel = scope.channel[0]
+    channel.scale(0.1)
+    channel.position(-2)
+    channel.termination(1e6)
+    scope.trigger.source("CH1")
+    scope.trigger.edge_slope("rise")
+    scope.trigger.level(0.1)
+    scope.write("HOR:SCA 1e-3;:TRIG:A:MODE NORMAL")
+    scope.acquisition.stop_after("SEQUENCE")
+    scope.acquisition.state("RUN")
+    lab.rack.clock.sleep(0.5)
+    assert scope.trigger.state() == "ready"
+    generator = lab.rack.connect("gen")
+    generator.write(b"OUTP:LOAD INF;:FUNC PULS;:VOLT:HIGH 0.2;LOW 0;:FUNC:PULS:WIDT 2e-4\n")
+    generator.write(b"BURS:NCYC 4;STAT ON;:TRIG:SOUR BUS;:OUTP ON;*TRG\n")
+    lab.rack.clock.sleep(0.5)
+    assert scope.trigger.state() == "save"
+    for encoding, width in [("RIBinary", 1), ("SRPbinary", 2), ("ASCIi", 2)]:
+        scope.data.encoding(encoding)
+        scope.waveform.bytes_per_sample(width)
+        volts = channel.waveform.trace()
+        assert (len(volts), np.count_nonzero(volts > 0.1)) == (10_000, 800)
+        assert volts[volts > 0.1].mean() == pytest.approx(0.2, abs=2e-3)
+    scope.data.stop_index(1000)
+    assert len(channel.waveform.trace()) == 1000
