@@ -8,6 +8,8 @@ from fnmatch import fnmatchcase
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, get_args
 
+import numpy as np
+
 from synbench.core.errors import Refused, unknown
 from synbench.records.manifest import Status
 from synbench.records.run_folder import RUNS
@@ -100,7 +102,7 @@ def overlay(
     `x` and `y` are columns of its points. `log` is `"x"`, `"y"`, `"xy"` or `"none"`; by default
     the data decide.
     """
-    from synbench.comparisons import draw_overlay, interval_columns
+    from synbench.comparisons import draw_overlay, with_interval
 
     if log not in (None, "x", "y", "xy", "none"):
         raise unknown("choice of log axes", str(log), ("x", "y", "xy", "none"))
@@ -114,7 +116,10 @@ def overlay(
         raise Refused(f"these {steps[0].procedure} steps share no two numeric columns to plot.")
     x = x or next(name for name in columns if name != y)
     others = [name for name in columns if name != x]
-    y = y or next((name for name in others if interval_columns(name, columns)), others[0])
+    y = y or next(
+        (name for name in others if np.ptp(with_interval(steps[0].points, name), axis=0).any()),
+        others[0],
+    )
     return draw_overlay(steps, x, y, log)
 
 

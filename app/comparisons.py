@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from itertools import compress
 from typing import TYPE_CHECKING, Any
 
@@ -12,11 +12,15 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, NullFormatter
 from numpy.typing import ArrayLike
 
+from synbench.core.arrays import Floats
+from synbench.core.estimate import Z95
 from synbench.figures import origin_of, styled_figure
 from synbench.procedures.drawing import label
 from synbench.runs import Step, show_values
 
 if TYPE_CHECKING:
+    import pandas as pd
+
     from synbench.series import Series
 
 _MARKERS = "osD^v<>"
@@ -25,18 +29,19 @@ _MOST_MARKERS = 100
 _MOST_IN_LEGEND = 16
 
 
-def draw_series(series: "Series") -> Figure:
+def draw_series(series: "Series", results: Sequence[str] = (), log: str | None = None) -> Figure:
+    """By default every result, on axes that the data choose."""
     run = series.steps[0]._run.record
-    results = list(dict.fromkeys(name for step in series.steps for name in step.results))
+    results = results or list(dict.fromkeys(name for step in series.steps for name in step.results))
     origin = f"95 % intervals · {origin_of(run)}"
     with styled_figure(series._title, origin, run.simulated) as figure:
         for axes, result in zip(_panels(figure, len(results)), results, strict=True):
-            _draw_result(axes, series, result)
+            _draw_result(axes, series, result, log)
         _legend(figure)
     return figure
 
 
-def _draw_result(axes: Axes, series: "Series", result: str) -> None:
+def _draw_result(axes: Axes, series: "Series", result: str, log: str | None) -> None:
     units = series._units
     x = next(iter(units))
     places, names = _places([step.varied[x] for step in series.steps])
@@ -57,16 +62,19 @@ def _draw_result(axes: Axes, series: "Series", result: str) -> None:
         axes.set_xticks(range(len(names)), names, parse_math=False)
         axes.set_xlim(-0.5, len(names) - 0.5)
     _, values, lows, _ = np.array([row for rows in curves.values() for row in rows]).T
-    log = "x" * wants_log(list(places.values())) + "y" * (wants_log(values) and all(lows > 0))
+    if log is None:
+        log = "x" * wants_log(list(places.values())) + "y" * (wants_log(values) and all(lows > 0))
     _label(axes, (x, "" if names else units[x]), (result, unit), log)
 
 
-def draw_overlay(steps: Sequence[Step], x: str, y: str, log: str | None) -> Figure:
+def draw_overlay(
+    steps: Sequence[Step], x: str, y: str, log: str | None, table: str = "points"
+) -> Figure:
     """`log` names the logarithmic axes, as `"xy"`, `"y"` or `""`. With None, the data decide."""
     runs = [step._run.record for step in steps]
     origin = ", ".join(dict.fromkeys(run.chip for run in runs))
     title, units = f"{steps[0].procedure}: {y} against {x}", steps[0]._record.columns
-    tables = [step.points for step in steps]
+    tables = [step._table(table) for step in steps]
     with styled_figure(title, origin, any(run.simulated for run in runs)) as figure:
         axes = figure.add_subplot()
         for index, (points, name) in enumerate(zip(tables, _curve_names(steps), strict=True)):
@@ -75,19 +83,26 @@ def draw_overlay(steps: Sequence[Step], x: str, y: str, log: str | None) -> Figu
                 style["marker"] = ""
             if not (points[x].is_monotonic_increasing or points[x].is_monotonic_decreasing):
                 style |= {"linestyle": "", "marker": style["marker"] or "."}
-            ends = interval_columns(y, list(points.columns)) or (y, y)
-            _draw_intervals(axes, points[[x, y, *ends]].to_numpy(float), style)
+            _draw_intervals(axes, np.column_stack([points[x], *with_interval(points, y)]), style)
         if log is None:
             called_for = (all(wants_log(points[key]) for points in tables) for key in (x, y))
             log = "".join(compress("xy", called_for))
-        _label(axes, (x, units[x]), (y, units[y]), log)
+        _label(axes, (x, units.get(x, "")), (y, units.get(y, "")), log)
         _legend(figure)
     return figure
 
 
-def interval_columns(name: str, columns: Collection[str]) -> tuple[str, str] | None:
-    ends = f"{name}_low", f"{name}_high"
-    return ends if all(end in columns for end in ends) else None
+def with_interval(table: "pd.DataFrame", name: str) -> Floats:
+    """A column's values, low ends and high ends, by whichever columns stand beside it."""
+    following = list(table.columns[list(table.columns).index(name) + 1 :][:2])
+    for ends in ([f"{name}_low", f"{name}_high"], ["low", "high"]):
+        if following == ends:
+            return table[[name, *ends]].to_numpy(float).T
+    reach = np.zeros(len(table))
+    for column, factor in ((f"{name}_accuracy", 1.0), (f"{name}_error", Z95)):
+        if column in table:
+            reach = factor * table[column].to_numpy(float)
+    return np.asarray(table[name].to_numpy(float) + np.outer([0, -1, 1], reach))
 
 
 def _curve_names(steps: Sequence[Step]) -> list[str]:

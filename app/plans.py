@@ -61,10 +61,10 @@ def read_plan(path: Path, chip: str) -> list[PlannedStep]:
             raise Refused(f"the plan is for {wanted}, and this bench has {chip}. Change either.")
         if not isinstance(top["steps"], list) or not top["steps"]:
             raise Refused("steps is not a list of steps. Start each with [[steps]].")
-    return [_step(entry, f"{path}: step {n}") for n, entry in enumerate(top["steps"], 1)]
+    return [parse_step(entry, f"{path}: step {n}") for n, entry in enumerate(top["steps"], 1)]
 
 
-def _step(entry: object, place: str) -> PlannedStep:
+def parse_step(entry: object, place: str) -> PlannedStep:
     with located(place):
         table = table_of(entry, ("procedure", "prompt", *_TABLES))
         if ("procedure" in table) == ("prompt" in table):

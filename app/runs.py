@@ -98,6 +98,12 @@ class Step:
 
         return notebook_html(self._run.record, [self], [self])
 
+    def _table(self, name: str) -> "pd.DataFrame":
+        """Its points, or a table that its analysis derives."""
+        import pandas as pd
+
+        return self.points if name == "points" else pd.DataFrame(dict(self._outcome.tables[name]))
+
     def _data(self) -> StepData:
         return StepData(self._run.path, self._record)
 

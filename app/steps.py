@@ -82,7 +82,12 @@ def requests_from(
 
     Of `settings`, `KEY` goes to every step that has it and `PROCEDURE.KEY` to one, over a plan's.
     """
-    steps = [step for word in words for step in _planned(word, chip)]
+    return requests_of([step for word in words for step in _planned(word, chip)], settings, chip)
+
+
+def requests_of(
+    steps: Sequence[PlannedStep], settings: Mapping[str, object], chip: Chip
+) -> list[Request]:
     kinds = []
     for step in steps:
         with _at(step.place):

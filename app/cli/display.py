@@ -1,6 +1,6 @@
 """Progress bars and the table of results."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 
 from rich import box
@@ -44,6 +44,20 @@ def verdict(status: str) -> Text:
 
 @contextmanager
 def progress_bars() -> Iterator[session.Progress]:
+    """A bar for each step."""
+    with _bars() as update:
+        yield lambda step, share: update(step, step.label, share)
+
+
+@contextmanager
+def one_bar(text: str) -> Iterator[Callable[[float], None]]:
+    with _bars() as update:
+        update(None, text, 0.0)
+        yield lambda share: update(None, text, share)
+
+
+@contextmanager
+def _bars() -> Iterator[Callable[[object, str, float], None]]:
     """On standard error, and only if that is a terminal."""
     console = Console(stderr=True)
     columns = (TextColumn("{task.description}", markup=False), BarColumn(), TaskProgressColumn())
@@ -55,13 +69,13 @@ def progress_bars() -> Iterator[session.Progress]:
         transient=True,
         redirect_stdout=False,
     )
-    tasks: dict[Step, TaskID] = {}
+    tasks: dict[object, TaskID] = {}
 
-    def update(step: Step, share: float) -> None:
+    def update(key: object, text: str, share: float) -> None:
         with suppress(OSError):
-            if step not in tasks:
-                tasks[step] = bars.add_task(step.label, total=1.0)
-            bars.update(tasks[step], completed=share)
+            if key not in tasks:
+                tasks[key] = bars.add_task(text, total=1.0)
+            bars.update(tasks[key], completed=share)
 
     bars.start()
     try:
