@@ -72,7 +72,8 @@ def draw_overlay(
 ) -> Figure:
     """`log` names the logarithmic axes, as `"xy"`, `"y"` or `""`. With None, the data decide."""
     runs = [step._run.record for step in steps]
-    origin = ", ".join(dict.fromkeys(run.chip for run in runs))
+    origins = set(map(origin_of, runs))
+    origin = origins.pop() if len(origins) == 1 else ", ".join(dict.fromkeys(r.chip for r in runs))
     title, units = f"{steps[0].procedure}: {y} against {x}", steps[0]._record.columns
     tables = [step._table(table) for step in steps]
     with styled_figure(title, origin, any(run.simulated for run in runs)) as figure:
@@ -108,13 +109,18 @@ def with_interval(table: "pd.DataFrame", name: str) -> Floats:
 def _curve_names(steps: Sequence[Step]) -> list[str]:
     """By die; and where that does not tell them apart, by run and step as well."""
     mixed = len({step._run.record.simulated for step in steps}) > 1
+    one_series = len({step._run.path for step in steps}) == 1 and all(s.varied for s in steps)
     names = []
     for step in steps:
         run, repeat = step._run.record, step._record.repeat
         die = f"die {run.die:.30}" if run.die else "unnamed die"
         varied = show_values(repeat.values, repeat.units) if repeat else ""
         names.append(
-            ", ".join(filter(None, [die, varied, "simulated" * (mixed and run.simulated)]))
+            ", ".join(
+                filter(
+                    None, [die * (not one_series), varied, "simulated" * (mixed and run.simulated)]
+                )
+            )
         )
     for more in ([s._run.path.name[:30] for s in steps], [s.folder.name for s in steps]):
         counts = Counter(names)
@@ -158,6 +164,10 @@ def _style(index: int, name: str) -> dict[str, Any]:
 def _draw_intervals(axes: Axes, rows: ArrayLike, style: Mapping[str, Any]) -> None:
     """Each row is x, the value, and the two ends of its interval."""
     x, value, low, high = np.asarray(rows, float).reshape(-1, 4).T
+    if len(x) > _MOST_MARKERS and style.get("linestyle") != "":  # Bars would hide each other.
+        axes.plot(x, value, **style)
+        axes.fill_between(x, low, high, color=style["color"], alpha=0.25, linewidth=0)
+        return
     reach = np.abs([value - low, high - value])
     reach[~np.isfinite(reach)] = 0
     axes.errorbar(x, value, reach if reach.any() else None, capsize=2, **style)

@@ -33,7 +33,7 @@ def _label_axis(axis: "Axis", name: str, unit: str, limits: tuple[float, float])
     size = max(map(abs, limits))
     thousands = 0
     if unit and size > 0 and axis.get_scale() == "linear":
-        thousands = min(max(math.floor(math.log10(size / 2) / 3), -6), 0 if unit == "s" else 3)
+        thousands = min(max(math.floor(math.log10(size / 1.25) / 3), -6), 0 if unit == "s" else 3)
         factor = 1000.0**-thousands
         axis.set_major_formatter(
             FuncFormatter(lambda tick, _: f"{round(tick * factor, 9) + 0:g}".replace("-", "−"))
