@@ -29,7 +29,7 @@ MOST_PINS = 256
 _KEYS = ("format", "name", "title", "rails", "step", "pins", "interlocks", "modes", "doses")
 _PIN_KEYS = (
     "kind", "unit", "role", "min", "max", "nominal", "compliance", "span", "floating", "ramp",
-    "timed_above", "timed_below", "longest_pulse", "expect", "continuity",
+    "timed_above", "timed_below", "longest_pulse", "expect", "continuity", "tolerance",
 )  # fmt: skip
 _RELATIVE = re.compile(r"\s*([a-z_][a-z0-9_]*)\s*(?:([-+−–])(.*))?", re.IGNORECASE)
 
@@ -127,6 +127,7 @@ def _parse_pin(name: str, entry: object, earlier: Collection[str]) -> PinSpec:
         longest_pulse=_positive(table, "longest_pulse", "s"),
         expect=(expect[0], expect[1]) if expect else None,
         continuity=_positive(table, "continuity", "A"),
+        tolerance=_positive(table, "tolerance", unit),
     )
 
 

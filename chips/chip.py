@@ -47,6 +47,8 @@ class PinSpec:
     """The least and most current that a good die draws here, with all pins at nominal."""
     continuity: float | None = None
     """The current that may be pulled through the pad's protection diode, to test its bond."""
+    tolerance: float | None = None
+    """How far an instrument may be off here. Unless given, a tenth of the pin's usual magnitude."""
 
 
 @dataclass(frozen=True)

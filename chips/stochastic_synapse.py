@@ -52,6 +52,7 @@ STOCHASTIC_SYNAPSE = Chip(
             compliance=1e-5,
             span=0.02,
             floating=True,
+            tolerance=1e-4,  # The transition is 2 mV wide.
         ),
         PinSpec("std_enable", "logic", "V", "turns depression on", _VDD),
         PinSpec("pre", "pulse", "V", "input spikes", Bound(0.3, "vdd"), nominal=5.0),
