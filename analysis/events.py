@@ -31,7 +31,7 @@ def sharper_edge(values: Floats) -> int:
     cubes = np.diff(values) ** 3
     if abs(cubes.sum()) > 0.2 * np.abs(cubes).sum() and not _is_logic(values):
         return 1 if cubes.sum() > 0 else -1
-    rest = 0.0 if _is_logic(values) else np.median(values)
+    rest = values[0] if _is_logic(values) else np.median(values)
     return 1 if values.max() - rest >= rest - values.min() else -1
 
 
@@ -84,4 +84,6 @@ def _is_noise(values: Floats) -> bool:
     levels = np.unique(values)
     flickers = len(levels) > 2 and np.ptp(levels) < 8 * np.diff(levels).min()
     noise = np.quantile(np.abs(np.diff(values, 2)), 0.68) / math.sqrt(6)
-    return bool(flickers or np.ptp(values) <= _ABOVE_NOISE * noise)
+    # Pulses of a few samples each are as rough as noise, but hardly ever halfway up.
+    halfway = np.mean(np.abs(values - (levels[0] + levels[-1]) / 2) <= np.ptp(levels) / 4)
+    return bool(flickers or (halfway > 0.5 and np.ptp(levels) <= _ABOVE_NOISE * noise))

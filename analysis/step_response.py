@@ -45,11 +45,11 @@ def settle(times: Floats, values: Floats, share: float, step: float | None) -> S
             break
         width *= 2
         if len(times) // width < _FEWEST_POINTS:
-            return "no step stands clear of the noise. Widen the band, or choose another column."
+            return "no step stands clear of the scatter at the end. Widen the band, or set stop."
     band, blur = share * peak, 3 * noise / math.sqrt(width)
     if np.abs(away[-max(resting // width, 1) :]).max() > band - blur:
         return "the trace has not come to rest by its end. Record for longer, or set stop."
-    if _has_second_step(np.abs(away), band, peak):
+    if _has_second_step(np.abs(away), band):
         return "the trace has more than one step. Choose one with the settings start and stop."
     doubt = 0.0
     if step is None:
@@ -58,14 +58,14 @@ def settle(times: Floats, values: Floats, share: float, step: float | None) -> S
     if settled <= step:
         return "the trace is at rest from the step on. Check the setting step."
     slope, covariance = np.polyfit(times[-resting:] - times[-1], rest, 1, cov=True)
-    drift = max(abs(float(slope[0])) - 3 * math.sqrt(covariance[0, 0]), 0) * (settled - step)
+    drift = max(abs(float(slope[0])) - 3 * math.sqrt(covariance[0, 0]), 0.0) * (settled - step)
     if drift > band / 2:
         return "the trace is still drifting at its end. Record for longer, or set stop."
     # An exponential has about a third of that drift still to go.
     level = level.widened(drift / 2)
     margin = min(math.hypot(blur, level.reach), 0.9 * band)
     early, late = (_last_exit(t, away, band + sign * margin) for sign in (1, -1))
-    spacing = float(np.diff(t)[min(np.searchsorted(t, settled), len(t) - 1) - 1])
+    spacing = float(np.interp(settled, t[1:], np.diff(t)))
     time = Estimate(settled - step, early - step, late - step, "s")
     first, second, third = (_last_exit(t, away, part * peak) for part in (0.2, 0.1, 0.05))
     lock = None
@@ -108,10 +108,10 @@ def _last_exit(t: Floats, away: Floats, band: float) -> float:
     return float(t[last] + np.clip(share, 0, 1) * (t[last + 1] - t[last]))
 
 
-def _has_second_step(distance: Floats, band: float, peak: float) -> bool:
+def _has_second_step(distance: Floats, band: float) -> bool:
     """Whether it rests between two excursions. Ringing only passes through the band."""
-    far = np.flatnonzero(distance > max(0.3 * peak, 2 * band))
+    far = np.flatnonzero(distance > 2 * band)
     inside = np.cumsum(distance <= band)
     rests, gaps = np.diff(inside[far]), np.diff(far)
-    jumps = np.abs(np.diff(distance))[far[1:] - 1] > 0.2 * peak
-    return bool(((rests >= _FEWEST_AT_REST) & (jumps | (rests > gaps / 2))).any())
+    jumps = np.abs(np.diff(distance))[far[1:] - 1] > band
+    return bool(((rests >= _FEWEST_AT_REST) & (jumps | (rests > 0.7 * gaps))).any())

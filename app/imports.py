@@ -15,13 +15,13 @@ from synbench.core.errors import Refused, unknown
 from synbench.procedures.imported.choice import Choice
 from synbench.procedures.imported.file_analysis import IMPORTED, FileAnalysis
 from synbench.procedures.registry import PROCEDURES
+from synbench.provenance import _versions
 from synbench.records.files import file_name
 from synbench.records.manifest import Repeat, RunRecord, StepRecord
 from synbench.records.readers import Table, read_file
 from synbench.records.readers.table import BLOCK, printable
 from synbench.records.run_folder import RunFolder, check_unused, claim_folder
 from synbench.runs import Run, analyze
-from synbench.provenance import _versions
 from synbench.tables import write_csv
 
 if TYPE_CHECKING:

@@ -31,8 +31,10 @@ class Choice:
             name = self._named(part, str(self.settings[part]))
         elif candidates := self.spare(unit):
             name = max(candidates, key=lambda name: self._likelihood(name, unit, usual))
-            if name.lower() != part or name in table.guessed_names:
+            if name.lower() != part:
                 self.guess(part, name)
+            elif name in table.guessed_names:
+                self.guessed.append(part)  # The table's own notes say so.
         else:
             raise Refused(
                 f"no column fits as the {part}. Name one of {', '.join(table.units):.200} with "

@@ -35,7 +35,9 @@ class ImportedSettling(TraceAnalysis):
             return Outcome("inconclusive", message=found)
         lock = {"lock": found.lock} if found.lock else {}
         level = replace(found.level, unit=data.units["signal"])
-        return Outcome(results={"settling": found.time, **lock, "level": level})
+        guess = f"Guessed that the step came at {found.step:.6g} s. If not, use --set step=TIME."
+        results = {"settling": found.time, **lock, "level": level}
+        return Outcome("pass", results, guess if self.step is None else "")
 
     def draw(self, figure: "Figure", data: StepData, outcome: Outcome) -> None:
         axes, found = figure.subplots(), self._settle(data)

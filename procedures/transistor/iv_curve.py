@@ -34,35 +34,38 @@ def draw_iv(
 ) -> None:
     """The curve with its fit region, and the swing from point to point. `names` label the axes."""
     curve, local = figure.subplots(1, 2, width_ratios=(3, 2))
-    size, concluded = np.abs(current - fit.offset), "kappa" in outcome.results
-    curve.plot(gate, np.abs(current), ".", color="0.65", label="as measured")
-    if fit.region.any():
-        offset = format_quantity(fit.offset, "A", 2)
-        curve.plot(gate[size > fit.floor], size[size > fit.floor], "o", label=f"minus {offset}")
-        ends, text = (gate[fit.region].min(), gate[fit.region].max()), f"{fit.decades:.1f} decades"
-        curve.axvspan(*ends, color="C2", alpha=0.12, label=f"fit region, {text}")
-        local.axvspan(*ends, color="C2", alpha=0.12)
+    concluded = "kappa" in outcome.results
+    size = np.abs(current - (fit.offset if concluded else 0))
+    size = np.where(size > fit.floor, size, np.nan)
+    curve.plot(gate, np.abs(current), ".", color="0.6" if concluded else "C0", label="as measured")
+    if concluded:
+        curve.plot(
+            gate, size, "o", label=f"less an offset of {format_quantity(fit.offset, 'A', 2)}"
+        )
     if (np.abs(current) > 0).any():
         curve.set_yscale("log")
-        if fit.floor > np.nanmax(size) * 1e-14:
+        if fit.floor > np.nanmax(np.abs(current)) * 1e-14:
             curve.axhline(fit.floor, color="0.3", ls=":", label="floor")
-    curve.set_xlim(curve.get_xlim())
-    bottom, top = curve.get_ylim()
+        bottom, top = curve.get_ylim()
+        curve.set_ylim(bottom, top * (top / bottom) ** 0.42)  # Room for the legend.
+    _draw_local_swing(local, gate, size)
+    if fit.region.any():
+        first, last = gate[fit.region].min(), gate[fit.region].max()
+        text = f"{'fit' if concluded else 'steepest'} region, {fit.decades:.1f} decades"
+        for axes in (curve, local):
+            axes.axvspan(first, last, color="C2", alpha=0.12, label=text * (axes is curve))
+        local.set_xlim(first - 0.6 * (last - first), last + 0.6 * (last - first))
     if concluded:
-        levels = np.sort(gate[np.isfinite(gate)])
+        levels = np.linspace(np.nanmin(gate), np.nanmax(gate), 500)
+        levels = levels[fit.line(levels) < 2 * np.nanmax(size)]
         curve.plot(levels, fit.line(levels), color="C1", label=f"κ = {fit.kappa}")
         local.axhspan(fit.swing.low, fit.swing.high, color="C1", alpha=0.25)
         text = "{}\n{} to {}".format(*fit.swing.texts())
         local.axhline(fit.swing.value, color="C1", label=text)
-        local.legend(loc="lower center")
-    if curve.get_yscale() == "log":
-        top *= (top / bottom) ** 0.4  # Room for the legend.
-    curve.set_ylim(bottom, top)
+        local.legend(loc="lower center", fontsize=7)
     curve.legend(loc="upper left" if fit.polarity > 0 else "upper right")
-    _draw_local_swing(local, gate, np.where(size > fit.floor, size, np.nan))
-    if fit.region.any():
-        reach = 0.6 * np.ptp(gate[fit.region])
-        local.set_xlim(gate[fit.region].min() - reach, gate[fit.region].max() + reach)
+    local.locator_params("x", nbins=4, prune="upper")
+    curve.locator_params("x", nbins=6)
     label(curve, (names[0], "V"), (names[1], "A"))
     label(local, (names[0], "V"), ("swing between points", "V/dec"))
 
