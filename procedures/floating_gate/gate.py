@@ -1,6 +1,7 @@
 """A floating gate as its chip's modes describe it: how it is read, and how it is pulsed."""
 
 import math
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Literal
 
@@ -81,15 +82,13 @@ class Pulser:
     def shortest(self) -> float:
         """A round width near the least that the instrument can time."""
         with self._bench.on_paper():
-            for width in _WIDTHS:
-                try:
+            *shorter, last = sorted({min(width, self.longest) for width in _WIDTHS})
+            for width in shorter:
+                with suppress(Refused):
                     self.fire(self.strongest, width)
-                except Refused as error:
-                    if width == _WIDTHS[0]:
-                        refusal = error
-                else:
                     return width
-        raise refusal
+            self.fire(self.strongest, last)
+        return last
 
     def fire(self, height: float, width: float) -> Flag:
         if not min(self.weakest, self.strongest) <= height <= max(self.weakest, self.strongest):

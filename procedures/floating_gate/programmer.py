@@ -98,7 +98,10 @@ class Programmer:
             mode: Direction = "inject" if current.value < self._target else "tunnel"
             pace = self._paces[mode]
             pulse = pace.choose(_stride(abs(gap)), noise)
-            flag = pace.pulser.fire(pulse.height, pulse.width)
+            try:
+                flag = pace.pulser.fire(pulse.height, pulse.width)
+            except Refused as refusal:  # How much dose it takes cannot be known beforehand.
+                return f"the next pulse was refused: {refusal}"
             current = self._reader.read()
             record(pulse, flag, current)
             after, more_noise = _logarithm(current)

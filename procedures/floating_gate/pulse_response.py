@@ -39,7 +39,7 @@ class PulseResponse(Procedure):
 
     name = "pulse-response"
     columns = PULSE_COLUMNS
-    results = {"current": "A", "ratio": "", "rate": "Hz"}
+    results = {"current": "A", "ratio": "", "speed": "Hz"}
     on_resume = "ask"
 
     mode: Annotated[Direction, Field(description="inject or tunnel")] = "inject"
@@ -97,7 +97,7 @@ class PulseResponse(Procedure):
             return Outcome("inconclusive", results, why)
         seconds = given * self.width
         results["ratio"] = log_normal(math.exp(moved.value), min(moved.reach, 100) / Z95)
-        results["rate"] = Estimate.around(moved.value / seconds, moved.reach / seconds, "Hz")
+        results["speed"] = Estimate.around(moved.value / seconds, moved.reach / seconds, "Hz")
         remark = f"it stopped after {given} pulses, past `until`." if given < self.pulses else ""
         return Outcome("pass", results, remark)
 

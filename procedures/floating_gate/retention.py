@@ -29,7 +29,7 @@ class Retention(Procedure):
 
     name = "retention"
     columns = {"time": "s", **READ_COLUMNS}
-    results = {"current": "A", "drift": "A/s", "change": ""}
+    results = {"start": "A", "drift": "A/s", "change": ""}
     on_resume = "continue"
 
     duration: Annotated[float, Setting("s", "of the log", 1, 3650 * _DAY)] = 3600.0
@@ -61,7 +61,7 @@ class Retention(Procedure):
             why = f"a drift needs {_FEWEST_POINTS} points. Log for longer."
             return Outcome("inconclusive", message=why)
         drift = fit_drift(data.column("time"), stored_currents(data), "A")
-        results = {"current": drift.start, "drift": drift.slope}
+        results = {"start": drift.start, "drift": drift.slope}
         if math.isnan(drift.change.value):
             why = "the meter cannot tell the current from zero. Program the gate first."
             return Outcome("inconclusive", results, why)
@@ -70,7 +70,7 @@ class Retention(Procedure):
     def plot(self, figure: "Figure", data: StepData, outcome: Outcome) -> None:
         axes, times, points = figure.subplots(), data.column("time"), stored_currents(data)
         unit, seconds = ("h", 3600.0) if times[-1] > 7200 else ("s", 1.0)
-        start = outcome.results["current"].value if outcome.results else points[0].value
+        start = outcome.results["start"].value if outcome.results else points[0].value
         # The meter's stated error is the same at every point, and would hide the drift.
         moves = [Estimate.around(each.value - start, each.noise) for each in points]
         if len(points) > _MOST_BARS:

@@ -102,7 +102,7 @@ class Bringup(Procedure):
         is_diode = (shown["level_unit"] == "A") & shown["stage"].isin(("empty", "diode"))
         _draw_diodes(diodes, shown[is_diode])
         _draw_ramps(ramps, shown[~is_diode & (shown["stage"] != "nominal")])
-        figure.get_axes()[1].set_title("ramps" + ", socket empty" * is_empty, fontsize=9)
+        ramps.set_title("ramps" + ", socket empty" * is_empty, fontsize=9)
 
 
 def _draw_diodes(axes: "Axes", rows: "pd.DataFrame") -> None:
@@ -121,11 +121,13 @@ def _draw_ramps(axes: "Axes", rows: "pd.DataFrame") -> None:
     """Every current that was read, in the order of the steps."""
     steps = (rows[["pin", "level"]] != rows[["pin", "level"]].shift()).any(axis=1).cumsum()
     for pin, own in rows[rows["unit"] == "A"].dropna(subset="value").groupby("read", sort=False):
-        axes.errorbar(steps[own.index], own["value"], own["accuracy"], fmt=".-", label=str(pin))
-    for step in steps[rows["flag"].notna()].unique():
-        axes.axvline(step, color="k", linestyle="--", label="at its limit")
+        x, y, reach = steps[own.index], own["value"], own["accuracy"]
+        (line,) = axes.plot(x, y, ".-", label=str(pin))
+        axes.fill_between(x, y - reach, y + reach, color=line.get_color(), alpha=0.15, linewidth=0)
+    for step in steps[rows["flag"].notna()]:
+        axes.axvline(step, color="k", linestyle="--", label="at the limit")
     turns = steps.groupby(rows["pin"], sort=False).min()
     axes.set_xticks(turns.to_numpy(), list(turns.index), rotation=90 * (len(turns) > 4))
     if len(rows):
-        axes.legend(loc="upper left", bbox_to_anchor=(1, 1), title="± accuracy")
+        axes.legend(loc="upper left", bbox_to_anchor=(1, 1), title="with accuracy")
     label(axes, ("steps, from where each pin starts to rise", ""), ("current", "A"))

@@ -29,11 +29,22 @@ _SOURCE_ERROR = 0.025
 """Levels this near to read mode's are read mode. 5 mV on `vg` moves the current by 7 %."""
 _RELAXED_GATE = -1.0
 _INJECTION_ONSET = 3.0
+_WEAKEST_PULSE = 4.0
 _STEPS_WHEN_OPPOSED = 256
 
 
 def _inversion(drive: Floats | float) -> Floats:
     return np.asarray(np.logaddexp(0.0, drive / _SLOPE) ** 2)
+
+
+def _drive_for(inversion: float) -> float:
+    root = math.sqrt(inversion)
+    return _SLOPE * (root + math.log(-math.expm1(-root)))
+
+
+def _strength(channel: float) -> float:
+    """Of injection, as a share of that with 6 V across the channel."""
+    return math.exp((channel - 6.0) / 0.15)
 
 
 @lru_cache(maxsize=4)
@@ -67,7 +78,7 @@ class _Course:
         opposed = self.vtun > TUNNELING_ONSET and self.channel > _INJECTION_ONSET
         steps = _STEPS_WHEN_OPPOSED if opposed else 1
         seconds = np.maximum(times - self.start, 0.0) / steps
-        doses = self.values["rate"] * math.exp((self.channel - 6.0) / 0.15) * seconds
+        doses = self.values["rate"] * _strength(self.channel) * seconds
         drives, table = _injection_table(self.values["v_inj"])
         gate: Floats = np.full(len(times), self.gate)
         for _ in range(steps):
@@ -121,22 +132,22 @@ class FgTransistor(Die):
         return {"current": current, **self.values, "g": gate}
 
     @classmethod
-    def true_results(
-        cls, truth: Mapping[str, Any], settings: Mapping[str, Any]
-    ) -> Mapping[str, Any]:
-        """A measured `rate` is in e-folds per second at one bias, and is not the model's."""
-        return {name: value for name, value in truth.items() if name != "rate"}
-
-    @classmethod
     def twin_parameters(
         cls, results: Mapping[str, float], levels: Mapping[str, float], settings: Mapping[str, Any]
     ) -> dict[str, float]:
-        """The gate's charge, from the current in read mode."""
+        """The gate's charge, from the current in read mode, and the rate that injection showed."""
         if results.get("current", 0.0) <= 0:
             return {}
         i_spec = cls.hidden["i_spec"].nominal
-        drive = _SLOPE * math.log(math.expm1(math.sqrt(results["current"] / i_spec)))
-        return {"g": _READ_DRIVE - drive, "i_spec": i_spec}
+        last = _drive_for(results["current"] / i_spec)
+        found = {"g": _READ_DRIVE - last, "i_spec": i_spec}
+        if settings.get("mode") == "inject" and results.get("speed", 0.0) > 0:
+            first = _drive_for(results["current"] / results["ratio"] / i_spec)
+            doses = np.interp([first, last], *_injection_table(cls.hidden["v_inj"].nominal))
+            seconds = math.log(results["ratio"]) / results["speed"]
+            strength = _strength(settings["height"] or _WEAKEST_PULSE)
+            found["rate"] = float(doses[1] - doses[0]) / seconds / strength
+        return found
 
     def _draw(self, lot: np.random.Generator) -> dict[str, float]:
         return {

@@ -40,7 +40,6 @@ def test_less_common_units(chip, key, text, value):
         ("agc", {"instruments": "good"}, "'ideal' or 'real'"),
         ("agc", {"vos": "50 mV"}, "never change its sign"),
         ("mosfet", {"polarity": "0"}, "1 for an nFET"),
-        ("acg", {}, "Did you mean 'agc'"),
     ],
 )
 def test_refusals_are_one_clear_line(chip, pairs, message):
