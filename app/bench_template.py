@@ -111,8 +111,10 @@ def propose_rack(chip: Chip) -> Wiring:
 
 
 def _candidates(chip: Chip, spec: PinSpec, rack: Wiring) -> Iterator[PinWiring]:
-    unit, size = spec.unit, usual_size(chip, spec) or max(map(abs, chip.extremes(spec.name)))
-    per_volt = float(f"1e{math.floor(math.log10(size or 1.0))}")
+    unit, limit = spec.unit, max(map(abs, chip.extremes(spec.name)))
+    # Amperes per volt of a converter: one that reaches the limit, then a finer one.
+    sizes = (limit or 1.0, usual_size(chip, spec) or limit or 1.0)
+    converters = [float(f"1e{math.floor(math.log10(size))}") for size in sizes]
     kinds = [each.kind for each in chip.specs]
 
     def on(stock: str, instrument_unit: str = unit, scale: float = 1.0) -> list[PinWiring]:
@@ -120,7 +122,7 @@ def _candidates(chip: Chip, spec: PinSpec, rack: Wiring) -> Iterator[PinWiring]:
 
     if spec.kind == "pulse":
         sense = _free(rack, "scope")[0]
-        for scale in _SCALES if unit == "V" else (per_volt,):
+        for scale in _SCALES if unit == "V" else converters:
             yield replace(on("gen", "V", scale)[0], sense=sense, probe=10.0)
     elif spec.kind == "output":
         if unit == "V" and "pulse" in kinds:
@@ -134,7 +136,7 @@ def _candidates(chip: Chip, spec: PinSpec, rack: Wiring) -> Iterator[PinWiring]:
         if unit == "V" and not spec.continuity:
             yield from on("supply")
         yield on("smu")[0]
-        for scale in _SCALES[1:] if unit == "V" else (per_volt,):
+        for scale in _SCALES[1:] if unit == "V" else converters:
             yield on("smu", "V", scale)[0]
 
 

@@ -5,10 +5,13 @@ import math
 import numpy as np
 import pytest
 
+import synbench
 from synbench.core.capabilities import CaptureSetup, PulseSetup, ScopeInput, Trigger
 from synbench.core.errors import CaptureError, InstrumentError, Refused
 from synbench.core.trains import Burst, Pattern
+from synbench.procedures.stochastic import FgErase, FgProgram, StdSweep
 from synbench.sim_backends.faults import Fault
+from synbench.target import shipped_bench
 
 RACKS = {
     "keysight": ("keysight-33500b", "keysight-dsox3000"),
@@ -214,3 +217,15 @@ def test_a_tektronix_gives_no_short_or_old_trace(loop):
     it.on_write = lambda data: b":DAT:STOP 100\n" + data if data.startswith(b":CURV?") else data
     with pytest.raises(CaptureError, match="100 points of"):
         captured(generator, scope, setup)
+
+
+def test_a_tektronix_measures_the_synapse_with_only_the_bench_file_changed(tmp_path):
+    text = shipped_bench("stochastic-synapse").read_text(encoding="utf-8")
+    bench = tmp_path / "bench.toml"
+    bench.write_text(text.replace("keysight-dsox3000", "tektronix-mdo3000"), encoding="utf-8")
+    ideal = {"instruments": "ideal"}
+    with synbench.open_bench(bench, dry_run=True, sim=ideal, report=False) as opened:
+        opened.run(FgErase())
+        opened.run(FgProgram())
+        slope = opened.run(StdSweep(rates="200Hz,400Hz,600Hz,1kHz")).results["slope"]
+    assert slope.low < 20.7 < slope.high < 1.2 * slope.low

@@ -6,6 +6,9 @@ import pytest
 
 from synbench.core.capabilities import MeterSetup
 from synbench.core.errors import InstrumentError
+from synbench.core.wiring import Channel, PinWiring
+from synbench.sim_backends.chip_model import Response
+from synbench.sim_backends.signals import Steady
 
 
 def test_zero_check_is_switched_off_last_and_once(lab):
@@ -37,3 +40,13 @@ def test_an_overflow_is_flagged(lab):
     reading = it.driver.channel(1).read_current(MeterSetup(1e-9))
     assert math.isnan(reading.value)
     assert reading.flag == "overflow"
+
+
+def test_a_current_out_of_the_chip_is_positive_on_the_panel_and_negative_at_the_pin(lab):
+    it = lab("keithley-6485", pins={"out": PinWiring("A", "A", Channel("it", 1))})
+    it.rack.board.model.advance = lambda stimulus: Response({}, {"out": Steady(-3e-9)})
+    meter = it.driver.channel(1)
+    reading = meter.read_current(MeterSetup(1e-8))
+    assert abs(reading.value + 3e-9) <= reading.accuracy.bound(3e-9) < 2e-11
+    assert float(it.meddle(":FETC?").split(",")[0]) == -reading.value
+    assert meter.read_current(MeterSetup(1e-9)).flag == "overflow"
