@@ -53,7 +53,7 @@ def settle(times: Floats, values: Floats, share: float, step: float | None) -> S
         return "the trace has more than one step. Choose one with the settings start and stop."
     doubt = 0.0
     if step is None:
-        step, doubt = _departure(t, away, max(2 * blur, band / 50))
+        step, doubt = _departure(t, away, max(2 * blur, band / 50), band)
     settled = _last_exit(t, away, band)
     if settled <= step:
         return "the trace is at rest from the step on. Check the setting step."
@@ -89,9 +89,13 @@ def _averaged(values: Floats, width: int) -> Floats:
     return np.asarray(values[len(values) % width :].reshape(-1, width).mean(axis=1))
 
 
-def _departure(t: Floats, away: Floats, least: float) -> tuple[float, float]:
-    """When the trace left its first value, and how far off that may be."""
-    moved = np.abs(away - away[0])
+def _departure(t: Floats, away: Floats, least: float, band: float) -> tuple[float, float]:
+    """When the trace left its first level, and how far off that may be."""
+    before = away[: max(int(np.argmax(np.abs(away - away[0]) > 2 * band)), 1)]
+    # A record may open on the end of something else, and rest only after that.
+    rests = np.abs(before - np.median(before)) <= least
+    first = int(rests.argmax()) if rests.mean() > 0.7 else 0
+    t, moved = t[first:], np.abs(away[first:] - (np.median(before) if first else away[0]))
     clear = int(np.argmax(moved >= min(5 * least, moved.max())))
     last = max(np.flatnonzero(moved[:clear] <= least), default=0)
     if last == 0:

@@ -43,11 +43,8 @@ class FileAnalysis(Procedure):
         """The rows to store."""
         return points
 
-    def check(self, bench: Bench) -> None:
-        raise Refused(f"it needs no bench. Use: synbench import FILE --analyze {self.short_name()}")
-
     def acquire(self, bench: Bench, log: StepLog) -> None:
-        self.check(bench)
+        raise Refused(f"it needs no bench. Use: synbench import FILE --analyze {self.short_name()}")
 
     def heading(self, data: StepData, part: str) -> str:
         """An axis's name: the part, the file's column, and whether that is a guess."""

@@ -1,4 +1,6 @@
 import math
+from dataclasses import replace
+from itertools import compress
 from typing import TYPE_CHECKING, Annotated, Literal
 
 import numpy as np
@@ -20,6 +22,7 @@ if TYPE_CHECKING:
 
 _LONGEST_LIST = 100
 """A file with more rows is taken for a trace."""
+_FEW_LEVELS = 8
 
 
 class ImportedTrain(TraceAnalysis):
@@ -34,6 +37,9 @@ class ImportedTrain(TraceAnalysis):
     ] = "trace"
     stimulus: Annotated[str | None, Field(description="a trace's column of input pulses")] = None
     error: Annotated[str | None, Field(description="a list's column of standard errors")] = None
+    smallest: Annotated[
+        float, Setting("", "of the largest; smaller responses without a stimulus are noise", 0, 1)
+    ] = 0.1
     last: Annotated[int, Setting("", "how many responses make the steady state", 1)] = 5
 
     @classmethod
@@ -76,6 +82,8 @@ class ImportedTrain(TraceAnalysis):
         value, low, high = np.array([(e.value, e.low, e.high) for e in train.amplitudes]).T
         table = {"time": train.onsets, "amplitude": value, "low": low, "high": high}
         remark = f"{count:,} response{'s' * (count != 1)}."
+        if self.form == "trace" and not self.stimulus:
+            remark += f" Any below {100 * self.smallest:g} % of the largest are left out."
         if self.form == "list" and not self.error:
             remark += " Without their errors there are no intervals; use --set error=COLUMN."
         return Outcome("pass", results, remark, {"amplitudes": table})
@@ -112,11 +120,23 @@ class ImportedTrain(TraceAnalysis):
         times, signal, unit = data.column("time"), data.column("signal"), data.units["signal"]
         if self.form == "list":
             return listed_train(times, signal, data.column("error") if self.error else None, unit)
-        onsets = None
         if self.stimulus:
             pulses = find_spikes(times, data.column("stimulus"), 1, None)
-            onsets = pulses.times[pulses.times < times[-1]]
-        return measure_train(times, signal, onsets, unit=unit)
+            train = measure_train(times, signal, pulses.times[pulses.times < times[-1]], unit=unit)
+        else:
+            train = _without_small(measure_train(times, signal, unit=unit), self.smallest)
+        levels = np.unique(signal[np.isfinite(signal)])
+        # On so few levels the scatter hides, and the converter's step is the error.
+        code = float(np.diff(levels).min()) if 2 < len(levels) <= _FEW_LEVELS else 0.0
+        return replace(train, amplitudes=tuple(each.widened(code) for each in train.amplitudes))
+
+
+def _without_small(train: Train, share: float) -> Train:
+    sizes = np.array([each.value for each in train.amplitudes])
+    kept = ~(sizes < share * np.fmax.reduce(sizes, initial=0))
+    amplitudes = tuple(compress(train.amplitudes, kept))
+    marks = train.baselines[kept], train.peak_times[kept], train.peaks[kept]
+    return Train(train.onsets[kept], amplitudes, *marks, train.polarity)
 
 
 def _is_list(times: Floats, values: Floats) -> bool:
