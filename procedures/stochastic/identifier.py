@@ -22,11 +22,11 @@ from synbench.records.step import StepLog
 TRUSTED = 10e-3
 """How far from μ the model holds."""
 
-# In τ. The Fisher information per second is flat from half of these lengths to twice them.
-_REST, _BURST = 4.0, 3.0
+# In τ. The information per second is greatest near these lengths, and changes slowly with them.
+# A shorter rest would leave enough of the train before to bias Δv.
+_REST, _BURST = 5.0, 3.0
 _CYCLE = _REST + _BURST
 _PILOT_TAUS = np.array([0.03, 0.1, 0.3])
-_LAST_REST = 5.0
 _CURVE_LEVELS = (-1.5, -0.8, 0.8, 1.5)
 _CURVE_SHARE = 0.08
 _LONGEST_CURVE = 10.0
@@ -149,7 +149,7 @@ class Identifier:
         self.log.progress(self._spent / self.budget)
 
     def _last_rest(self, tau: float) -> float:
-        return min(_LAST_REST * tau, self.budget / 10)
+        return min(_REST * tau, self.budget / 10)
 
     @property
     def _left(self) -> float:

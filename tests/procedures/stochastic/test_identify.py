@@ -38,8 +38,8 @@ def test_the_time_that_it_counts_is_the_time_that_it_sends(simulate, monkeypatch
 def test_the_bursts_follow_the_die(simulate, tau):
     step = simulate(tau=tau, instruments="ideal").run(StdIdentify(budget=20))
     with np.load(sorted((step.folder / "raw").iterdir())[-1]) as raw:
-        # A round holds whole cycles, so its rests are only near 4 τ.
-        assert 4 * tau / 1.5 < np.diff(raw["times"]).max() < 4 * tau * 1.5
+        # A round holds whole cycles, so its rests are only near 5 τ.
+        assert 5 * tau / 1.5 < np.diff(raw["times"]).max() < 5 * tau * 1.5
 
 
 def test_dv_belongs_to_the_width_and_biases_used(simulate):
