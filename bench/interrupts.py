@@ -1,5 +1,6 @@
 """Signals: they end a run like Ctrl-C does, and they wait while the bench is made safe."""
 
+import os
 import signal
 import threading
 from collections.abc import Callable, Iterator
@@ -29,7 +30,12 @@ def signal_number(interrupt: KeyboardInterrupt) -> int:
 def signals_raise() -> Iterator[None]:
     """Turn the signals that would kill the process on the spot into `Stopped`."""
 
+    owner = os.getpid()
+
     def stop(number: int, frame: FrameType | None) -> None:
+        if os.getpid() != owner:  # A forked worker inherits this, and has no bench to make safe.
+            signal.signal(number, signal.SIG_DFL)
+            signal.raise_signal(number)
         raise Stopped(number)
 
     with _handling([n for n in _ENDING if signal.getsignal(n) == signal.SIG_DFL], stop):

@@ -19,6 +19,11 @@ from synbench.resuming import resume
 pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="sends POSIX signals")
 
 SYNBENCH = [sys.executable, "-m", "synbench"]
+WITHOUT_PLOTS = [
+    sys.executable,
+    "-c",
+    "import synbench.cli; synbench.Run._publish = lambda run: None; synbench.cli.main()",
+]
 SIGNALS = ["SIGINT", "SIGTERM", "SIGHUP", "SIGKILL"]
 # The second rate is slow, so that there is time for a signal to arrive.
 RATES = [1000.0, 100.0, 900.0]
@@ -78,7 +83,8 @@ def is_pulsing(run):
 
 def interrupt(bench, steps, run, is_under_way, name):
     number = getattr(signal, name)
-    words = [*SYNBENCH, "run", *steps, "--bench", bench, "--out", run, "--no-rehearsal"]
+    program = SYNBENCH if (name, steps) == ("SIGINT", SWEEP) else WITHOUT_PLOTS
+    words = [*program, "run", *steps, "--bench", bench, "--out", run, "--no-rehearsal"]
     with started(words, start_new_session=True) as process:
         wait_for(lambda: is_under_way() or process.poll() is not None)
         if name == "SIGKILL":
@@ -90,6 +96,7 @@ def interrupt(bench, steps, run, is_under_way, name):
     record = json.loads(text_of(run / "run.json"))
     assert (record["status"], record["steps"][0]["status"]) == ("aborted", "aborted")
     assert record["unconfirmed"] == []
+    assert (run / "report.html").exists() == (program == SYNBENCH)
     assert watchdog_has_reported(run) == (name == "SIGKILL")
 
 

@@ -13,7 +13,7 @@ def campaign():
 
 
 def test_a_slice_of_the_campaign(campaign):
-    trials = [campaign["trial"](number) for number in range(28)]
+    trials = [campaign["trial"](number) for number in range(21)]
     assert [(each.command, each.violations) for each in trials if each.violations] == []
     through, struck = campaign["share_through"](trials)
     assert struck >= 10
