@@ -11,14 +11,12 @@ from synbench.bench.interrupts import signals_raise
 from synbench.bench.lock import owning
 from synbench.chips.chip import PinSpec
 from synbench.core.capabilities import DigitalPort, Output
-from synbench.core.clock import RealClock, VirtualClock
 from synbench.core.errors import Refused, SynbenchError
 from synbench.core.wiring import Channel, PinWiring
 from synbench.instruments.conformance import run_conformance
 from synbench.instruments.registry import DRIVERS
 from synbench.pin_needs import Finding, pin_findings
-from synbench.records.traffic import TrafficLog
-from synbench.target import Connection, Target
+from synbench.target import Access, Target
 
 _NOTHING_ATTACHED = (
     "The conformance suite switches outputs on, and takes digital lines to 5 V. "
@@ -74,28 +72,13 @@ def check_conformance(target: Target) -> Checkup:
     return checkup
 
 
-class _Instruments(Connection):
-    """A connection without a `Bench`, which would refuse a wiring that cannot work."""
-
-    def __init__(self, target: Target) -> None:
-        self.clock = VirtualClock() if target.options else RealClock()
-        self.rack = target.rack(self.clock) if target.options else None
-        self.traffic = TrafficLog(self.clock)
-        self._visa, self._manager = target.wiring.visa, None
-        self.around = Surroundings(self._open_manager, self.clock, self.traffic, self._ask)
-
-    def close(self) -> None:
-        if self.rack and self._manager:
-            self._manager.close()
-
-
 @contextmanager
 def _reaching(
     target: Target, racked: Target, checkup: Checkup
 ) -> Iterator[tuple[InstrumentSet, Surroundings, bool]]:
     """Also tells whether the instruments may be spoken to, since a run may have them."""
     with ExitStack() as held:
-        reach = _Instruments(racked)
+        reach = Access(racked)
         held.callback(reach.close)
         instruments, is_ours = InstrumentSet(target.wiring, reach.around), True
         if reach.rack is None:

@@ -155,10 +155,10 @@ def _essentials(wiring: Wiring) -> object:
     return wiring.chip, wiring.pins, drivers, wiring.simulated
 
 
-class Connection:
-    """A `Bench` on a target, with its clock and its log. Making one opens nothing."""
+class Access:
+    """The way to a target's instruments, with its clock and its log. Making one opens nothing."""
 
-    def __init__(self, target: Target, levels: Levels) -> None:
+    def __init__(self, target: Target) -> None:
         self.clock: Clock = VirtualClock() if target.options else RealClock()
         self.rack = target.rack(self.clock) if target.options else None
         self.traffic = TrafficLog(self.clock)
@@ -168,8 +168,45 @@ class Connection:
             channel: Adapter(set=each.set, get=each.get, off=each.off, read=each.read)
             for channel, each in (self.rack.stand_ins if self.rack else {}).items()
         }
-        around = Surroundings(self._open_manager, self.clock, self.traffic, self._ask, stand_ins)
-        self.bench = Bench(target.chip, target.wiring, around, levels)
+        self.around = Surroundings(
+            self._open_manager, self.clock, self.traffic, self._ask, stand_ins
+        )
+
+    def close(self) -> None:
+        # A real library's manager is shared with whatever else the program has open.
+        if self.rack and self._manager:
+            self._manager.close()
+        self.traffic.close()
+
+    def _ask(self, text: str) -> None:
+        self.traffic("person", ">", text)
+        if self.rack is None:
+            prompts.ask(text)
+
+    def _open_manager(self) -> "ResourceManager":
+        if self._manager is None and self.rack:
+            from synbench.sim_backends.backend import resource_manager
+
+            self._manager = resource_manager(self.rack)
+        elif self._manager is None:
+            from pyvisa import ResourceManager
+
+            try:
+                self._manager = ResourceManager(self._visa)
+            except (OSError, ValueError) as error:
+                raise Refused(
+                    f"the VISA library {self._visa!r} cannot be opened ({str(error).strip():.80}). "
+                    'Set visa = "@py" in the bench file.'
+                ) from None
+        return self._manager
+
+
+class Connection(Access):
+    """With a `Bench` on it, and the die's record."""
+
+    def __init__(self, target: Target, levels: Levels) -> None:
+        super().__init__(target)
+        self.bench = Bench(target.chip, target.wiring, self.around, levels)
         wiring, self._die = target.wiring, None
         if wiring.die and target.reads_record:
             self._die = DieRecord.of(wiring.chip, wiring.die, wiring.simulated)
@@ -191,31 +228,6 @@ class Connection:
         self._die.doses, self._die.budgets = self.bench.doses.used, self.bench.doses.budgets
         self._die.save()
 
-    def _ask(self, text: str) -> None:
-        self.traffic("person", ">", text)
-        if self.rack is None:
-            prompts.ask(text)
-
     def close(self) -> None:
         self.bench.disconnect()
-        # A real library's manager is shared with whatever else the program has open.
-        if self.rack and self._manager:
-            self._manager.close()
-        self.traffic.close()
-
-    def _open_manager(self) -> "ResourceManager":
-        if self._manager is None and self.rack:
-            from synbench.sim_backends.backend import resource_manager
-
-            self._manager = resource_manager(self.rack)
-        elif self._manager is None:
-            from pyvisa import ResourceManager
-
-            try:
-                self._manager = ResourceManager(self._visa)
-            except (OSError, ValueError) as error:
-                raise Refused(
-                    f"the VISA library {self._visa!r} cannot be opened ({str(error).strip():.80}). "
-                    'Set visa = "@py" in the bench file.'
-                ) from None
-        return self._manager
+        super().close()

@@ -8,7 +8,17 @@ AGC = Chip(
     name="agc",
     title="Homeostatic gain control (Rovere et al. 2014)",
     specs=(
-        PinSpec("vdd", "level", "V", "supply", _HIGH, _LOW, nominal=1.8, expect=(0, 1e-6)),
+        PinSpec(
+            "vdd",
+            "level",
+            "V",
+            "supply",
+            _HIGH,
+            _LOW,
+            nominal=1.8,
+            compliance=2e-3,
+            expect=(0, 1e-6),
+        ),
         PinSpec("vb", "level", "V", "gain control level after a reset", _HIGH, _LOW, nominal=1.2),
         PinSpec("itau", "level", "A", "filter bias", Bound(1e-8), nominal=5e-12, compliance=1.8),
         PinSpec(

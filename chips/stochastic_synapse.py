@@ -29,7 +29,7 @@ STOCHASTIC_SYNAPSE = Chip(
             compliance=0.01,
             expect=(0, 1e-5),
         ),
-        PinSpec("vicm", "level", "V", "input common mode", _VDD, nominal=2.0),
+        PinSpec("vicm", "level", "V", "input common mode", _VDD, nominal=2.0, compliance=2e-3),
         PinSpec("vr", "level", "V", "sets the recovery time", _VDD, nominal=1.59),
         PinSpec("vw", "level", "V", "sets the depression per spike", _VDD, nominal=0.3),
         PinSpec(

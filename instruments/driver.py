@@ -59,10 +59,11 @@ class Driver:
                 f"{self.link.name}: a {self.title} has no channel {number!r}. Use {choice}."
             )
         if number not in self._channels:
-            self._channels[number] = self._make_channel(number)
+            self._channels[number] = self.make_channel(number)
         return self._channels[number]
 
-    def _make_channel(self, number: int) -> object:
+    def make_channel(self, number: int) -> object:
+        """Pure. Called once for each channel that is used."""
         raise NotImplementedError
 
     # The rest is for a driver's own channels.

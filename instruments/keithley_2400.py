@@ -164,5 +164,5 @@ class Keithley2400(Driver):
             self.send(Setting(":OUTP", False))
         return reply
 
-    def _make_channel(self, number: int) -> Keithley2400Channel:
+    def make_channel(self, number: int) -> Keithley2400Channel:
         return Keithley2400Channel(self, number)

@@ -78,7 +78,7 @@ class Keithley6485(Driver):
     channels = 1
     identity = r"KEITHLEY.*,MODEL 6485,"
 
-    def _make_channel(self, number: int) -> Keithley6485Input:
+    def make_channel(self, number: int) -> Keithley6485Input:
         return Keithley6485Input(self, number)
 
 

@@ -67,5 +67,5 @@ class Keysight33500B(Driver):
     channels = 2
     identity = r"(Keysight|Agilent).*,335[012][0-9][AB],"
 
-    def _make_channel(self, number: int) -> Keysight33500BChannel:
+    def make_channel(self, number: int) -> Keysight33500BChannel:
         return Keysight33500BChannel(self, number)

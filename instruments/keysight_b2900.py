@@ -143,5 +143,5 @@ class KeysightB2900(Driver):
     def line(self, number: int) -> DigitalLine:
         return DigitalLine(self._register, number)
 
-    def _make_channel(self, number: int) -> KeysightB2900Channel:
+    def make_channel(self, number: int) -> KeysightB2900Channel:
         return KeysightB2900Channel(self, number)

@@ -80,5 +80,5 @@ class KeysightE36312A(Driver):
     channels = 3
     identity = r"Keysight.*,E36312A,"
 
-    def _make_channel(self, number: int) -> KeysightE36312AChannel:
+    def make_channel(self, number: int) -> KeysightE36312AChannel:
         return KeysightE36312AChannel(self, number)

@@ -60,5 +60,5 @@ class RigolDG1000Z(Driver):
     channels = 2
     identity = r"Rigol.*,DG10[0-9]2Z,"
 
-    def _make_channel(self, number: int) -> RigolDG1000ZChannel:
+    def make_channel(self, number: int) -> RigolDG1000ZChannel:
         return RigolDG1000ZChannel(self, number)

@@ -72,5 +72,5 @@ class RigolDP800(Driver):
     channels = 3
     identity = r"RIGOL.*,DP832A?,"
 
-    def _make_channel(self, number: int) -> RigolDP800Channel:
+    def make_channel(self, number: int) -> RigolDP800Channel:
         return RigolDP800Channel(self, number)

@@ -159,7 +159,7 @@ class Scope(Driver):
     def _transfer(self, channel: int, setup: CaptureSetup, window: Window) -> Record:
         raise NotImplementedError
 
-    def _make_channel(self, number: int) -> "Scope":
+    def make_channel(self, number: int) -> "Scope":
         return self
 
     def _untriggered(self) -> CaptureError:

@@ -48,7 +48,7 @@ class TinyRail:
 class Tiny(Driver):
     name, title, channels, identity = "tiny", "tiny supply", 1, "E36312A"
 
-    def _make_channel(self, number):
+    def make_channel(self, number):
         return TinyRail(self.link)
 '''
 BENCH = """
