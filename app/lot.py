@@ -66,6 +66,7 @@ def carry_out(
         raise Refused("--jobs is for local processes, and --scheduler for a cluster. Drop one.")
     jobs = min(os.cpu_count() or 1, MOST_JOBS) if jobs is None else jobs
     _check_count("--jobs", jobs, MOST_JOBS)
+    lot_workers.end_if_imported_by_worker()
     job.check()
     with ExitStack() as stack:
         if scheduler is not None:

@@ -5,9 +5,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from synbench.analysis.intervals import proportion
 from synbench.core.estimate import Estimate
 from synbench.figures import save_figure, styled_figure
-from synbench.lot_results import SPREAD_HEADINGS, Lot, Spread, percent
+from synbench.lot_results import Lot, Spread, percent
 from synbench.procedures.drawing import error_bars, label
 from synbench.records.files import file_name
 from synbench.report import embedded, write_page
@@ -41,11 +42,15 @@ def write_lot_report(lot: Lot) -> None:
         dies=len(lot._dies),
         share=percent(lot.yield_),
         counts=Counter(die.status for die in others),
-        headings=SPREAD_HEADINGS,
-        rows=[spread.cells() for spread in lot._spreads],
+        rows=[_cells(spread) for spread in lot._spreads],
         pictures=pictures,
         listed=others[:_MOST_LISTED],
     )
+
+
+def _cells(spread: Spread) -> list[str]:
+    coverage = percent(proportion(spread.held, len(spread.compared))) if spread.compared else ""
+    return [spread.name, str(len(spread.measured)), *spread.texts(), coverage]
 
 
 def _histogram(axes: "Axes", spread: Spread) -> None:

@@ -21,7 +21,6 @@ if TYPE_CHECKING:
     import pandas as pd
 
 PERCENTILES = (5, 50, 95)
-SPREAD_HEADINGS = ("result", "dies", "5 %", "median", "95 %", "coverage")
 
 
 @dataclass
@@ -42,11 +41,8 @@ class Spread:
     def held(self) -> int:
         return sum(estimate.holds(true) for estimate, true in self.compared)
 
-    def cells(self) -> list[str]:
-        """Under `SPREAD_HEADINGS`."""
-        share = percent(proportion(self.held, len(self.compared))) if self.compared else ""
-        spread = [format_quantity(value, self.unit) for value in self.percentiles]
-        return [self.name, str(len(self.measured)), *spread, share]
+    def texts(self) -> list[str]:
+        return [format_quantity(value, self.unit) for value in self.percentiles]
 
 
 class Lot:

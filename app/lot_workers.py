@@ -19,10 +19,18 @@ from synbench.lot_job import DieRecord, Job
 
 Records = Generator[DieRecord, None, None]
 
+_NAME = "synbench-lot"
 _ATTEMPTS = 3
 _PATIENCE = 20
 """Seconds for a cluster to answer, and to have a worker."""
 _LEAST_QUEUE = 64
+
+
+def end_if_imported_by_worker() -> None:
+    """A starting worker imports the user's script. If that runs a lot, it must leave no folder."""
+    is_worker = multiprocessing.current_process().name == _NAME
+    if is_worker and multiprocessing.parent_process() is None:
+        raise SystemExit(1)
 
 
 def in_this_process(job: Job, dies: Sequence[int]) -> Records:
@@ -127,7 +135,9 @@ class _Worker:
         context = multiprocessing.get_context("spawn")
         self.die: int | None = None
         self.pipe, theirs = context.Pipe()
-        self._process = context.Process(target=_work, args=(theirs, job, scratch), daemon=True)
+        self._process = context.Process(
+            target=_work, args=(theirs, job, scratch), name=_NAME, daemon=True
+        )
         try:
             with theirs:
                 self._process.start()

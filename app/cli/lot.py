@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager, nullcontext
+from itertools import groupby
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -109,14 +110,16 @@ def _progress(as_json: bool) -> "Iterator[Progress]":
 
 def _show(done: "Lot") -> None:
     from synbench.cli.display import plain_console, plain_table, verdict
-    from synbench.lot_results import SPREAD_HEADINGS, percent
+    from synbench.lot_results import percent
 
-    console, table = plain_console(), plain_table(*SPREAD_HEADINGS)
+    console, table = plain_console(), plain_table("result", "5 %", "median", "95 %", "coverage")
     about = f"{done._job.wiring.chip}, simulated: {done.passed} of {len(done._dies)} dies passed"
     console.print(verdict(done.status), f"{about}, yield {percent(done.yield_)}", end="\n\n")
-    table.columns[0].no_wrap = True
-    for spread in done._spreads:
-        table.add_row(*spread.cells())
+    for step, spreads in groupby(done._spreads, lambda spread: spread.name.rpartition(".")[0]):
+        table.add_row(step)
+        for spread in spreads:
+            held = f"{spread.held} of {len(spread.compared)}" if spread.compared else ""
+            table.add_row(f"  {spread.name.rpartition('.')[2]}", *spread.texts(), held)
     if table.row_count:
         console.print(table, soft_wrap=False)
         console.print()

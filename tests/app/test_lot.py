@@ -154,6 +154,13 @@ def test_a_stopped_lot_goes_on_from_its_missing_dies(alone, tmp_path):
         run_lot(["agc-predict"], "sim:agc", 2, out=out, seed=3)
 
 
+def test_the_command_prints_the_dies_that_failed(cli):
+    words = ("lot", "agc-cycle", "agc-predict", "--bench", "sim:agc", "--dies", 1, "--jobs", 1)
+    shown = cli(*words, "--pin", "vdd=1.5V", "--set", "timeout=1").stdout
+    assert "0 of 1 dies passed" in shown
+    assert "die 1: FAIL agc-predict: isyn gives no current" in shown
+
+
 def test_a_stored_job_needs_no_plan_file(tmp_path):
     (tmp_path / "plan.toml").write_text(PLAN, encoding="utf-8")
     options = {"pins": {"vb": "1.3 V"}, "sim": {"kappa": 0.6}, "jobs": 1, "report": False}
