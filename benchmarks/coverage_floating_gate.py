@@ -15,6 +15,8 @@ TRAIN = PulseResponse(mode="tunnel", height=14, width=0.2, pulses=3)
 
 def cases(die: int, ideal: bool) -> dict[str, tuple[Estimate, float]]:
     sim = {"die": die, "instruments": "ideal" if ideal else "real"}
+    if die % 3:  # Most start above their target, since tunneling simulates faster.
+        sim["g"] = -0.5
     found = {}
     with (
         TemporaryDirectory() as scratch,

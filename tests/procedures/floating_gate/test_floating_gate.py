@@ -176,12 +176,18 @@ def test_refusals_come_before_any_pulse(gate, procedure, words):
     assert not any(session._bench.doses.used.values())
 
 
-def test_refuses_a_chip_without_modes_and_a_drain_on_a_2400(simulate, own_bench):
+def test_refuses_a_chip_without_modes(simulate):
     with pytest.raises(Refused, match="mode of agc"):
         simulate("agc").run(Retention())
+
+
+def test_a_2400_cannot_pulse_the_drain_but_opens_it_too(own_bench):
     swap = ('vd = "smu:1"', 'vd = "tunnel:1"'), ('vtun = "tunnel:1"', 'vtun = "smu:1"')
-    with own_bench(*swap) as session, pytest.raises(Refused, match="use a B2900"):
-        session.run(ProgramVerify(target="1 uA"))
+    with own_bench(*swap) as session:
+        with pytest.raises(Refused, match="use a B2900"):
+            session.run(ProgramVerify(target="1 uA"))
+        session._bench.enter("inject")
+    assert session.truth["g"] == pytest.approx(0, abs=1e-6)
 
 
 def test_pulse_response_meets_the_reference_times(gate):
