@@ -32,8 +32,10 @@ def modules() -> list[str]:
     return sorted(path.stem.removeprefix("coverage_") for path in FOLDER.glob("coverage_*.py"))
 
 
-def measure(names: Sequence[str], dies: Iterable[int], jobs: int = 1) -> Counts:
-    tasks = [(name, die, kind) for die in dies for name in names for kind in TARGETS]
+def measure(
+    names: Sequence[str], dies: Iterable[int], jobs: int = 1, kinds: Sequence[str] = tuple(TARGETS)
+) -> Counts:
+    tasks = [(name, die, kind) for die in dies for name in names for kind in kinds]
     if jobs == 1:
         return _count(tasks, map(_held, tasks))
     with ProcessPoolExecutor(jobs, multiprocessing.get_context("spawn")) as pool:
