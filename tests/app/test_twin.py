@@ -1,10 +1,17 @@
-import math
 import tomllib
 
 import pytest
 
 from synbench import Refused
-from synbench.procedures import AgcLeak, AgcPredict, AgcSettling, TuningCurve
+from synbench.procedures import (
+    AgcLeak,
+    AgcPredict,
+    AgcSettling,
+    ProgramVerify,
+    StdIdentify,
+    SubthresholdIv,
+    TuningCurve,
+)
 from synbench.sim_backends.models.stochastic_synapse import StochasticSynapse
 from synbench.twin import expand, write_twin
 
@@ -47,11 +54,27 @@ def test_the_twin_of_a_synapse_gives_its_results(twin_of):
         assert again[name].value == pytest.approx(result.value, abs=2 * result.reach)
 
 
-def test_depression_is_referred_to_the_nominal_biases():
-    found = StochasticSynapse.twin_parameters(
-        {"dv": 4e-3 * math.e, "tau": 0.2 / math.e}, {"vw": 0.337, "vr": 1.553}, {"width": 200e-6}
-    )
-    assert found == pytest.approx({"dv": 2e-3, "tau": 0.2})
+def test_the_twin_of_a_transistor_gives_its_results(twin_of):
+    sweep = SubthresholdIv(polarity="p")
+    (measured,), twin = twin_of("mosfet", [sweep], die=4, polarity=-1)
+    again = twin.run(sweep).results
+    for name, result in measured.results.items():
+        assert again[name].value == pytest.approx(result.value, abs=2 * result.reach)
+
+
+def test_the_twin_of_a_floating_gate_holds_its_charge(twin_of):
+    (measured,), twin = twin_of("fg-transistor", [ProgramVerify(target="20 nA")], die=1)
+    assert twin.truth["current"] / measured.results["current"].value == pytest.approx(1)
+
+
+def test_the_twin_of_a_synapse_depresses_alike_off_the_nominal_biases(twin_of):
+    identify = StdIdentify(budget=10, width="150 us")
+    pins, sim = {"vr": 1.57, "vw": 0.31}, {"dv": "1.5 mV", "tau": "0.3 s"}
+    (measured,), twin = twin_of("stochastic-synapse", [identify], pins=pins, **sim)
+    twin.run(identify)
+    expected = StochasticSynapse.true_results(twin.truth, {})
+    for name in ("dv", "tau"):
+        assert expected[name] == pytest.approx(measured.results[name].value, rel=0.01)
 
 
 def test_a_die_that_misses_its_limits_has_a_twin(twin_of):
