@@ -85,6 +85,7 @@ class DepressingSynapse(Die):
         self._mask = np.zeros(_SYNAPSES, bool)
         self._clock_was_high = self._was_pulsed = False
         self._circuit: Circuit | None = None
+        self._shown: tuple[float, ...] = ()
         self._course: Course | None = None
         self._response = SILENCE
 
@@ -102,39 +103,47 @@ class DepressingSynapse(Die):
         if high["mask_clock"] and not self._clock_was_high:
             self._mask = np.append(high["mask_data"], self._mask[:-1])
         self._clock_was_high = high["mask_clock"]
+        self._circuit = None
         if self._vdd < _LEAST_SUPPLY:
             self._mask[:] = False
-            self._circuit = self._course = None
-            return
+            self._course = None
         self._selected = high["sel0"] + 2 * high["sel1"]
         self._base = levels["iin"] if levels["iin"] > self.values["dead_band"] else 0.0
-        biases = np.full(_NODES, levels["vbias"])
-        biases[_TRANSLINEAR] = levels["vge"], levels["vgi"]
+        self._biases = levels["vbias"], levels["vge"], levels["vgi"]
+        self._conventional = high["mode"]
+
+    def _new_circuit(self) -> Circuit:
+        biases = np.full(_NODES, self._biases[0])
+        biases[_TRANSLINEAR] = self._biases[1:]
         feed = self._i0 * np.exp(biases / self._e_fold) / self._charges
         leak, gain, cap = np.zeros(_NODES), 1 / self._charges, np.ones(_NODES)
         feed[_DIODES], cap[_DIODES] = gain[_DIODES], 1 / self._i0[_DIODES]
         leak[_TRANSLINEAR], cap[_TRANSLINEAR] = feed[_TRANSLINEAR], math.exp(4)
         gain[_TRANSLINEAR] *= -1
-        gain[-_SYNAPSES:] *= self._mask & (not high["mode"])
-        self._circuit = Circuit(
+        gain[-_SYNAPSES:] *= self._mask & (not self._conventional)
+        return Circuit(
             Nodes(feed, leak, gain, cap),
             self.values["kappa"],
             self.values["r_soma"],
             self.values["tau"],
-            conventional=int(self._mask.sum()) * high["mode"],
+            conventional=int(self._mask.sum()) * self._conventional,
         )
 
     def _run(self, stimulus: Stimulus) -> Response:
-        circuit, before = self._circuit, self._course
-        if circuit is None:
+        before = self._course
+        if self._vdd < _LEAST_SUPPLY:
             return SILENCE
         pulses = stimulus.pulses.get("iin")
         if pulses is not None and not len(pulses.rises):
             pulses = None
         # The last course holds, unless it counted on the end of a pulse that has been cut short.
-        if before and before.circuit is circuit and pulses is None and not self._was_pulsed:
+        # Without input, the mask and the mode change nothing.
+        shown = (self._vdd, self._selected, self._base, *self._biases)
+        unchanged = self._circuit is not None or (shown == self._shown and not self._base)
+        if before and unchanged and pulses is None and not self._was_pulsed:
             return self._response
-        self._was_pulsed = pulses is not None
+        self._was_pulsed, self._shown = pulses is not None, shown
+        circuit = self._circuit = self._circuit or self._new_circuit()
         if before:
             state = before.state(stimulus.start)
         else:
