@@ -9,10 +9,12 @@ import numpy as np
 
 from synbench.analysis.intervals import Mean
 from synbench.core.arrays import Floats
+from synbench.core.errors import CaptureError
 
 _BINS_PER_E_FOLD = 4
 _AROUND_PEAK = (1 / 3, 2.5)
 _FEWEST = 12
+_SAMPLES_PER_DECAY = 10
 
 
 def line_at_onset(times: Floats, values: Floats) -> Mean:
@@ -59,7 +61,14 @@ def decay_onsets(times: Floats, rows: Floats) -> Floats:
         method="bounded",
         options={"xatol": 1e-4},
     )
-    return fit(found.x)[1]
+    gained, onsets = fit(found.x)
+    noise = (float(np.sum(centred**2)) + gained) / rows.size
+    if math.exp(found.x) < _SAMPLES_PER_DECAY * (times[1] - times[0]) and -gained > 50 * noise:
+        raise CaptureError(
+            f"the response decays within {_SAMPLES_PER_DECAY} samples, so its height is unknown. "
+            "Shorten the interval, or lower the pulses."
+        )
+    return onsets
 
 
 def hyperbola_onset(times: Floats, values: Floats) -> float:

@@ -93,18 +93,12 @@ class Watch:
             shot = retaken(self._bench, take, rest)
             trace = shot.trace
             needed = _HEADROOM * float(np.abs(trace.values).max())
-            if trace.clipped and self._span >= self._widest:
-                raise CaptureError(
-                    f"{self._pin} leaves the scope's screen at its widest range. "
-                    "Check its scale and probe in the bench file."
-                )
             if trace.clipped:
-                self._span = min(_WIDENING * self._span, self._widest)
+                self._widen()
             elif self._may_narrow and needed < _LEAST_FILL * self._span and trace.step != last_step:
                 self._span, last_step = max(needed, trace.step), trace.step
-                continue
-            self._may_narrow &= trace.clipped and not last_step
-            if not trace.clipped:
+            else:
+                self._may_narrow = False
                 return shot
 
     def response(
@@ -174,6 +168,14 @@ class Watch:
             return float(np.mean(trace.values, dtype=float))
 
         return retaken(self._bench, take)
+
+    def _widen(self) -> None:
+        if self._span >= self._widest:
+            raise CaptureError(
+                f"{self._pin} leaves the scope's screen at its widest range. "
+                "Check its scale and probe in the bench file."
+            )
+        self._span, self._may_narrow = min(_WIDENING * self._span, self._widest), False
 
 
 def edge_times(trace: Trace, height: float) -> Floats:

@@ -101,6 +101,7 @@ class ArrayMismatch(Procedure):
             title_fontsize=8,
         )
         label(by_row, ("row", ""), (f"mean iout at {self.rate:g} Hz", "A"))
+        counted.locator_params("x", integer=True)
         counted.set_xlabel("synapses")
 
     @property

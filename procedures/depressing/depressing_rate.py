@@ -8,8 +8,10 @@ from synbench.bench.bench import Bench
 from synbench.core.trains import Burst
 from synbench.procedures.captures import RANGE_COLUMNS, gauged
 from synbench.procedures.depressing.synapses import (
+    DITHER,
     FASTEST,
     NO_OUTPUT,
+    ONE_PULSE,
     WIDTH,
     DepressingProcedure,
     dithered,
@@ -26,7 +28,6 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _RATES = (1e3, 5e3, 10e3, 20e3, 50e3)
-_ONE = Burst(1, 1.6 * WIDTH, WIDTH)
 
 
 class DepressingRate(DepressingProcedure):
@@ -46,7 +47,9 @@ class DepressingRate(DepressingProcedure):
         self.watch(bench)
         for rate in (min(self.rates), max(self.rates)):
             train = Burst(self.pulses, 1 / rate, WIDTH)
-            bench.capture(["iout"], _ONE.duration, 0.75 * self.interval, stimulus=("iin", train))
+            bench.capture(
+                ["iout"], ONE_PULSE.duration, DITHER * self.interval, stimulus=("iin", train)
+            )
 
     def acquire(self, bench: Bench, log: StepLog) -> None:
         watch = self.watch(bench)
@@ -57,10 +60,10 @@ class DepressingRate(DepressingProcedure):
             interval = dithered(self.interval, log)
             if rate:
                 lead = Burst(self.pulses, 1 / rate, WIDTH)
-                shot = watch.steady(lead, 1, _ONE.duration, interval, self.rest)
+                shot = watch.steady(lead, 1, ONE_PULSE.duration, interval, self.rest)
             else:
-                shot = watch.response(_ONE, interval, self.rest)
-            times, values = shot.part(-WIDTH, _ONE.duration, shot.onsets[0])
+                shot = watch.response(ONE_PULSE, interval, self.rest)
+            times, values = shot.part(-WIDTH, ONE_PULSE.duration, shot.onsets[0])
             log.save(f"{log.count:04}", start=times[0], interval=shot.trace.interval, iout=values)
             height = spike_heights(shot, np.array([WIDTH]))[0]
             log.add(rate=rate, amplitude=height, **shot.range_cells)

@@ -10,9 +10,11 @@ from synbench.core.estimate import Estimate
 from synbench.core.trains import Pattern
 from synbench.procedures.captures import RANGE_COLUMNS, gauged
 from synbench.procedures.depressing.synapses import (
+    DITHER,
     NO_OUTPUT,
     WIDTH,
     DepressingProcedure,
+    Repeats,
     dithered,
     is_lost,
     spike_heights,
@@ -39,6 +41,7 @@ class DepressingTrain(DepressingProcedure):
     onsets: Annotated[
         tuple[float, ...], Setting("s", "of 10 µs pulses; those that overlap are one", 0, 1)
     ] = _FIGURE_4
+    repeats: Repeats = 12
 
     def result_units(self) -> Mapping[str, str]:
         return {"first": "A"} | {f"pulse_{n + 2}": "" for n in range(len(self._pulses()[0]) - 1)}
@@ -46,7 +49,7 @@ class DepressingTrain(DepressingProcedure):
     def check(self, bench: Bench) -> None:
         self.watch(bench)
         train = self._train()
-        bench.capture(["iout"], train.duration, 0.75 * self.interval, stimulus=("iin", train))
+        bench.capture(["iout"], train.duration, DITHER * self.interval, stimulus=("iin", train))
 
     def acquire(self, bench: Bench, log: StepLog) -> None:
         watch, train, (onsets, widths) = self.watch(bench), self._train(), self._pulses()

@@ -12,6 +12,7 @@ from synbench.core.arrays import Floats
 from synbench.core.trains import Burst
 from synbench.procedures.captures import RANGE_COLUMNS, Shot, Watch, gauged
 from synbench.procedures.depressing.synapses import (
+    DITHER,
     FASTEST,
     NO_OUTPUT,
     WIDTH,
@@ -59,7 +60,8 @@ class DiodeCharge(SynapseProcedure):
         for capacitor, rate in self._cases:
             select(bench, _DIODES[capacitor])
             train = Burst(self.pulses, 1 / rate, WIDTH)
-            bench.capture(["iout"], _PERIODS / rate, _interval(rate), stimulus=("iin", train))
+            interval = DITHER * _interval(rate)
+            bench.capture(["iout"], _duration(rate), interval, stimulus=("iin", train))
 
     def acquire(self, bench: Bench, log: StepLog) -> None:
         watch = Watch(bench, "iin", "iout", bench.pins["iin"].level / 8)
@@ -69,7 +71,7 @@ class DiodeCharge(SynapseProcedure):
                 watch.refit()
             select(bench, _DIODES[capacitor])
             lead, interval = Burst(self.pulses, 1 / rate, WIDTH), dithered(_interval(rate), log)
-            duration = (_PERIODS + 0.01) / rate + WIDTH / 2
+            duration = _duration(rate)
             shot = watch.steady(lead, _PERIODS + 1, duration, interval, 0.0)
             # A diode's current never ends. That of the depressing synapse does, with its input.
             select(bench, "depressing")
@@ -121,6 +123,11 @@ class DiodeCharge(SynapseProcedure):
     @property
     def _cases(self) -> list[tuple[str, float]]:
         return list(product(_DIODES, sorted(set(self.rates))))
+
+
+def _duration(rate: float) -> float:
+    """Whole periods, and the edge that ends the last."""
+    return _PERIODS / rate + WIDTH / 2
 
 
 def _interval(rate: float) -> float:

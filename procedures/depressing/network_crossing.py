@@ -81,7 +81,8 @@ class NetworkCrossing(NetworkProcedure):
             error_bars(panels[kind], rates, [curve[rate] for rate in rates], fmt=style, label=text)
         for kind, axes in panels.items():
             axes.axhline(1, color="0.3", linestyle="--")
-            axes.set(title=f"{kind} synapses", xscale="log", ylim=(0, 2))
+            axes.set(title=f"{kind} synapses", xscale="log", yscale="log")
+            axes.set_ylim(top=6)
             if outcome.results:
                 axes.legend(loc="upper left", fontsize=7)
             label(axes, ("pulse rate", "Hz"), ("", ""))

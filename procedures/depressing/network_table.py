@@ -91,7 +91,7 @@ class NetworkTable(NetworkProcedure):
                         axes.annotate(
                             _side(results[f"{cell}_ratio"]),
                             (rate, results[cell].value),
-                            xytext=(0, 6),
+                            xytext=(-5, 6),
                             textcoords="offset points",
                             ha="center",
                             fontsize=7,

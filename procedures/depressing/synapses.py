@@ -8,6 +8,7 @@ from synbench.analysis.repeated import Gauged
 from synbench.analysis.responses import decay_onsets
 from synbench.bench.bench import Bench
 from synbench.core.arrays import Floats
+from synbench.core.trains import Burst
 from synbench.procedures.captures import Shot, Watch
 from synbench.procedures.procedure import Outcome, Procedure
 from synbench.procedures.settings import Setting
@@ -16,27 +17,31 @@ from synbench.records.step import StepLog
 CHIP = "depressing-synapse"
 WIDTH = 10e-6
 """Of the paper's input pulses."""
-FASTEST = 0.5 / WIDTH
+FASTEST = 50e3
+ONE_PULSE = Burst(1, 1.6 * WIDTH, WIDTH)
+DITHER = 0.75
+"""An interval between samples is shortened at random, by this factor at most."""
 NO_OUTPUT = Outcome(
     "inconclusive",
     message="iout shows no answer to a pulse. Check its amplifier, and the scales of iin and iout.",
 )
 
+Repeats = Annotated[int, Setting("", "captures of each point", 3, 1000)]
+
 _SYNAPSES = ("diode", "depressing", "translinear", "small diode")
-_MOST_DITHER = 0.25
 
 
 class SynapseProcedure(Procedure):
     chip = CHIP
 
-    repeats: Annotated[int, Setting("", "captures of each point", 3, 1000)] = 6
+    repeats: Repeats = 6
 
 
 class DepressingProcedure(SynapseProcedure):
     """The depressing synapse answers with a spike far shorter than the pulse."""
 
     height: Annotated[float, Setting("A", "of the input pulses", 1e-12)] = 100e-9
-    interval: Annotated[float, Setting("s", "between samples", 1e-10, WIDTH / 100)] = 2e-9
+    interval: Annotated[float, Setting("s", "between samples", 1e-10, WIDTH / 100)] = 3e-9
     rest: Annotated[float, Setting("s", "wait for the synapse to recover", 0)] = 1.0
 
     def watch(self, bench: Bench) -> Watch:
@@ -52,7 +57,7 @@ def select(bench: Bench, synapse: str) -> None:
 
 def dithered(interval: float, log: StepLog) -> float:
     """At most `interval`. Samples then meet the edges differently in each capture."""
-    return interval * (1 - _MOST_DITHER * log.random().random())
+    return interval * log.random().uniform(DITHER, 1)
 
 
 def pulse_samples(shot: Shot, widths: Floats) -> tuple[Floats, Floats]:

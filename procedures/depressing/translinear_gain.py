@@ -5,11 +5,15 @@ import numpy as np
 
 from synbench.analysis.responses import line_at_onset
 from synbench.bench.bench import Bench
+from synbench.core.errors import CaptureError
 from synbench.core.estimate import Estimate
 from synbench.core.trains import Burst, Pattern
 from synbench.procedures.captures import RANGE_COLUMNS, Shot, Watch, gauged
 from synbench.procedures.depressing.synapses import (
+    DITHER,
+    FASTEST,
     NO_OUTPUT,
+    ONE_PULSE,
     WIDTH,
     SynapseProcedure,
     dithered,
@@ -26,7 +30,6 @@ from synbench.records.step import StepData, StepLog
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_ONE = Burst(1, 1.6 * WIDTH, WIDTH)
 _IN_TRAIN, _ALONE = WIDTH / 25, WIDTH / 1000
 """Intervals between samples."""
 _NAMED_PULSES = (10, 20)
@@ -41,7 +44,7 @@ class TranslinearGain(SynapseProcedure):
     name = "translinear-gain"
     columns = {"pulse": "", "delay": "s", "amplitude": "A", **RANGE_COLUMNS}
 
-    rate: Annotated[float, Setting("Hz", "of the pulses", 10, 0.25 / WIDTH)] = 1e3
+    rate: Annotated[float, Setting("Hz", "of the pulses", 10, FASTEST / 2)] = 1e3
     pulses: Annotated[int, Setting("", "in the train", 2, 1000)] = 50
     delays: Annotated[tuple[float, ...], Setting("s", "of the last pulse", 0.05)] = (0.1, 1.0, 10.0)
     rest: Annotated[float, Setting("s", "wait for the synapse to recover", 0)] = 15.0
@@ -56,7 +59,7 @@ class TranslinearGain(SynapseProcedure):
     def check(self, bench: Bench) -> None:
         select(bench, "translinear")
         train = self._train(self.pulses)
-        bench.capture(["iout"], train.duration, 0.75 * _IN_TRAIN, stimulus=("iin", train))
+        bench.capture(["iout"], train.duration, DITHER * _IN_TRAIN, stimulus=("iin", train))
         for delay in self._delays:
             if delay < _LONGEST_PATTERN:
                 bench.pulse_input("iin").send(self._with_late_pulse(delay))
@@ -76,7 +79,7 @@ class TranslinearGain(SynapseProcedure):
         for _ in range(self.repeats):
             add(watch.response(self._train(self.pulses), dithered(_IN_TRAIN, log), self.rest), 1, 0)
         for _ in range(self.repeats):
-            add(watch.response(_ONE, _ALONE, self.rest), 0, 0)
+            add(watch.response(ONE_PULSE, _ALONE, self.rest), 0, 0)
         for done, delay in enumerate(self._delays, 1):
             log.progress(done / (len(self._delays) + 1))
             for _ in range(self.repeats):
@@ -134,10 +137,14 @@ class TranslinearGain(SynapseProcedure):
             if delay >= _LONGEST_PATTERN:
                 iin.send(before)
                 bench.clock.sleep(delay)
-                return watch.once(_ONE, _ONE.onsets, _ONE.duration, _ALONE)
+                return watch.once(ONE_PULSE, ONE_PULSE.onsets, ONE_PULSE.duration, _ALONE)
             pattern = self._with_late_pulse(delay)
             with iin.playing(pattern):
                 bench.clock.sleep(before.duration + max(delay - _ARMING, 0))
-                return watch.once(pattern, _ONE.onsets, _ONE.duration, _ALONE)
+                try:
+                    return watch.once(pattern, ONE_PULSE.onsets, ONE_PULSE.duration, _ALONE)
+                except CaptureError as error:
+                    fix = f"If the scope takes over {delay:g} s to arm, lengthen that delay."
+                    raise CaptureError(f"{error} {fix}") from error
 
         return watch.fitted(take, self.rest)

@@ -1,0 +1,112 @@
+import runpy
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from synbench.core.errors import Refused
+from synbench.procedures import ArrayAddress, ArrayMismatch, EpspRate, EpspTrain
+from synbench.sim_backends.chip_model import Response
+from synbench.sim_backends.models.adaptive_synapse import AdaptiveSynapse
+
+approx = partial(pytest.approx, rel=0.03, abs=0)
+# What the model itself is held to has to come back through the bench.
+REFERENCE = runpy.run_path(Path(__file__).parents[2] / "sim_backends/models" / Path(__file__).name)
+STEADY, TRAINS = REFERENCE["STEADY"], REFERENCE["TRAINS"]
+
+
+@pytest.fixture
+def chip(simulate):
+    return partial(simulate, "adaptive-synapse", instruments="ideal")
+
+
+def test_steady_epsp_against_rate(chip):
+    series = chip().repeat(EpspRate(), {"vwd": list(STEADY)})
+    for step, expected in zip(series.steps, STEADY.values(), strict=True):
+        *epsps, ratio = (each.value for each in step.results.values())
+        assert 1e3 * np.array(epsps) == approx(expected)
+        assert ratio == approx(expected[-1] / expected[0])
+    assert list(step.results)[:2] == ["epsp_5hz", "epsp_10hz"]
+    assert step.figure().axes[0].get_ylabel() == "steady EPSP (mV)"
+
+
+def test_trains_from_rest(chip):
+    series = chip().repeat(EpspTrain(pulses=40), {"vwd": list(TRAINS)})
+    for step, (expected, settled) in zip(series.steps, TRAINS.values(), strict=True):
+        found = [*step.points["epsp"][[0, 1, 2, 4, 9]], step.results["steady"].value]
+        assert 1e3 * np.array(found) == approx(expected)
+        assert step.results["settled_at"].holds(settled)
+    assert step.figure().axes[1].get_ylabel() == "EPSP (mV)"
+
+
+def test_an_epsp_far_off_the_first_screen_is_still_measured(chip):
+    step = chip(cm="0.25 pF").run(EpspTrain(pulses=20))
+    assert step.results["first"].value == approx(4 * 0.8328)
+
+
+@pytest.mark.parametrize("procedure", [EpspTrain(pulses=20), EpspRate(rates="20 Hz")])
+def test_a_silent_synapse_is_inconclusive(chip, procedure):
+    step = chip().run(procedure, pins={"vwf": 0})
+    assert (step.status, step.results) == ("inconclusive", {})
+    assert step.figure()
+
+
+def test_a_train_that_the_scope_cannot_hold_is_refused(chip):
+    with pytest.raises(Refused, match="the scope holds"):
+        chip().run(EpspTrain(rate=1, pulses=1000))
+
+
+def test_mismatch_survives_the_meters_offset(chip):
+    bench = chip(die=3, instruments="real")
+    step = bench.run(ArrayMismatch())
+    assert abs(step.points["null"].mean()) > 5e-12
+    for name, of_lot in (("cv_small", 0.17), ("cv_large", 0.07)):
+        assert step.results[name].value == approx(bench.truth[name])
+        assert step.results[name].holds(of_lot)
+    assert step.results["cv_ratio"].holds(0.17 / 0.07)
+    assert step.figure().axes[0].get_ylabel() == "mean iout at 20 Hz (pA)"
+
+
+def test_a_die_without_mismatch_has_no_ratio_of_cvs(chip):
+    results = chip().run(ArrayMismatch(rows=8)).results
+    assert results["current_small"].value == approx(-60.97e-12)
+    assert results["cv_small"].high < 0.01
+    assert "cv_ratio" not in results
+
+
+def test_currents_lost_in_the_noise_give_no_cv(chip):
+    step = chip().run(ArrayMismatch(rows=4), pins={"vwf": 0, "vwd": 5})
+    assert step.status == "inconclusive"
+    assert "cv_small" not in step.results
+
+
+def test_every_address_answers(chip):
+    step = chip(die=1, instruments="real").run(ArrayAddress())
+    assert step.status == "pass"
+    assert [each.value for each in step.results.values()] == [64, 64, 6]
+
+
+def test_a_broken_line_and_a_missing_ack_are_named(chip, monkeypatch):
+    rebias, run = AdaptiveSynapse._rebias, AdaptiveSynapse._run
+
+    def without_ack(self, stimulus):
+        response = run(self, stimulus)
+        if getattr(self, "_address", None) != (1, 3):
+            return response
+        voltages = {pin: signal for pin, signal in response.voltages.items() if pin != "ack"}
+        return Response(voltages, response.currents)
+
+    monkeypatch.setattr(AdaptiveSynapse, "_run", without_ack)
+    monkeypatch.setattr(
+        AdaptiveSynapse,
+        "_rebias",
+        lambda self, levels, now: rebias(self, levels | {"row2": 0}, now),
+    )
+    step = chip().run(ArrayAddress())
+    assert step.status == "fail"
+    assert step.message.startswith(
+        "row2 does not select another synapse; "
+        "no ack at 2 of 64 addresses, first at row 3 of the large array."
+    )
+    assert step.figure()
