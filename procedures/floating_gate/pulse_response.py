@@ -104,7 +104,10 @@ class PulseResponse(Procedure):
     def plot(self, figure: "Figure", data: StepData, outcome: Outcome) -> None:
         train = _train(data)
         if len(train) < 2:
-            super().plot(figure, data, outcome)
+            axes, read = figure.subplots(), stored_currents(data)
+            error_bars(axes, np.arange(len(read)), [each.estimate("A") for each in read])
+            axes.locator_params("x", integer=True, min_n_ticks=1)
+            label(axes, ("reading before the first of the pulses", ""), ("current", "A"))
             return
         by_count, by_current = figure.subplots(1, 2)
         height, width = (data.column(name)[-1] for name in ("height", "width"))

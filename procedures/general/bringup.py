@@ -76,7 +76,7 @@ class Bringup(Procedure):
             log.remember(pin=surprise.pin, surprise=str(surprise))
         log.remember(
             no_open_test=[name for name in bench.pins if name not in check.bonded],
-            no_short_test=list(checks.unwatched_pins(bench)),
+            no_short_test=list(checks.pins_with_no_short_test(bench)),
         )
 
     def analyze(self, data: StepData) -> Outcome:
@@ -119,6 +119,10 @@ def _draw_diodes(axes: "Axes", rows: "pd.DataFrame") -> None:
 
 def _draw_ramps(axes: "Axes", rows: "pd.DataFrame") -> None:
     """Every current that was read, in the order of the steps."""
+    if rows.empty:
+        axes.text(0.5, 0.5, "No pin has left zero.", ha="center", transform=axes.transAxes)
+        axes.set_axis_off()
+        return
     steps = (rows[["pin", "level"]] != rows[["pin", "level"]].shift()).any(axis=1).cumsum()
     for pin, own in rows[rows["unit"] == "A"].dropna(subset="value").groupby("read", sort=False):
         x, y, reach = steps[own.index], own["value"], own["accuracy"]
@@ -128,6 +132,5 @@ def _draw_ramps(axes: "Axes", rows: "pd.DataFrame") -> None:
         axes.axvline(step, color="k", linestyle="--", label="at the limit")
     turns = steps.groupby(rows["pin"], sort=False).min()
     axes.set_xticks(turns.to_numpy(), list(turns.index), rotation=90 * (len(turns) > 4))
-    if len(rows):
-        axes.legend(loc="upper left", bbox_to_anchor=(1, 1), title="with accuracy")
+    axes.legend(loc="upper left", bbox_to_anchor=(1, 1), title="with accuracy")
     label(axes, ("steps, from where each pin starts to rise", ""), ("current", "A"))

@@ -188,7 +188,7 @@ def _overload(
     amount = format_quantity(reading.value, OTHER_UNIT[read.spec.unit], 3)
     amount = "all that its limit allows" if reading.flag else amount
     if read.spec.unit == "A":
-        return Surprise(moved.name, f"may be open: at {at} it takes {amount} of voltage.")
+        return Surprise(moved.name, f"may be open: at {at}, its voltage is {amount}.")
     drew = f"at {at}, {'it' if read is moved else read.name} draws {amount}"
     if stage == "empty":
         advice = "Look for a short on the board, or allow for the board with --set leakage=."
@@ -200,8 +200,7 @@ def _overload(
     return Surprise(moved.name, f"latches the die up, or breaks down: {drew}.")
 
 
-def unwatched_pins(bench: Bench) -> Iterator[str]:
-    """Those on which a short would not show."""
+def pins_with_no_short_test(bench: Bench) -> Iterator[str]:
     for name, pin in bench.pins.items():
         is_loaded = continuity.reads_load(pin) and pin.spec.unit == "V"
         if not (is_loaded or continuity.can_test_diode(bench, name)):
