@@ -31,6 +31,7 @@ if TYPE_CHECKING:
     from synbench.records.readers import read_file as read_file
     from synbench.records.step import StepData as StepData
     from synbench.records.step import StepLog as StepLog
+    from synbench.resuming import resume as resume
     from synbench.runs import Run as Run
     from synbench.runs import Step as Step
     from synbench.runs import analyze as analyze
@@ -38,6 +39,7 @@ if TYPE_CHECKING:
     from synbench.series import Series as Series
     from synbench.session import Session as Session
     from synbench.session import open_bench as open_bench
+    from synbench.twin import write_twin as write_twin
 
 __version__ = "0.1.0"
 
@@ -70,7 +72,9 @@ _HOMES = {
     "open_bench": "session",
     "overlay": "archive",
     "read_file": "records.readers",
+    "resume": "resuming",
     "run_lot": "lot",
+    "write_twin": "twin",
     "write_junit": "junit",
 }
 

@@ -83,7 +83,7 @@ def _reaching(
         instruments, is_ours = InstrumentSet(target.wiring, reach.around), True
         if reach.rack is None:
             try:
-                held.enter_context(owning(each.link for each in instruments.drivers.values()))
+                held.enter_context(owning(instruments.claims()))
             except Refused as error:
                 checkup.findings.append(Finding.failure("bench", "free", error))
                 is_ours = False

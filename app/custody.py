@@ -17,7 +17,7 @@ class Custody:
         self._bench, self._visa = bench, visa
         self._watchdog: Watchdog | None = None
         self._locks = ExitStack()
-        self._locks.enter_context(lock.owning(bench.links().values()))
+        self._locks.enter_context(lock.owning(bench.claims()))
 
     def announce(self) -> list[str]:
         """Warn of the pins that stay as they are if the process is killed, and give them."""

@@ -1,6 +1,16 @@
-"""What a lab's own model or driver is built from. These names are public."""
+"""What a lab's own chip, model or driver is built from. These names are public."""
 
-from synbench.core.capabilities import MeterSetup, SourceSetup, SwitchOff
+from synbench.bench.chip_file import load_chip
+from synbench.core.capabilities import (
+    CurrentMeter,
+    CurrentSource,
+    MeterSetup,
+    SourceSetup,
+    SwitchOff,
+    TimedSource,
+    VoltageMeter,
+    VoltageSource,
+)
 from synbench.core.readings import Accuracy, Range, Reading
 from synbench.instruments.driver import Driver
 from synbench.sim_backends.chip_model import ChipModel, Response, Stimulus
@@ -11,6 +21,8 @@ from synbench.sim_backends.signals import Curve, Pulses, Steady
 __all__ = [
     "Accuracy",
     "ChipModel",
+    "CurrentMeter",
+    "CurrentSource",
     "Curve",
     "Driver",
     "MeterSetup",
@@ -24,4 +36,8 @@ __all__ = [
     "Steady",
     "Stimulus",
     "SwitchOff",
+    "TimedSource",
+    "VoltageMeter",
+    "VoltageSource",
+    "load_chip",
 ]

@@ -15,7 +15,7 @@ from synbench.core.errors import Refused, unknown
 from synbench.procedures.imported.choice import Choice
 from synbench.procedures.imported.file_analysis import IMPORTED, FileAnalysis
 from synbench.procedures.registry import PROCEDURES
-from synbench.provenance import _versions
+from synbench.provenance import library_versions
 from synbench.records.files import file_name
 from synbench.records.manifest import Repeat, RunRecord, StepRecord
 from synbench.records.readers import Table, read_file
@@ -85,7 +85,7 @@ def analyze_file(
         simulated=False,
         seed=0,
         wiring={},
-        versions=_versions(),
+        versions=library_versions(),
         steps=[part.record for part in parts],
         events=[
             f"Read {source['name']} ({table.format}{of_block}), SHA-256 {source['sha256']}.",

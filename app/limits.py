@@ -15,9 +15,6 @@ End = float | str | None
 Limits = Mapping[str, tuple[End, End] | Mapping[str, End]]
 """By result: `(lowest, highest)` with None for an open end, or `{"min": ..., "max": ...}`."""
 
-# The key of a step's record for limits that cannot be read until their result's unit is known.
-_AS_TYPED = "typed_limits"
-
 
 @dataclass(frozen=True)
 class Judgement:
@@ -45,15 +42,15 @@ def set_limits(record: StepRecord, limits: Limits, units: Mapping[str, str]) -> 
             if units:
                 record.limits[name] = _parse(_ends(limit), units[name])
             else:
-                typed[name] = tuple(map(_unparsed, _ends(limit)))
-    if typed:
-        setattr(record, _AS_TYPED, typed)
+                low, high = map(_unparsed, _ends(limit))
+                typed[name] = low, high
+    record.typed_limits = typed
 
 
 def judge(record: StepRecord) -> dict[str, Judgement]:
     """Every limit of a step, against the results that it has now."""
     judged = {}
-    for given, ends in {**record.limits, **getattr(record, _AS_TYPED, {})}.items():
+    for given, ends in {**record.limits, **record.typed_limits}.items():
         name = _spelt_as(given, record.results)
         if name in record.results:
             judged[name] = _judge(name, record.results[name].estimate, ends)

@@ -126,7 +126,7 @@ class _Needs:
 
     def _pulsed(self, pin: Pin) -> Iterator[Finding]:
         assert isinstance(pin, PulsePin)
-        reach = pin.generator.pulse_range(self.wire.load)
+        reach = pin._generator.pulse_range(self.wire.load)
         yield self._reaches(reach, {0.0, self.spec.nominal, *self._in_modes()})
         yield from self._precision(reach, self.spec.nominal)
         yield self._verdict(

@@ -1,11 +1,13 @@
 """A lab's own chips, procedures, models and drivers, from files or installed packages."""
 
 from collections.abc import Iterable
+from contextlib import suppress
 from functools import cache
 from importlib.metadata import entry_points
 from types import ModuleType
 from typing import Any
 
+from synbench.bench.chip_file import shipped_as_toml
 from synbench.bench.user_code import load_module
 from synbench.chips.chip import Chip
 from synbench.chips.registry import CHIPS
@@ -38,6 +40,15 @@ def load_plugins(places: Iterable[str] = ()) -> None:
         _register(load_module(place), place)
 
 
+def load_working(places: Iterable[str]) -> None:
+    """Like `load_plugins`, but passes over those that cannot be loaded."""
+    with suppress(Refused):
+        _load_installed()
+    for place in places:
+        with suppress(Refused):
+            _register(load_module(place), place)
+
+
 @cache
 def _load_installed() -> None:
     for entry in entry_points(group=ENTRY_POINTS):
@@ -49,6 +60,7 @@ def _register(module: ModuleType, place: str) -> None:
         is_class = isinstance(item, type) and "name" in vars(item)
         for kind, registry in _REGISTRIES.items():
             if (is_class and issubclass(item, kind)) or (kind is Chip and isinstance(item, Chip)):
-                if _SHIPPED[kind].get(item.name, item) is not item:
+                shipped = _SHIPPED[kind] | (shipped_as_toml() if kind is Chip else {})
+                if shipped.get(item.name, item) is not item:
                     raise Refused(f"{place}: synbench has its own {item.name!r}. Rename yours.")
                 registry[item.name] = item

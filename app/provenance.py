@@ -24,7 +24,7 @@ def new_record(target: Target, identities: dict[str, str]) -> RunRecord:
         sim={key: _text(value) for key, value in target.sim.items()},
         wiring=wiring_tables(wiring),
         identities=identities,
-        versions=_versions(),
+        versions=library_versions(),
     )
 
 
@@ -34,6 +34,6 @@ def _text(value: object) -> str:
 
 
 @cache
-def _versions() -> dict[str, str]:
+def library_versions() -> dict[str, str]:
     libraries = {name: version(name) for name in ("numpy", "scipy", "pyvisa")}
     return {"synbench": synbench.__version__, "python": platform.python_version(), **libraries}

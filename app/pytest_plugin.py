@@ -52,9 +52,12 @@ def _arguments(request: pytest.FixtureRequest, scratch: Path) -> dict[str, Any]:
     elif needed and (beside_the_test := request.path.parent / needed).is_file():
         needed = beside_the_test
     given = request.config.getoption("--bench")
+    is_name = isinstance(needed, str) and not needed.startswith(SIMULATED) and "." not in needed
+    if is_name and not given:
+        raise Refused(f"no bench ships for {needed}. Name its bench file in the marker instead.")
     if given and needed:
-        wants, has = (Target.resolve(each).wiring.chip for each in (needed, given))
-        if wants != has:
+        wants = needed if is_name else Target.resolve(needed).wiring.chip
+        if wants != (has := Target.resolve(given).wiring.chip):
             pytest.skip(f"needs the chip {wants}, and the bench has {has}")
     if given and not given.startswith(SIMULATED):
         options.pop("sim", None)

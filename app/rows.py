@@ -7,6 +7,7 @@ from synbench.core.errors import Refused
 from synbench.core.quantities import format_quantity
 from synbench.limits import Judgement
 from synbench.runs import Step
+from synbench.sim_backends.models.registry import model_of
 
 
 @dataclass(frozen=True)
@@ -23,10 +24,10 @@ class ResultRow:
 def result_rows(step: Step) -> list[ResultRow]:
     rows, judged = [], step._judged()
     truth = step._record.truth or {}
+    truth = truth and dict(model_of(step._run.record.chip).true_results(truth, step.settings))
     for name, result in step.results.items():
         value, *interval = result.texts()
-        # A model gives NAME_effective where the biases move a parameter off its nominal value.
-        true = truth.get(f"{name}_effective", truth.get(name))
+        true = truth.get(name)
         shown = format_quantity(true, result.unit) if isinstance(true, int | float) else ""
         rows.append(ResultRow(name, value, tuple(interval), judged.pop(name, None), shown))
     if step._record.measured:

@@ -189,7 +189,12 @@ class Session:
         self._save()
         self._keep_watched()
         self._connection.opened(self.folder)
-        if live := self._bench.live_pins():
+        try:
+            live = self._bench.live_pins()
+        except BenchFault:  # Any of them may be on.
+            self._bench.switch_off()
+            raise
+        if live:
             found = f"found live, and brought down in order: {', '.join(live)}"
             self._bench.report(found)
             self._bench.switch_off()
@@ -226,11 +231,12 @@ class Session:
         record, procedure = step._record, step._procedure
         assert procedure is not None
         record.status = "running"
+        # A missed limit does not make a measurement wrong, so the step's own verdict counts.
         record.inputs = {
-            name: earlier.results[name]
-            for earlier in self._stored.record.steps
+            name: earlier._record.results[name]
+            for earlier in self._run.steps
             for name in procedure.inputs
-            if earlier.status == "pass" and name in earlier.results
+            if name in earlier._record.results and earlier._outcome.status == "pass"
         }
         began = self._bench.clock.now()
         try:

@@ -47,6 +47,8 @@ class Request:
     def checked(self, bench: Bench, number: int) -> StepRecord:
         """Its record, if the chip and the instruments allow it. Sends nothing."""
         procedure = self.procedure
+        if not isinstance(procedure, Procedure):
+            raise Refused(f"{procedure!r:.80} is not a procedure. Give one like StdSweep().")
         with _at(self.place):
             if procedure.chip not in (None, bench.chip.name):
                 raise Refused(

@@ -1,7 +1,6 @@
 """What a run is aimed at: a bench file's instruments, or a simulation of them."""
 
 from collections.abc import Mapping
-from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cache, cached_property
 from importlib.resources import files
@@ -72,13 +71,14 @@ class Target:
         sim: Mapping[str, object] | None = None,
         seed: int = 0,
         die: str | None = None,
+        forgiving: bool = False,
     ) -> "Target":
-        """`bench` is a bench file, or `sim:CHIP`."""
+        """`bench` is a bench file, or `sim:CHIP`. `forgiving` leaves out plugins that fail."""
         shipped = isinstance(bench, str) and bench.startswith(SIMULATED)
         if not shipped and str(bench) in shipped_benches() and not Path(bench).is_file():
             raise Refused(f"{bench} is not a bench file. For the simulation, write sim:{bench}.")
         path = shipped_bench(str(bench).removeprefix(SIMULATED)) if shipped else Path(bench)
-        wiring = read_bench_file(path, plugins.load_plugins)
+        wiring = read_bench_file(path, plugins.load_working if forgiving else plugins.load_plugins)
         if die is not None:
             with located("die"):
                 wiring = replace(wiring, die=text_of(die))
@@ -144,10 +144,7 @@ class Target:
 
 def load_plugins(record: RunRecord) -> None:
     """Those that a stored run had, as far as they are still where they were."""
-    for place in record.wiring.get("plugins", []):
-        with suppress(Refused):
-            plugins.load_plugins([place] if Path(place).is_absolute() else [])
-    plugins.load_plugins()
+    plugins.load_working(p for p in record.wiring.get("plugins", []) if Path(p).is_absolute())
 
 
 def _essentials(wiring: Wiring) -> object:

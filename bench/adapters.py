@@ -44,7 +44,7 @@ class AdaptedChannel:
         self,
         name: str,
         adapter: Callable[[], Adapter],
-        reach: Range,
+        reach: Callable[[], Range],
         log: Callable[[str, str, str], None],
     ) -> None:
         self._name = name
@@ -57,7 +57,7 @@ class AdaptedChannel:
         """Pure: the adapter is first asked for when something is sent."""
         source = Source(
             Switch(self._is_on, function=self._switch_off),
-            lambda span: self._reach,
+            lambda span: self._reach(),
             self._start,
             self._set,
             self._setting,
@@ -105,14 +105,14 @@ class AdaptedChannel:
     def _is_on(self) -> bool:
         """Whether it is away from zero. A meter whose output is off may refuse to tell."""
         try:
-            return abs(self._setting()) > self._adapter().accuracy[1] + self._reach.step
+            return abs(self._setting()) > self._adapter().accuracy[1] + self._reach().step
         except BenchFault:
             return False
 
     def _switch_off(self) -> bool:
         try:
             self._set(0.0)
-            at_zero = abs(self._setting()) <= self._adapter().accuracy[1] + self._reach.step
+            at_zero = abs(self._setting()) <= self._adapter().accuracy[1] + self._reach().step
         except SynbenchError:
             at_zero = False
         try:

@@ -9,12 +9,13 @@ from synbench.bench.dose import DoseMeter
 from synbench.bench.guard import Guard
 from synbench.bench.instrument_set import InstrumentSet, Surroundings
 from synbench.bench.interrupts import signals_wait
+from synbench.bench.level_pin import LevelPin
 from synbench.bench.make_pin import make_pin
-from synbench.bench.pin import Panel, Pin
+from synbench.bench.pin import Panel, Pin, WatchfulClock
 from synbench.bench.simple_pins import ManualPin
 from synbench.bench.waveform_pins import PulsePin, WatchedPin
 from synbench.chips.chip import Chip, Mode
-from synbench.core.errors import BenchFault, Refused, SynbenchError, unknown
+from synbench.core.errors import BenchFault, Refused, unknown
 from synbench.core.readings import Trace
 from synbench.core.trains import Train
 from synbench.core.wiring import Wiring
@@ -33,11 +34,11 @@ class Bench:
 
     def __init__(self, chip: Chip, wiring: Wiring, around: Surroundings, levels: Levels) -> None:
         self.chip = chip
-        self.clock = around.clock
         self.doses = DoseMeter(chip.doses, wiring.budgets, around.clock)
         self._wiring = wiring
         self._around = around
         self._panel = Panel(Guard(chip), self.doses, around.clock, self.power_down)
+        self.clock = WatchfulClock(self._panel)
         self._instruments = InstrumentSet(wiring, around)
         self.pins = Pins(
             {
@@ -59,10 +60,17 @@ class Bench:
 
     def set(self, levels: Levels) -> None:
         """Change several pins, in an order that the chip allows, or refuse them all."""
-        target = {name: self.pins[name]._parse(level) for name, level in levels.items()}
-        route = self._panel.guard.route(target)
+        target = self.levels
+        for name, pin in self.pins.items():  # In the chip's order, so "high" follows a new rail.
+            if name in levels:
+                target[name] = pin._parse(levels[name], target)
+        route = self._panel.guard.route(
+            {self.pins[name].name: target.get(name, 0.0) for name in levels}
+        )
         for name, level in route:
             self.pins[name]._check_level(level)
+        if route:
+            self.doses.check(target)
         for name, level in route:
             self.pins[name].set(level)
 
@@ -133,15 +141,18 @@ class Bench:
     @contextmanager
     def on_paper(self) -> Iterator[None]:
         """For a block, requests are checked and nothing is sent. Readings are NaN."""
-        state, before = self._panel.state, self.levels
+        guard = self._panel.guard
+        state, before, waiting = self._panel.state, self.levels, set(guard.waiting)
         if state == "off":
-            self._panel.guard.levels.update(self._working)
+            guard.levels.update(self._working)
+            guard.waiting -= self._working.keys()
         self._panel.state = "paper"
         try:
             yield
         finally:
             self._panel.state = state
-            self._panel.guard.levels.update(before)
+            guard.levels.update(before)
+            guard.waiting = waiting
             if state == "on":
                 self.doses.drop_plans()
 
@@ -151,6 +162,10 @@ class Bench:
 
     def links(self) -> dict[str, Link]:
         return {name: driver.link for name, driver in self._instruments.drivers.items()}
+
+    def claims(self) -> list[Link]:
+        """What a run has to lock."""
+        return self._instruments.claims()
 
     def live_pins(self) -> list[str]:
         return [name for name, pin in self.pins.items() if pin._switch and pin._switch.is_on()]
@@ -165,9 +180,15 @@ class Bench:
 
     def power_up(self) -> None:
         """Every output must be off."""
+        if self._panel.state != "off":
+            raise Refused("the bench is powered already.")
         self._panel.state = "on"
         self.doses.drop_plans()
         try:
+            # A board that was reset and cannot be asked may be anywhere.
+            for pin in reversed(self.pins.values()):
+                if isinstance(pin, LevelPin) and not pin._reads_back():
+                    pin._source.set(0.0)
             for name, pin in self.pins.items():
                 pin._switch_on()
                 if name in self._working:
@@ -189,11 +210,16 @@ class Bench:
         ]
 
     def release_manual_pins(self) -> None:
-        """At an orderly end, have the knobs turned to zero. A shutdown never waits for a person."""
-        for pin in reversed(self.pins.values()):
-            if self.is_powered and isinstance(pin, ManualPin) and pin.name not in self.chip.rails:
-                with self._panel.acting():
+        """Begin an orderly shutdown, in which each knob is turned to zero in its turn.
+
+        `power_down` must follow. It waits for nobody.
+        """
+        steps = self.shutdown_steps()
+        while self.is_powered and any(isinstance(self.pins[s.pin], ManualPin) for s in steps):
+            with self._panel.acting():
+                if isinstance(pin := self.pins[steps[0].pin], ManualPin):
                     pin._apply(0.0)
+                self._play([steps.pop(0)])
 
     def power_down(self) -> None:
         """Play the shutdown, if the bench is powered. See `unconfirmed` afterwards."""
@@ -206,22 +232,10 @@ class Bench:
         with signals_wait():
             self._panel.state = "off"
             self._panel.guard.levels.update(dict.fromkeys(self._working, 0.0))
+            self._panel.guard.waiting = set(self._working)
             steps = self.shutdown_steps()
-            others = {
-                n: p._switch.function
-                for n, p in self.pins.items()
-                if p._switch and p._switch.function
-            }
-            self.unconfirmed = []
-            # A ramp takes its turn in the list, so the list is played up to each ramped pin.
-            while steps:
-                with suppress(SynbenchError):
-                    self.pins[steps[0].pin]._wind_down()
-                count = next(
-                    (n for n, s in enumerate(steps) if n and self.chip.pins[s.pin].ramp), len(steps)
-                )
-                self.unconfirmed += shutdown.play(steps[:count], self.links(), self.clock, others)
-                steps = steps[count:]
+            self.unconfirmed = [step.pin for step in steps]
+            self.unconfirmed = self._play(steps)
             with suppress(OSError):
                 self.doses.follow(self.levels)
 
@@ -232,6 +246,13 @@ class Bench:
 
     def disconnect(self) -> None:
         self._instruments.close()
+
+    def _play(self, steps: list[shutdown.ShutdownStep]) -> list[str]:
+        switches = {name: pin._switch for name, pin in self.pins.items() if pin._switch}
+        others = {name: switch.function for name, switch in switches.items() if switch.function}
+        return shutdown.play(
+            steps, self.links(), self._around.clock, others, lambda pin: self.pins[pin]._wind_down()
+        )
 
     def _plan_power_up(self, levels: Levels) -> dict[str, float]:
         given = {self.pins[name.strip().lower()].name: level for name, level in levels.items()}

@@ -35,7 +35,7 @@ _RELATIVE = re.compile(r"\s*([a-z_][a-z0-9_]*)\s*(?:([-+−–])(.*))?", re.IGNO
 
 
 def known_chips() -> dict[str, Chip]:
-    return CHIPS | _shipped_as_toml()
+    return CHIPS | shipped_as_toml()
 
 
 def chip_of(wiring: Wiring) -> Chip:
@@ -45,9 +45,16 @@ def chip_of(wiring: Wiring) -> Chip:
 
 
 @cache
-def _shipped_as_toml() -> dict[str, Chip]:
+def shipped_as_toml() -> dict[str, Chip]:
     paths = sorted((Path(str(files("synbench.data"))) / "chips").glob("*.toml"))
-    return {chip.name: chip for chip in (parse_chip(read_toml(path)) for path in paths)}
+    return {chip.name: chip for chip in map(load_chip, paths)}
+
+
+def load_chip(path: str | Path) -> Chip:
+    """For a plugin, which makes the chip known by its name."""
+    content = read_toml(Path(path))
+    with located(path):
+        return parse_chip(content)
 
 
 def parse_chip(content: object) -> Chip:

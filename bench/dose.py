@@ -16,6 +16,7 @@ class DoseMeter:
         self._clock = clock
         self._running: dict[str, float] = {}
         self._planned = dict.fromkeys(doses, 0.0)
+        self._exceeded: list[str] = []
         self.budgets = {name: budgets.get(name, dose.budget) for name, dose in doses.items()}
         self.used = dict.fromkeys(doses, 0.0)
         """Seconds, over the die's whole life where it has a record."""
@@ -49,15 +50,19 @@ class DoseMeter:
         self._running = dict.fromkeys(self._taken(levels), now)
         for name, since in ran.items():
             self.used[name] += now - since
+        self._exceeded += [name for name in ran if self.used[name] > self.budgets[name]]
         if ran:
             self.on_change()
+
+    @property
+    def is_running(self) -> bool:
+        return bool(self._running)
 
     def enforce(self, levels: Mapping[str, float]) -> None:
         if self._running:
             self.follow(levels)
-            for name in self._running:
-                if self.used[name] > self.budgets[name]:
-                    raise BenchFault(f"the run has exceeded {self._account(name)}")
+        if self._exceeded:
+            raise BenchFault(f"the run has exceeded {self._account(self._exceeded[0])}")
 
     def _taken(self, levels: Mapping[str, float]) -> list[str]:
         return [name for name, dose in self._doses.items() if dose.is_taken(levels)]

@@ -14,6 +14,8 @@ class Guard:
         self._driven = [spec for spec in chip.specs if spec.kind != "output"]
         self.levels = {spec.name: 0.0 for spec in self._driven}
         """What each pin was last set to."""
+        self.waiting = set(self.levels)
+        """The pins that power-up has not reached. Until it does, their limits do not count."""
 
     def check(self, changes: Mapping[str, float]) -> None:
         """Refuse unless the chip may stay like this. A change can also wrong another pin."""
@@ -77,7 +79,15 @@ class Guard:
             {pin: round(start[pin] + (moves[pin] - start[pin]) * n / count, 9) for pin in gliding}
             for n in range(1, count)
         ]
-        return [*on_the_way, dict(moves)]
+        falling = {
+            pin: level
+            for pin, level in moves.items()
+            if count > 1
+            and pin not in gliding
+            and abs(level) < abs(start[pin])
+            and self._allows({pin: level})
+        }
+        return [falling, *on_the_way, {pin: moves[pin] for pin in moves if pin not in falling}]
 
     def _allows(self, changes: Mapping[str, float]) -> bool:
         try:
@@ -89,7 +99,7 @@ class Guard:
     def _check_state(self, levels: Mapping[str, float], first: Mapping[str, float]) -> None:
         # The pins being changed come first, so that the message is about what the user did.
         for spec in sorted(self._driven, key=lambda spec: spec.name not in first):
-            if levels[spec.name] != 0 or spec.name in first:
+            if spec.name not in self.waiting or spec.name in first:
                 _check_limits(spec, levels)
         self._check_power_order(levels)
         for lock in self.chip.interlocks:
@@ -108,10 +118,11 @@ class Guard:
             if down and levels[spec.name] != 0:
                 raise Refused(
                     f"power order: {_shown(spec, levels)} with {_shown(down, levels)} is not "
-                    f"allowed. Keep {down.name} at {_amount(down, down.nominal / 2)} or more "
+                    f"allowed. Keep {down.name} up, at half its nominal level or more, "
                     "until the pins after it are at zero."
                 )
-            if spec.name in self.chip.rails and abs(levels[spec.name]) < abs(spec.nominal) / 2:
+            is_low = not levels[spec.name] or abs(levels[spec.name]) < abs(spec.nominal) / 2
+            if spec.name in self.chip.rails and is_low:
                 down = down or spec
 
 

@@ -3,7 +3,7 @@
 import inspect
 from collections.abc import Callable, Mapping
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING
 
 from synbench.bench.adapters import UNBOUNDED, AdaptedChannel, Adapter
@@ -13,6 +13,7 @@ from synbench.bench.user_code import load_function
 from synbench.core.clock import Clock
 from synbench.core.errors import InstrumentError, Refused
 from synbench.core.quantities import format_quantity
+from synbench.core.readings import Accuracy, Range
 from synbench.core.wiring import MANUAL, PYTHON, SERIAL_DAC, Channel, Wiring
 from synbench.instruments.driver import Driver
 from synbench.instruments.link import Link
@@ -64,9 +65,24 @@ class InstrumentSet:
                 raise Refused(f"{channel} gives volts, on channels 1 to {board.channels}.")
             reach = board.reach
         adapted = AdaptedChannel(
-            str(channel), lambda: self._adapter(channel), reach, self._around.log
+            str(channel),
+            lambda: self._adapter(channel),
+            lambda: self._reach(channel, reach),
+            self._around.log,
         )
-        return adapted.terminal(unit)
+        terminal = adapted.terminal(unit)
+        if entry.driver == SERIAL_DAC:
+            del terminal.meters["A"]
+        return terminal
+
+    def claims(self) -> list[Link]:
+        """Every address, as a link that is not to be opened."""
+        around = self._around
+        return [
+            Link(name, entry, around.manager, around.clock, around.log)
+            for name, entry in self._entries.items()
+            if entry.resource
+        ]
 
     def connect(self) -> dict[str, str]:
         """Drivers first: they change no output, where opening a board may reset it."""
@@ -83,10 +99,7 @@ class InstrumentSet:
         if entry.driver == SERIAL_DAC:
             dac = SerialDac(name, entry, self._around.clock, self._around.log)
             self._adapters |= {channel: dac.adapter(channel.number) for channel in channels}
-            identity = dac.connect()
-            for channel in channels:  # A reset may have left them anywhere.
-                dac.set(channel.number, 0.0)
-            return identity
+            return dac.connect()
         if entry.driver == MANUAL:
             self._adapters |= {channel: self._by_hand(channel) for channel in channels}
             return "set by hand"
@@ -112,6 +125,12 @@ class InstrumentSet:
         if channel not in self._adapters:
             self.connect_one(channel.instrument)
         return self._adapters[channel]
+
+    def _reach(self, channel: Channel, described: Range) -> Range:
+        """An adapter tells its accuracy only once its factory has been called."""
+        if described is UNBOUNDED and channel in self._adapters:
+            return replace(described, accuracy=Accuracy(*self._adapters[channel].accuracy))
+        return described
 
     def _by_hand(self, channel: Channel) -> Adapter:
         pin, wire = next((p, w) for p, w in self._wiring.pins.items() if w.channel == channel)

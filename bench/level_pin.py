@@ -16,6 +16,9 @@ _RAMP_TICK = 0.02
 _SETTLING_DEADLINE = 2.0
 # Behind a divider or an amplifier, the instrument's load is the board and not the chip.
 _BOARD_COMPLIANCE = {"V": 1e-3, "A": 5.0}
+_TRIM = 0.2
+"""A scale this near to 1 is a calibration, not a divider."""
+_TICKS_PER_LOOK = 10
 
 
 class InCompliance(BenchFault):
@@ -42,7 +45,13 @@ class LevelPin(Pin):
         self._meters = terminal.meters
         self._direct = wire.scale == 1 and wire.unit == wire.instrument_unit
         ceiling = max(map(abs, panel.guard.chip.extremes(spec.name)))
-        usual = spec.compliance if self._direct else _BOARD_COMPLIANCE[wire.instrument_unit]
+        self._is_shorted = False
+        reaches_chip = wire.unit == wire.instrument_unit and (
+            wire.unit == "A" or abs(wire.scale - 1) < _TRIM
+        )
+        usual = spec.compliance if reaches_chip else _BOARD_COMPLIANCE[wire.instrument_unit]
+        if reaches_chip and wire.unit == "A" and (wire.compliance or 0) > usual:
+            self._cannot(f"may see {usual:g} V at most. Lower its compliance")
         span = wire.range or (spec.span or ceiling) / abs(wire.scale)
         try:
             source.range_for(span)
@@ -58,7 +67,7 @@ class LevelPin(Pin):
         )
 
     def accuracy(self, level: float) -> Accuracy:
-        return self._stated(self._range(level).accuracy, self._wire.scale)
+        return self._stated(self._range(self._parse(level)).accuracy, self._wire.scale)
 
     def pulse(self, level: float | str, duration: float | str) -> Reading:
         source, scale = self._source.timed, self._wire.scale
@@ -101,11 +110,14 @@ class LevelPin(Pin):
                 self._cannot("would pass a limit as the instrument changes range. Widen its span")
 
     def _switch_on(self) -> None:
+        self._is_shorted = False
         self._source.start(self._setup)
 
     def _wind_down(self) -> None:
-        if self.spec.ramp and self._source.switch.is_on():
-            self._move(0.0)
+        # With its rail still up, a slow way down would be a long pulse past `timed_below`.
+        may_ramp = self.spec.ramp and self.spec.timed_below is None and not self._is_shorted
+        if may_ramp and self._source.switch.is_on():
+            self._move(0.0, watchful=False)
 
     def _reads_back(self) -> bool:
         return self._source.reads_back()
@@ -114,15 +126,21 @@ class LevelPin(Pin):
         self._move(level)
         self._confirm(level)
 
-    def _move(self, level: float) -> None:
+    def _move(self, level: float, watchful: bool = True) -> None:
         scale = self._wire.scale
         if self.spec.ramp:
             # From what the instrument says, in case someone has turned its knob.
             start = self._source.setting() * scale
+            if not math.isfinite(start):
+                raise BenchFault(
+                    f"{self.name} (on {self._wire.channel}) gives no level to ramp from."
+                )
             ticks = math.ceil(abs(level - start) / (self.spec.ramp * _RAMP_TICK))
             for tick in range(1, ticks):
-                self._source.set((start + (level - start) * tick / ticks) / scale)
+                self._source.set((on_the_way := start + (level - start) * tick / ticks) / scale)
                 self._panel.clock.sleep(_RAMP_TICK)
+                if watchful and tick % _TICKS_PER_LOOK == 0:
+                    self._confirm(on_the_way)
         self._source.set(level / scale)
 
     def _confirm(self, level: float) -> None:
@@ -138,9 +156,11 @@ class LevelPin(Pin):
             reading = meter.read(setup)
             # At zero, a current source's own offset runs an open pin up to its compliance.
             if reading.flag and (level or self._wire.instrument_unit == "V"):
+                self._is_shorted = True
                 raise InCompliance(
                     f"{self.name} (on {self._wire.channel}) is in {reading.flag} at "
-                    f"{format_quantity(level, self.spec.unit)}. Look for a short or an open.",
+                    f"{format_quantity(level, self.spec.unit)}. Look for a short or an open; "
+                    "if the chip takes that much, raise the pin's compliance.",
                     self.name,
                 )
             slack = (stated + reading.accuracy.bound(reading.value)) * abs(scale)

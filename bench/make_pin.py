@@ -9,7 +9,7 @@ from synbench.bench.waveform_pins import Probe, PulsePin, WatchedPin
 from synbench.chips.chip import PinSpec
 from synbench.core.capabilities import DigitalPort, Digitizer
 from synbench.core.errors import Refused
-from synbench.core.wiring import MANUAL, Channel, Wiring
+from synbench.core.wiring import MANUAL, SERIAL_DAC, Channel, Wiring
 
 
 def make_pin(spec: PinSpec, wiring: Wiring, panel: Panel, instruments: InstrumentSet) -> Pin:
@@ -31,6 +31,8 @@ def make_pin(spec: PinSpec, wiring: Wiring, panel: Panel, instruments: Instrumen
             )
         if spec.kind == "output" and isinstance(driver, Digitizer):
             return WatchedPin(spec, wire, panel, trust, _probe(channel, instruments))
+        if spec.kind == "output" and entry.driver == SERIAL_DAC:
+            raise Refused("a DAC board would drive this output. Wire it to a meter or a scope.")
         terminal = instruments.terminal(channel, wire.instrument_unit)
         if entry.driver == MANUAL:
             return ManualPin(spec, wire, panel, terminal)

@@ -1,7 +1,7 @@
 """What every pin offers, and the state that the pins of one bench share."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Literal, NoReturn
@@ -16,7 +16,10 @@ from synbench.core.clock import Clock
 from synbench.core.errors import CaptureError, Refused
 from synbench.core.quantities import format_quantity, parse_quantity
 from synbench.core.readings import Accuracy, Reading
+from synbench.core.trains import Train
 from synbench.core.wiring import PinWiring
+
+Given = float | str | None
 
 
 @dataclass
@@ -41,6 +44,22 @@ class Panel:
         except BaseException:
             self.on_fault()
             raise
+
+
+class WatchfulClock:
+    """The clock that procedures get. While a dose runs, a wait is booked second by second."""
+
+    def __init__(self, panel: Panel) -> None:
+        self._panel = panel
+        self.now = panel.clock.now
+
+    def sleep(self, seconds: float | str) -> None:
+        panel, left = self._panel, parse_quantity(seconds, "s")
+        while left > 0 and panel.state == "on" and panel.doses.is_running:
+            with panel.acting():
+                panel.clock.sleep(min(left, 1.0))
+            left -= 1.0
+        panel.clock.sleep(left)
 
 
 class Pin:
@@ -74,6 +93,7 @@ class Pin:
         self._check_level(target)
         levels = self._panel.guard.levels
         self._panel.doses.check(levels | {self.name: target})
+        self._panel.guard.waiting.discard(self.name)
         if self._panel.state == "paper":
             levels[self.name] = target
             return
@@ -87,34 +107,48 @@ class Pin:
         """How far the pin may really be from a set level, by the instrument's data sheet."""
         return Accuracy()
 
-    def read_voltage(self, span: float | None = None, integration: float | None = None) -> Reading:
+    def read_voltage(self, span: Given = None, integration: Given = None) -> Reading:
         """`span` is the largest value expected; `integration` is in seconds."""
-        return self._read("V", span, integration)
+        return self._read("V", self._size(span, "V"), self._size(integration, "s"))
 
-    def read_current(self, span: float | None = None, integration: float | None = None) -> Reading:
+    def read_current(self, span: Given = None, integration: Given = None) -> Reading:
         """Positive into the chip. `span` is the largest value expected."""
-        return self._read("A", span, integration)
+        return self._read("A", self._size(span, "A"), self._size(integration, "s"))
 
     def pulse(self, level: float | str, duration: float | str) -> Reading:
         """One pulse, which the instrument ends by itself. Gives the current during it."""
         self._cannot("cannot give a timed pulse. Wire it to an SMU")
+
+    def send(self, train: Train) -> None:
+        """Play a train and wait for its end, with no capture."""
+        self._cannot("is not a pulse input on a generator")
 
     def __repr__(self) -> str:
         level = self._panel.guard.levels.get(self.name)
         at = "" if level is None else f" at {format_quantity(level, self.spec.unit)}"
         return f"<pin {self.name}{at}>"
 
-    def _parse(self, level: float | str) -> float:
+    def _parse(self, level: float | str, levels: Mapping[str, float] | None = None) -> float:
+        """`levels` are those of the other pins, by which "high" goes."""
         if self.spec.kind == "output":
             self._cannot("is an output and must not be driven")
-        if self.spec.kind == "logic" and str(level).strip().lower() in ("high", "low"):
-            return self._logic_high() if str(level).strip().lower() == "high" else 0.0
+        word = level.strip().lower() if isinstance(level, str) else ""
+        if self.spec.kind == "logic" and word in ("high", "low"):
+            return self._logic_high(levels or self._panel.guard.levels) if word == "high" else 0.0
         with located(self.name):
             return parse_quantity(level, self.spec.unit)
 
-    def _logic_high(self) -> float:
-        rails = self._panel.guard.chip.rails
-        return min(self._panel.guard.levels[rails[-1]] if rails else math.inf, self.reach[1])
+    def _size(self, given: Given, unit: str) -> float | None:
+        if given is None or (isinstance(given, float) and given == math.inf):
+            return given
+        with located(self.name):
+            return abs(parse_quantity(given, unit))
+
+    def _logic_high(self, levels: Mapping[str, float]) -> float:
+        rails = [self.spec.high.of] if self.spec.high.of else self._panel.guard.chip.rails
+        return min(
+            max((levels[rail] for rail in rails), default=math.inf), self.spec.high.at(levels)
+        )
 
     def _check_level(self, level: float) -> None:
         """Refuse what the instrument cannot do. Sends nothing."""

@@ -5,6 +5,7 @@ import string
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
+from decimal import Decimal
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
@@ -78,8 +79,9 @@ class Board:
         )
 
     def command(self, key: str, channel: int, volts: float = 0.0) -> str:
+        """Volts are never in exponent form, which a small parser reads as far more."""
         code = round((volts - self.reach.low) / self.reach.step)
-        values = (channel, channel - 1, code, round(volts, 9), round(volts * 1000))
+        values = (channel, channel - 1, code, Decimal(f"{volts + 0.0:.6f}"), round(volts * 1000))
         return self.texts[key].format(**dict(zip(_FIELDS, values, strict=True)))
 
     def volts(self, number: float) -> float:
@@ -103,7 +105,7 @@ class SerialDac:
 
     def adapter(self, channel: int) -> Adapter:
         return Adapter(
-            set=partial(self.set, channel),
+            set=partial(self._set, channel),
             get=partial(self._get, channel) if "get" in self.board.texts else None,
             close=self.close,
             accuracy=(0.0, self.board.reach.accuracy.offset),
@@ -121,6 +123,7 @@ class SerialDac:
                 self._wiring.baud or 9600,
                 timeout=timeout,
                 write_timeout=timeout,
+                exclusive=True,
             )
         except (OSError, ValueError) as error:
             raise LinkError(f"{self} cannot be opened: {error}. Check its resource.") from None
@@ -140,7 +143,7 @@ class SerialDac:
     def __str__(self) -> str:
         return f"{self._name} ({self._wiring.resource})"
 
-    def set(self, channel: int, volts: float) -> None:
+    def _set(self, channel: int, volts: float) -> None:
         command, ack = self.board.command("set", channel, volts), self.board.texts.get("ack")
         if (reply := self._exchange(command, answered=ack is not None)) != (ack or ""):
             raise InstrumentError(
@@ -183,7 +186,7 @@ def _template(given: object) -> str:
         for _, field, spec, _ in string.Formatter().parse(text):
             if field is not None and (field not in _FIELDS or re.search(r"{|\d{3}", spec or "")):
                 raise ValueError(field)
-        text.format(**(dict.fromkeys(_FIELDS, 1) | {"volts": 1.0}))
+        text.format(**(dict.fromkeys(_FIELDS, 1) | {"volts": Decimal(1)}))
     except ValueError:
         fields = ", ".join(f"{{{field}}}" for field in _FIELDS)
         raise Refused(f"{text!r} is not a command. Its braces may hold: {fields}.") from None

@@ -32,13 +32,15 @@ def play(
     links: Mapping[str, Link],
     clock: Clock,
     others: Mapping[str, Callable[[], bool]] = MappingProxyType({}),
+    wind_down: Callable[[str], None] = lambda pin: None,
 ) -> list[str]:
     """Try every step, whatever becomes of the others. Gives the pins not confirmed off.
 
     `others` switch off and confirm, by pin, the steps that have no `how`. An instrument that is
     slow to answer gets its commands in their turn, and is waited for after the last step.
+    `wind_down` may ramp a pin down first.
     """
-    player = _Player(links, others)
+    player = _Player(links, others, wind_down)
     doubtful = []
     fallen_at = clock.now()
     for step in steps:
@@ -56,8 +58,13 @@ def play(
 class _Player:
     """Catches every exception: no fault, and no bug in an adapter, may keep a later pin on."""
 
-    def __init__(self, links: Mapping[str, Link], others: Mapping[str, Callable[[], bool]]) -> None:
-        self._links, self._others = links, others
+    def __init__(
+        self,
+        links: Mapping[str, Link],
+        others: Mapping[str, Callable[[], bool]],
+        wind_down: Callable[[str], None],
+    ) -> None:
+        self._links, self._others, self._wind_down = links, others, wind_down
         self._slow: set[str] = set()
         self._unreachable: set[str] = set()
         self._dead: set[str] = set()
@@ -65,11 +72,15 @@ class _Player:
     def in_turn(self, step: ShutdownStep) -> bool:
         if step.how is None:
             with suppress(Exception):
+                self._wind_down(step.pin)
+            with suppress(Exception):
                 return self._others[step.pin]()
             return False
         name, link = step.instrument, self._links[step.instrument]
         with _hurried(link):
             if name not in self._slow:
+                with suppress(Exception):
+                    self._wind_down(step.pin)
                 with suppress(Exception):
                     return any(_switch_off(step.how, link) for _ in range(_TRIES))
                 self._slow.add(name)

@@ -1,5 +1,7 @@
 """Pins without a programmable source: fixed ones, knobs, digital lines, and outputs on a meter."""
 
+from collections.abc import Mapping
+
 from synbench.bench.pin import Panel, Pin
 from synbench.bench.sources import Switch, Terminal
 from synbench.chips.chip import PinSpec
@@ -32,7 +34,7 @@ class ManualPin(Pin):
             self._cannot("is an output, and cannot be set by hand. Wire it to a meter or a scope")
         self._ask_for = terminal.sources[wire.instrument_unit].set
         self._asked: float | None = None
-        self._switch = Switch(lambda: False, function=lambda: not self._asked)
+        self._switch = Switch(lambda: False, function=lambda: self._asked == 0)
 
     def _apply(self, level: float) -> None:
         if level != self._asked:
@@ -54,12 +56,12 @@ class DigitalPin(Pin):
         self._line = line
         self._switch = Switch(line.is_on, line.how_to_switch_off)
 
-    def _logic_high(self) -> float:
+    def _logic_high(self, levels: Mapping[str, float]) -> float:
         return round(self._line.high_level * self._wire.scale, 9)
 
     def _check_level(self, level: float) -> None:
-        if level not in (0.0, self._logic_high()):
-            self._cannot(f"is 0 V or {self._logic_high():g} V. Set it to 'low' or 'high'")
+        if level not in (0.0, high := self._logic_high({})):
+            self._cannot(f"is 0 V or {high:g} V. Set it to 'low' or 'high'")
 
     def _switch_on(self) -> None:
         self._line.source_logic()

@@ -85,12 +85,20 @@ class PulsePin(WatchedPin):
         super().__init__(spec, wire, panel, trust, probe)
         if not isinstance(channel, PulseSource) or wire.instrument_unit != "V" or wire.scale < 0:
             self._cannot("needs a pulse generator with a positive scale. Change the bench file")
-        self.generator = channel
+        self._generator = channel
         self._is_playing = False
         self._switch = Switch(channel.is_on, channel.how_to_switch_off)
 
+    @property
+    def most_pulses(self) -> int:
+        return self._generator.most_pulses
+
+    @property
+    def most_samples(self) -> int:
+        return self._generator.most_samples
+
     def accuracy(self, level: float) -> Accuracy:
-        stated = self.generator.pulse_range(self._wire.load).accuracy
+        stated = self._generator.pulse_range(self._wire.load).accuracy
         return self._stated(stated, self._wire.scale)
 
     def send(self, train: Train) -> None:
@@ -113,19 +121,19 @@ class PulsePin(WatchedPin):
             return
         with self._panel.acting():
             self._load(train)
-            self.generator.fire()
+            self._generator.fire()
         self._is_playing = True
         try:
             yield
         except (Refused, CaptureError):
             # The bench goes on after these, and a generator ignores a trigger while it plays.
             with suppress(Refused, CaptureError), self._panel.acting():
-                self.generator.finish_train()
+                self._generator.finish_train()
             raise
         finally:
             self._is_playing = False
         with self._panel.acting():
-            self.generator.finish_train()
+            self._generator.finish_train()
 
     def _check_train(self, train: Train) -> None:
         if train.count < 1 or not train.finest > 0:
@@ -133,16 +141,18 @@ class PulsePin(WatchedPin):
         if self.level <= 0:
             self._cannot("has pulses of no height. Set its level first")
         with located(f"{self.name} (on {self._wire.channel})"):
-            self.generator.check_train(train)
+            self._generator.check_train(train)
 
     def _load(self, train: Train) -> None:
-        self.generator.load_train(train, 0.0, self.level / self._wire.scale)
+        self._generator.load_train(train, 0.0, self.level / self._wire.scale)
 
     def _swing(self) -> tuple[float, float]:
         return 0.0, self.level
 
     def _check_level(self, level: float) -> None:
-        if not 0 <= level / self._wire.scale <= self.generator.pulse_range(self._wire.load).high:
+        if self._is_playing:
+            self._cannot("is playing a train, whose height cannot change. Set it after that block")
+        if not 0 <= level / self._wire.scale <= self._generator.pulse_range(self._wire.load).high:
             self._cannot(
                 f"cannot reach {format_quantity(level, self.spec.unit)} with that generator and "
                 "load. Lower its level"
@@ -151,7 +161,7 @@ class PulsePin(WatchedPin):
     def _switch_on(self) -> None:
         floor, ceiling = self._panel.guard.chip.extremes(self.name)
         scale = self._wire.scale
-        self.generator.source_pulses(PulseSetup(self._wire.load, floor / scale, ceiling / scale))
+        self._generator.source_pulses(PulseSetup(self._wire.load, floor / scale, ceiling / scale))
 
 
 def longest_capture(pins: Sequence[WatchedPin], interval: float) -> float:
@@ -187,8 +197,8 @@ def capture(
             source._load(train)
         scope.arm(CaptureSetup(inputs, duration, interval, trigger))
         if plays:
-            source.generator.fire()
-            source.generator.finish_train()
+            source._generator.fire()
+            source._generator.finish_train()
         traces = scope.collect()
     return {pin.name: _at_pin(pin, traces[pin._probe.channel]) for pin in pins}
 

@@ -127,7 +127,8 @@ def _split_list(text: str) -> list[str]:
     for before, after in pairwise(items):
         # `1,5kHz` and `1,000` read as one number to half the world.
         ends_bare = _BARE_INTEGER.fullmatch(before.rpartition(":")[2])
-        if ends_bare and re.match(r"0[0-9]|[0-9]+\s*[^0-9.eE:\s]", after):
+        is_fraction = len(items) == 2 and before.strip("+- ") == "0" and after[:1].isdigit()
+        if is_fraction or (ends_bare and re.match(r"0[0-9]|[0-9]+\s*[^0-9.eE:\s]", after)):
             raise Refused(
                 f"the comma in '{before},{after}' could be a decimal mark or a separator. "
                 "Use a point for decimals, and give every value its unit."

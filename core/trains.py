@@ -6,6 +6,8 @@ from functools import cached_property
 import numpy as np
 
 from synbench.core.arrays import Bits, Floats
+from synbench.core.errors import Refused
+from synbench.core.quantities import parse_quantity
 
 
 @dataclass(frozen=True)
@@ -15,6 +17,13 @@ class Burst:
     count: int
     period: float
     width: float
+
+    def __post_init__(self) -> None:
+        count = parse_quantity(self.count, "")
+        if not count.is_integer():
+            raise Refused(f"a burst cannot have {self.count!r} pulses. Give a whole number.")
+        period, width = (parse_quantity(each, "s") for each in (self.period, self.width))
+        vars(self).update(count=int(count), period=period, width=width)
 
     @property
     def onsets(self) -> Floats:

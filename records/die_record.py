@@ -7,7 +7,7 @@ from pydantic import BaseModel, ConfigDict, ValidationError
 
 from synbench.core.errors import Refused
 from synbench.core.home import home
-from synbench.records.files import file_name, replace_file
+from synbench.records.files import file_name, newest, replace_file, stand_in
 
 FORMAT = 1
 
@@ -29,7 +29,7 @@ class DieRecord(BaseModel):
     def of(cls, chip: str, die: str, simulated: bool) -> "DieRecord":
         """The stored one, or a new one."""
         new = cls(chip=chip, die=die, simulated=simulated)
-        return _read(new._path) if new._path.exists() else new
+        return _read(new._path) if newest(new._path).exists() else new
 
     def save(self) -> None:
         self._path.parent.mkdir(parents=True, exist_ok=True)
@@ -44,12 +44,14 @@ class DieRecord(BaseModel):
 
 
 def die_records() -> list[DieRecord]:
-    return [_read(path) for path in sorted((home() / "dies").glob("*.json"))]
+    paths = sorted((home() / "dies").glob("*.json"))
+    copies = set(map(stand_in, paths))
+    return [_read(path) for path in paths if path not in copies]
 
 
 def _read(path: Path) -> DieRecord:
     try:
-        record = DieRecord.model_validate_json(path.read_text(encoding="utf-8-sig"))
+        record = DieRecord.model_validate_json(newest(path).read_text(encoding="utf-8-sig"))
     except (OSError, UnicodeError, ValidationError):
         raise Refused(
             f"the die's record {path} cannot be read. Restore it, or delete it to count from zero."

@@ -54,6 +54,8 @@ class StepRecord(_Record):
     """Levels that hold for this step only."""
     limits: dict[str, tuple[float | None, float | None]] = {}
     """The lowest and highest value that a result may have, where there is one."""
+    typed_limits: dict[str, tuple[float | str | None, float | str | None]] = {}
+    """Limits that cannot be read until their result's unit is known."""
     repeat: Repeat | None = None
     status: Status = "pending"
     message: str = ""

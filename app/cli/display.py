@@ -91,7 +91,8 @@ def show_runs(runs: Sequence[Run]) -> None:
         record = run._stored.record
         about = [record.chip, f"die {record.die}" if record.die else ""]
         about += ["simulated" if record.simulated else ""]
-        about += [f"{format_quantity(round(record.bench_time, 1), 's')} of bench time"]
+        if record.wiring:
+            about += [f"{format_quantity(round(record.bench_time, 1), 's')} of bench time"]
         console.print(verdict(run.status), ", ".join(filter(None, about)), end="\n\n")
         if run.steps:
             console.print(*_results(run.steps), sep="\n", end="\n\n")

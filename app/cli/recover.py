@@ -55,11 +55,11 @@ def off(
     from synbench.bench.lock import owning
     from synbench.target import Connection, Target
 
-    # Not even a damaged record of the die may stand in the way.
-    target = replace(Target.resolve(bench), reads_record=False)
+    # Not even a damaged record of the die, or a broken plugin, may stand in the way.
+    target = replace(Target.resolve(bench, forgiving=True), reads_record=False)
     with ExitStack() as held, closing(Connection(target, {})) as connection:
         if target.options is None and not force:
-            held.enter_context(owning(connection.bench.links().values()))
+            held.enter_context(owning(connection.bench.claims()))
         connection.bench.switch_off()
     unconfirmed = connection.bench.unconfirmed
     done = [step.pin for step in connection.bench.shutdown_steps() if step.pin not in unconfirmed]

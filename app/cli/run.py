@@ -2,6 +2,7 @@
 
 import traceback
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -12,8 +13,11 @@ from synbench.cli.console import ABORTED, STATUS_CODES, print_json, say
 from synbench.core.errors import SynbenchError
 
 if TYPE_CHECKING:
+    from synbench.bench.bench import Levels
     from synbench.runs import Run
     from synbench.session import Session
+    from synbench.steps import Request
+    from synbench.target import Target
 
 NoRehearsalOption = Annotated[
     bool, Option("--no-rehearsal", help="Do not first play the steps on a simulation of the bench.")
@@ -45,7 +49,6 @@ def run(
     as_json: options.JsonOption = False,
 ) -> None:
     """Power the chip, run the steps, make the bench safe, and write a report."""
-    from synbench.rehearsal import rehearse
     from synbench.session import Session
     from synbench.steps import requests_from
     from synbench.target import Target
@@ -56,11 +59,7 @@ def run(
     requests = requests_from(steps, options.pairs("--set", settings), target.chip)
     levels = options.pairs("--pin", pins)
 
-    def preflight() -> None:
-        if target.options is None and not no_rehearsal:
-            for line in rehearse(target, requests, levels).lines():
-                say(line)
-
+    preflight = partial(rehearse_aloud, target, requests, levels, not no_rehearsal)
     session = Session(target, requests, pins=levels, out=out, preflight=preflight)
     finish(session._run, as_json, carry_out(session), junit)
 
@@ -72,8 +71,17 @@ def analyze(
     """Work out results, plots and report again from a run folder. Needs no bench."""
     from synbench import runs
 
-    runs.load_run(folder)._stored.require_over()
     finish(runs.analyze(folder), as_json)
+
+
+def rehearse_aloud(
+    target: "Target", requests: "list[Request]", levels: "Levels", wanted: bool
+) -> None:
+    from synbench.rehearsal import rehearse
+
+    if wanted and target.options is None:
+        for line in rehearse(target, requests, levels).lines():
+            say(line)
 
 
 def carry_out(session: "Session") -> int | None:
@@ -117,7 +125,7 @@ def finish(run: "Run", as_json: bool, status: int | None = None, junit: Path | N
             print_json(run.summary())
             for step in run.steps:
                 if step.status in ("fail", "inconclusive"):
-                    say(f"{step.procedure}: {step.message}")
+                    say(f"{step.label}: {step.message}")
         else:
             show_runs([run])
             report = newest(run.report)

@@ -11,14 +11,11 @@ from typer import Argument, Exit, Option
 from synbench.cli import options
 from synbench.cli.console import ABORTED, STATUS_CODES, print_json, say
 from synbench.cli.recover import off
-from synbench.cli.run import NoRehearsalOption, carry_out
+from synbench.cli.run import NoRehearsalOption, carry_out, rehearse_aloud
 from synbench.core.errors import BenchFault, Refused, SynbenchError
 
 if TYPE_CHECKING:
-    from synbench.bench.bench import Levels
     from synbench.runs import Run
-    from synbench.steps import Request
-    from synbench.target import Target
 
 _MOST_DIES = 1000
 _TABLE = "dies.csv"
@@ -67,7 +64,7 @@ def tray(
                     ask(f"The bench is off. Swap die {names[number - 2]} for die {name}.")
             say(f"die {name}, {number} of {len(names)}")
             target, place = aim(die=name), folder / f"{number:02}-{file_name(name)}"
-            preflight = partial(_rehearse, target, requests, levels, is_real and not no_rehearsal)
+            preflight = partial(rehearse_aloud, target, requests, levels, not no_rehearsal)
             try:
                 session = Session(target, requests, pins=levels, out=place, preflight=preflight)
             except Refused as error:
@@ -108,13 +105,6 @@ def _die_names(given: str) -> list[str]:
     if twice := next((name for name in names if names.count(name) > 1), None):
         raise Refused(f"--dies has {twice[:80]!r} twice. Give each die a name of its own.")
     return names
-
-
-def _rehearse(target: "Target", requests: "list[Request]", levels: "Levels", wanted: bool) -> None:
-    from synbench.rehearsal import rehearse
-
-    for line in rehearse(target, requests, levels).lines() if wanted else ():
-        say(line)
 
 
 def _confirm_off(bench: str, is_real: bool) -> None:

@@ -114,6 +114,10 @@ class Sweep(Procedure):
         ):
             if name:
                 unit = bench.pins[name].spec.unit
+                if bench.pins[name].spec.kind == "pulse":
+                    raise Refused(f"{name} is a pulse input, and a sweep sends no pulses.")
+                if name == "flag":
+                    raise Refused("a sweep has a column called flag. Rename that pin.")
                 with located(f"levels of {name}"):
                     axes[name] = parse_quantities(levels, unit)
         if np.prod([len(levels) for levels in axes.values()]) > MOST_POINTS:

@@ -45,7 +45,7 @@ def check(bench: Bench, train: Train) -> None:
 
 def longest_pattern(bench: Bench, width: float) -> float:
     """Seconds from the first onset to the last, on a grid of one pulse width."""
-    in_memory = bench.pulse_input("pre").generator.most_samples * width
+    in_memory = bench.pulse_input("pre").most_samples * width
     return min(_longest_train(bench, width), in_memory) - _PATTERN_PADDING * width
 
 
@@ -63,7 +63,7 @@ def grid_period(rate: float, width: float) -> float:
 def most_spikes(bench: Bench, period: float, width: float) -> int:
     """In one regular train."""
     fitting = int(_longest_train(bench, Burst(1, period, width).finest) / period)
-    return min(fitting, bench.pulse_input("pre").generator.most_pulses)
+    return min(fitting, bench.pulse_input("pre").most_pulses)
 
 
 def count_passed(bench: Bench, count: int, period: float, width: float) -> Spikes:

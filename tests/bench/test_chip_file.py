@@ -105,9 +105,10 @@ def test_a_mode_is_reached_by_its_declared_way(cell):
 
 def test_time_beyond_a_threshold_counts_against_the_budget(cell):
     cell.enter("write")
-    cell.sleep(11)
-    with pytest.raises(synbench.BenchFault, match="wear budget of 10 s"):
-        cell.pins["vdd"].read_current()
+    with pytest.raises(
+        synbench.BenchFault, match=r"wear budget of 10 s, of which it has had 1[01]"
+    ):
+        cell.sleep("1 h")
     assert not any(cell.truth["pins"].values())
 
 
@@ -118,3 +119,58 @@ def test_a_run_folder_keeps_its_chip_and_says_that_it_had_no_model(cell):
     run = synbench.analyze(cell.folder)
     assert run.status == "pass"
     assert "has no model" in run.summary()["events"][0]
+
+
+def reopened(*changes, bench=BENCH, **options):
+    chip = CHIP
+    for old, new in changes:
+        assert old in chip
+        chip = chip.replace(old, new, 1)
+    Path("cell.toml").write_text(chip)
+    Path("bench.toml").write_text(bench)
+    return synbench.open_bench("bench.toml", dry_run=True, report=False, **options)
+
+
+def test_a_pin_at_zero_is_still_held_to_a_limit_that_moves():
+    with reopened(('timed_below = "vdd - 2.6 V"', 'min = "vdd - 3 V"')) as bench:
+        bench.pins["vg"].set(0)
+        with pytest.raises(Refused, match="vg = 0 V is below its limit"):
+            bench.pins["vdd"].set(4)
+
+
+def test_a_rail_with_no_nominal_level_keeps_the_power_order():
+    changes = (', nominal = "2.5 V"', ""), (', nominal = "1.5 V"', "")
+    with reopened(*changes) as bench, pytest.raises(Refused, match="power order"):
+        bench.pins["ib"].set("10 nA")
+
+
+def test_high_follows_the_rail_that_it_is_set_with():
+    with reopened(('timed_below = "vdd - 2.6 V"', 'kind = "logic"')) as bench:
+        bench.set({"vg": "high", "vdd": 3})
+        assert bench.pins["vg"].level == 3
+        bench.set({"vdd": 2, "vg": "low"})
+        assert bench.truth["pins"]["vdd"] == pytest.approx(2, abs=0.01)
+
+
+def test_a_pin_that_may_only_be_pulsed_down_is_not_ramped_down():
+    with reopened(("timed_below", 'ramp = "10 V/s", timed_below')) as bench:
+        bench.enter("write")
+    assert levels_sent(bench, 2)[-2] >= 4.5
+
+
+def test_a_ramp_stops_at_a_short():
+    slow = ('nominal = "2.5 V"', 'nominal = "2.5 V", ramp = "0.1 V/s"')
+    with pytest.raises(synbench.BenchFault, match=r"vdd .* in compliance"):
+        reopened(slow, sim={"short": "vdd"}, out="out")
+    assert synbench.load_run("out").summary()["bench_time"] < 5
+
+
+def test_a_knob_is_turned_down_in_its_turn_even_if_it_is_the_rail():
+    with reopened(bench=BENCH.replace('"psu:1"', '"manual"')) as bench:
+        pass
+    traffic = (bench.folder / "traffic.log").read_text()
+    before_the_knob = traffic[
+        traffic.index("psu > VOLT 1.5") : traffic.index("manual:1 > set(0.0)")
+    ]
+    assert "psu > OUTP OFF" in before_the_knob
+    assert synbench.load_run(bench.folder).status == "pass"

@@ -183,3 +183,28 @@ def test_no_sequence_of_calls_passes_a_limit_or_an_interlock(tmp_path, calls):
     assert not seen
     assert not bench.truth["damaged"]
     assert not any(bench.truth["pins"].values())
+
+
+def test_a_playing_train_keeps_its_height_and_its_supply(simulate):
+    bench = simulate()
+    with bench.pins["pre"].playing(synbench.Burst(100, "10 ms", "100 us")), pytest.raises(Refused):
+        bench.set({"pre": 2.5, "vdd": 2.6})
+    assert not bench.truth["damaged"]
+
+
+@pytest.mark.parametrize(
+    "slip",
+    [
+        lambda bench: bench._bench.power_up(),
+        lambda bench: bench.run(StdSweep),
+        lambda bench: bench.pins["vr"].send(synbench.Burst(2, 1e-3, 1e-4)),
+        lambda bench: bench.pins["pre"].send(synbench.Burst(2.5, 1e-3, 1e-4)),
+        lambda bench: bench.pins["vdd"].read_current(integration="1 V"),
+        lambda bench: bench.set({"vrr": 1}),
+    ],
+)
+def test_a_slip_is_refused_and_leaves_the_bench_up(simulate, slip):
+    bench = simulate()
+    with pytest.raises(Refused):
+        slip(bench)
+    assert bench.pins["vdd"].read_voltage(integration="100 ms").value == pytest.approx(5, abs=0.01)

@@ -128,7 +128,7 @@ def test_a_sweep_runs_on_all_three(dac, keithley, person):
     assert list(step.points["vg"]) == [0, 0.5, 1]
     assert step.points["vdd_current"].abs().max() < 1e-6
     assert [c for c in dac[1] if c != "S 1 0"] == ["S 1 500", "S 1 1000"]
-    assert dac[1][-1] == "S 1 0"
+    assert dac[1][0] == dac[1][-1] == "S 1 0"
     assert person == ["Set vb to 1 V.", "Set vb to 0 V."]
     record = synbench.load_run(bench.folder)._stored.record
     assert (record.status, record.unread) == ("pass", ["vb", "vg"])

@@ -72,7 +72,9 @@ def test_lists(text, values):
     assert parse_quantities(text, "Hz") == values
 
 
-@pytest.mark.parametrize("text", ["1,5kHz", "1,000", "1:2", "1:2:0", "0:1:0.3", "0:1e9:1", "", []])
+@pytest.mark.parametrize(
+    "text", ["1,5kHz", "0,5", "1,000", "1:2", "1:2:0", "0:1:0.3", "0:1e9:1", "", []]
+)
 def test_bad_lists_are_refused(text):
     with pytest.raises(Refused):
         parse_quantities(text, "Hz")

@@ -57,7 +57,7 @@ def test_a_die_that_is_refused_is_left_out(tray, monkeypatch):
         if target.wiring.die == "B":
             raise Refused("its dose budget is spent.")
 
-    monkeypatch.setattr("synbench.cli.tray._rehearse", worn_out)
+    monkeypatch.setattr("synbench.cli.tray.rehearse_aloud", worn_out)
     done = tray("gauge", "--dies", "A,B,C", "--json")
     assert (done.returncode, done.json["passed"], done.json["not_measured"]) == (3, 2, ["B"])
 
