@@ -74,6 +74,10 @@ class StepLog:
         """How many points there are. A step that is continued starts with those it had."""
         return self._points.count
 
+    def stored(self) -> StepData:
+        """What is there already, for a step that goes on after an interruption."""
+        return StepData(self._folder.parent, self._record)
+
     def add(self, **point: object) -> None:
         """One row of `points.csv`. Save its raw arrays first, so that no point lacks them."""
         self._points.add(point)

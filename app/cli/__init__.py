@@ -2,13 +2,30 @@
 
 import pkgutil
 import sys
+from collections.abc import Callable
 from importlib import import_module
 from typing import Annotated
 
 import typer
 
 import synbench
-from synbench.cli import catalog, demo, run, serve
+from synbench.cli import (
+    archive,
+    bringup,
+    catalog,
+    check,
+    demo,
+    dies,
+    importing,
+    init,
+    lot,
+    recover,
+    reproduce,
+    run,
+    serve,
+    tray,
+    twin,
+)
 from synbench.cli.console import exit_status
 
 app = typer.Typer(
@@ -17,16 +34,29 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-app.command()(demo.demo)
-app.command("list")(catalog.list_all)
-app.command()(run.run)
-app.command()(run.analyze)
-app.command()(serve.serve)
-for _found in pkgutil.iter_modules(__path__):
-    for _name, _command in getattr(
-        import_module(f"{__name__}.{_found.name}"), "COMMANDS", {}
-    ).items():
-        app.command(_name)(_command)
+_COMMANDS: dict[str, Callable[..., None]] = {
+    "demo": demo.demo,
+    "list": catalog.list_all,
+    "init": init.init,
+    "check": check.check,
+    "bringup": bringup.bringup,
+    "run": run.run,
+    "tray": tray.tray,
+    "resume": recover.resume,
+    "off": recover.off,
+    "analyze": run.analyze,
+    "runs": archive.runs,
+    "overlay": archive.overlay,
+    "dies": dies.dies,
+    "import": importing.import_file,
+    "serve": serve.serve,
+    "twin": twin.twin,
+    "lot": lot.lot,
+    "reproduce": reproduce.reproduce,
+}
+for _name, _command in _COMMANDS.items():
+    # The whole first line: by default it is cut off at the terminal's edge.
+    app.command(_name, short_help=(_command.__doc__ or "").split("\n")[0])(_command)
 
 
 def _print_version(asked: bool) -> None:

@@ -135,6 +135,3 @@ def _show(found: "list[Run]") -> None:
         ):
             console.print(" " * len(status), str(line))
     console.print(f"{len(found) or 'No'} run{'s' * (len(found) != 1)} found.")
-
-
-COMMANDS = {"runs": runs, "overlay": overlay}

@@ -1,9 +1,7 @@
 """`synbench bringup`."""
 
 from dataclasses import replace
-from typing import TYPE_CHECKING, Annotated
-
-from typer import Option
+from typing import TYPE_CHECKING
 
 from synbench.cli import options
 from synbench.cli.run import carry_out, finish
@@ -16,12 +14,8 @@ def bringup(
     bench: options.BenchOption,
     settings: options.SetOption = None,
     out: options.OutOption = None,
-    die: Annotated[
-        str | None, Option(metavar="ID", help="The die to test, in place of the bench file's.")
-    ] = None,
-    dry_run: Annotated[
-        bool, Option("--dry-run", help="Simulate the bench file's instruments; open none of them.")
-    ] = False,
+    die: options.DieOption = None,
+    dry_run: options.DryRunOption = False,
     sim: options.SimOption = None,
     seed: options.SeedOption = 0,
     as_json: options.JsonOption = False,
@@ -63,6 +57,3 @@ def _simulate_person(session: "Session", starts_empty: bool) -> None:
         board.pads.has_die = text != TAKE_OUT
 
     session._bench._around = replace(around, ask=ask)
-
-
-COMMANDS = {"bringup": bringup}

@@ -73,6 +73,3 @@ def _show(checkup: "Checkup", wiring: "Wiring", conformance: bool) -> None:
             console.print(verdict(status), f"{finding.subject}, {finding.check}: {finding.detail}.")
             if finding.fix:
                 console.print(f"     {finding.fix}")
-
-
-COMMANDS = {"check": check}

@@ -39,6 +39,3 @@ def dies(
     )
     for folder in (run for record in records for run in record.runs if die is not None):
         console.print(folder)
-
-
-COMMANDS = {"dies": dies}

@@ -105,6 +105,3 @@ def _show(table: "Table", written: Path | None) -> None:
     console.print(rows, soft_wrap=False)
     if lines := [*table.notes, *([f"Table: {written}"] if written else [])]:
         console.print("", *lines, sep="\n")
-
-
-COMMANDS = {"import": import_file}

@@ -39,6 +39,3 @@ def init(
     console.print(table, soft_wrap=False)
     console.print(f"\nWrote {out}. Put your instruments' addresses in it, then run:")
     console.print(f"synbench check --bench {out}")
-
-
-COMMANDS = {"init": init}

@@ -126,6 +126,3 @@ def _show(done: "Lot") -> None:
     for die in [die for die in done._dies if die.status != "pass"][:_MOST_LISTED]:
         console.print(f"die {die.die}:", verdict(die.status), die.message)
     console.print(f"Table: {done._csv}\nReport: {done.report}")
-
-
-COMMANDS = {"lot": lot}

@@ -30,6 +30,13 @@ SimOption = Annotated[
         help="The simulation: die=7, instruments=ideal, or a hidden parameter like tau=100ms.",
     ),
 ]
+DieOption = Annotated[
+    str | None,
+    Option("--die", metavar="ID", help="The die in the socket, in place of the bench file's."),
+]
+DryRunOption = Annotated[
+    bool, Option("--dry-run", help="Simulate the bench file's instruments; open none of them.")
+]
 SeedOption = Annotated[int, Option("--seed", help="For simulated noise and random trains.")]
 OutOption = Annotated[
     Path | None,

@@ -73,6 +73,3 @@ def off(
     except BenchFault as error:
         say(str(error))
         raise Exit(ABORTED) from None
-
-
-COMMANDS = {"resume": resume, "off": off}

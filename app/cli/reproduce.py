@@ -47,6 +47,3 @@ def reproduce(
     counts = Counter(each.verdict for each in claims)
     print("{agrees} agree, {differs} differ, {tie} tie".format_map(counts))
     print(f"Report: {report}")
-
-
-COMMANDS = {"reproduce": reproduce}

@@ -35,13 +35,8 @@ def run(
     settings: options.SetOption = None,
     pins: options.PinOption = None,
     out: options.OutOption = None,
-    die: Annotated[
-        str | None,
-        Option(metavar="ID", help="The die in the socket, in place of the bench file's."),
-    ] = None,
-    dry_run: Annotated[
-        bool, Option("--dry-run", help="Simulate the bench file's instruments; open none of them.")
-    ] = False,
+    die: options.DieOption = None,
+    dry_run: options.DryRunOption = False,
     sim: options.SimOption = None,
     seed: options.SeedOption = 0,
     no_rehearsal: NoRehearsalOption = False,

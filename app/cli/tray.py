@@ -30,9 +30,7 @@ def tray(
     settings: options.SetOption = None,
     pins: options.PinOption = None,
     out: options.OutOption = None,
-    dry_run: Annotated[
-        bool, Option("--dry-run", help="Simulate the instruments, and wait for nobody.")
-    ] = False,
+    dry_run: options.DryRunOption = False,
     sim: options.SimOption = None,
     seed: options.SeedOption = 0,
     no_rehearsal: NoRehearsalOption = False,
@@ -136,6 +134,3 @@ def _finish(
     if left:
         say(f"not measured: {','.join(left)}")
     raise Exit(cut_short or STATUS_CODES.get(status, ABORTED))
-
-
-COMMANDS = {"tray": tray}

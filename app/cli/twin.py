@@ -22,6 +22,3 @@ def twin(
         print_json({"twin": str(out.absolute()), "parameters": parameters})
     else:
         print(f"Wrote {', '.join(parameters)} to {out}. Simulate this die with --sim twin={out}")
-
-
-COMMANDS = {"twin": twin}

@@ -93,6 +93,6 @@ class Retention(Procedure):
         if not log.count:
             log.remember(began=calendar_time().isoformat())
             return 0.0
-        stored = StepData(log._folder.parent, log._record)
+        stored = log.stored()
         since = calendar_time() - datetime.fromisoformat(stored.facts["began"])
         return max(since.total_seconds(), float(stored.column("time")[-1]))

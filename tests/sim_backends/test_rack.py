@@ -1,10 +1,7 @@
 import json
 from dataclasses import replace
 
-import pytest
-
 from synbench.core.clock import VirtualClock
-from synbench.core.errors import Refused
 from synbench.core.wiring import Channel, InstrumentWiring, PinWiring, Wiring
 from synbench.sim_backends.options import SimOptions
 from synbench.sim_backends.rack import Rack
@@ -48,7 +45,8 @@ def test_another_instrument_changes_no_ones_errors():
     assert powered(wiring=replace(WIRING, instruments=more)) == powered()
 
 
-def test_a_driver_with_no_simulation_is_refused():
+def test_a_driver_with_no_simulation_gets_stand_ins():
     wiring = replace(WIRING, instruments={"rails": InstrumentWiring("acme", "GPIB0::5::INSTR")})
-    with pytest.raises(Refused, match="rails: unknown simulated instrument 'acme'"):
-        Rack(wiring, VirtualClock(), SimOptions())
+    rack = Rack(wiring, VirtualClock(), SimOptions())
+    rack.stand_ins[wiring.pins["vdd"].channel].set(1.5)
+    assert rack.truth()["pins"]["vdd"] == 1.5
