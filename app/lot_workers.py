@@ -79,7 +79,7 @@ def cluster_at(address: str) -> Iterator[Any]:
     try:
         import distributed
     except ImportError:
-        raise Refused("--scheduler needs Dask. Install it: pip install 'synbench[dask]'") from None
+        raise Refused("--scheduler needs Dask. Install it: pip install distributed") from None
     dask: Any = distributed
     try:
         if not address.strip():  # Dask would take that for "start a cluster".

@@ -1,9 +1,7 @@
 """The command line. Commands import what they need when they run, so that `--help` is quick."""
 
-import pkgutil
 import sys
 from collections.abc import Callable
-from importlib import import_module
 from typing import Annotated
 
 import typer
