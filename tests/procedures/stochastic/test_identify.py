@@ -81,7 +81,7 @@ def test_long_rounds_are_split_over_captures(simulate, monkeypatch):
     monkeypatch.setattr(spike_counting, "longest_pattern", lambda *_: 2.0)
     bench = simulate()
     step = bench.run(StdIdentify(budget=20))
-    assert step.points.time.diff().max() <= 2
+    assert step.points.time.diff().max() == pytest.approx(2)
     assert max(errors(bench, step)) < 0.08
 
 
