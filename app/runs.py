@@ -224,6 +224,19 @@ class Run:
         alone = [step for step in self.steps if not step.varied]
         return notebook_html(self._stored.record, self.steps, [*alone, *self.series], whole=True)
 
+    def _inputs_for(self, step: Step) -> dict[str, StoredEstimate]:
+        """The latest of the earlier results that it asks for, unless they are out of date."""
+        found: dict[str, StoredEstimate] = {}
+        wanted = step._procedure.inputs if step._procedure else ()
+        for earlier in self.steps[: self.steps.index(step)]:
+            for name in earlier._procedure.outdates if earlier._procedure else ():
+                found.pop(name, None)
+            for name in wanted:
+                # A missed limit does not make a measurement wrong: its own verdict counts.
+                if name in earlier._record.results and earlier._outcome.status == "pass":
+                    found[name] = earlier._record.results[name]
+        return found
+
     def _conclude(self) -> None:
         """Settle the statuses of a run that is over, and save them."""
         record = self._stored.record

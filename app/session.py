@@ -231,13 +231,7 @@ class Session:
         record, procedure = step._record, step._procedure
         assert procedure is not None
         record.status = "running"
-        # A missed limit does not make a measurement wrong, so the step's own verdict counts.
-        record.inputs = {
-            name: earlier._record.results[name]
-            for earlier in self._run.steps
-            for name in procedure.inputs
-            if name in earlier._record.results and earlier._outcome.status == "pass"
-        }
+        record.inputs = self._run._inputs_for(step)
         began = self._bench.clock.now()
         try:
             log = StepLog(

@@ -43,6 +43,8 @@ class Procedure(BaseModel, ABC):
     """The results that it can give, with their units, so that limits are checked beforehand."""
     inputs: ClassVar[tuple[str, ...]] = ()
     """Names of earlier steps' results that it uses, if there are any."""
+    outdates: ClassVar[tuple[str, ...]] = ()
+    """Names of earlier results that no longer hold after it, because it changes the die."""
     on_resume: ClassVar[Literal["restart", "continue", "ask"]] = "restart"
     """After an interruption: start over; skip the `log.count` points that are there; or do
     nothing unless the user says so, because the step wears the die."""

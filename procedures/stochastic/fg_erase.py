@@ -18,6 +18,7 @@ class FgErase(Procedure):
     name = "fg-erase"
     chip = CHIP
     columns = {"voltage": "V", "duration": "s", "current": "A", "flag": ""}
+    outdates = ("offset",)
     on_resume = "ask"
 
     voltage: Annotated[float, Setting("V", "height of the pulse on vtun", low=0)] = 14.5

@@ -29,6 +29,7 @@ class FgProgram(UndepressedProcedure):
     columns = {"spikes": "", "p": "", "phase": "", "voff": "V", "sent": "", "passed": ""}
     results = {"p": ""}
     inputs = ("delta",)
+    outdates = ("offset",)
 
     target: Annotated[float, Setting("", "p to reach, at voff = 0", 0.01, 0.99)] = 0.5
     tolerance: Annotated[float, Setting("", "how far p may be from it", 0.001, 0.5)] = 0.02
