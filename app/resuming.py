@@ -99,12 +99,16 @@ class _Resumed(Session):
         try:
             old = stored.record
             run = Run(stored, [Step(stored, step, None) for step in old.steps])
+            for name, identity in record.identities.items():
+                # Maker, model and serial number. Two of a kind may have swapped their addresses.
+                if (before := old.identities.get(name, identity)).split(",")[:3] != identity.split(
+                    ","
+                )[:3]:
+                    raise Refused(
+                        f"{name} is now {identity!r}, and was {before!r}. Give its present address "
+                        "with --bench; with another instrument, start a new run."
+                    )
             _start_again(run, self._pulse)
-            old.events += [
-                f"{name} is now {identity!r}, and was {old.identities[name]!r}"
-                for name, identity in record.identities.items()
-                if old.identities.get(name, identity) != identity
-            ]
             old.status, old.unconfirmed, old.truth = "running", [], None
             old.wiring, old.identities = record.wiring, record.identities
         except BaseException:

@@ -245,6 +245,9 @@ class Run:
                 step.status = "aborted"
                 record.message = record.message or "the run ended in the middle of a step."
         verdicts = [step.status for step in record.steps]
+        skipped = [step._procedure for step in self.steps if step.status == "skipped"]
+        if set(verdicts) == {"skipped"} or any(each and each.result_units() for each in skipped):
+            verdicts.append("inconclusive")  # Something was wanted of it, and is not known.
         unfinished = record.message or record.unconfirmed or "pending" in verdicts
         record.status = "aborted" if unfinished else worst(verdicts)
         self._stored.save()

@@ -1,6 +1,7 @@
 """An open bench that records what is run on it."""
 
 import atexit
+import sys
 import warnings
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import ExitStack, suppress
@@ -183,8 +184,8 @@ class Session:
         self._connection.traffic.write_to(self.folder / "traffic.log")
         if self._custody:
             self._hooks.enter_context(signals_raise())
-            atexit.register(self.close)
-            self._hooks.callback(atexit.unregister, self.close)
+            atexit.register(self._close_at_exit)
+            self._hooks.callback(atexit.unregister, self._close_at_exit)
             self._stored.record.unwatched = self._custody.announce()
         self._save()
         self._keep_watched()
@@ -241,7 +242,8 @@ class Session:
                 record.levels = self._bench.levels
                 self._save()
                 procedure.acquire(self._bench, log)
-                record.measured = True
+                self._bench.audit()
+                record.measured, record.count = True, log.count
                 record.truth = self._die_truth()
         finally:
             record.bench_time += self._bench.clock.now() - began
@@ -261,6 +263,10 @@ class Session:
         """A mistake in a cell leaves the bench up. An interrupt or a fault ends the run."""
         if isinstance(error, KeyboardInterrupt) or not self._bench.is_powered:
             self.__exit__(None, error or BenchFault("a fault switched the bench off."), None)
+
+    def _close_at_exit(self) -> None:
+        """At a prompt, the last error is no more than an old mistake."""
+        self.__exit__(None, None if hasattr(sys, "ps1") else getattr(sys, "last_value", None), None)
 
     def _abort(self, error: BaseException) -> None:
         with signals_wait():
@@ -287,7 +293,14 @@ class Session:
                 finally:
                     self._bench.require_off()
             if self._report:
-                self._run._publish()
+                try:
+                    self._run._publish()
+                except OSError as error:
+                    warnings.warn(
+                        f"the run is stored, but its report is not ({error.strerror}). "
+                        f"Make room, then: synbench analyze {self.folder}",
+                        stacklevel=1,
+                    )
 
     def _let_go(self, is_safe: bool) -> None:
         try:

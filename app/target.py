@@ -107,6 +107,11 @@ class Target:
                     f"{bench_file} has another chip, other pins or other drivers than the run had. "
                     "Only addresses may change; otherwise start a new run."
                 )
+            if moved.die not in ("", wiring.die):
+                raise Refused(
+                    f"{bench_file} names the die {moved.die}, and the run is of another. "
+                    "If the run's die is in the socket, take that name out of the file."
+                )
             wiring = replace(moved, die=wiring.die)
         return cls(wiring, record.seed, {}, None)
 
@@ -118,10 +123,12 @@ class Target:
     def simulating(cls, wiring: Wiring, sim: Mapping[str, object], seed: int) -> "Target":
         sim = twin.expand(wiring.chip, sim)
         options = parse_options(wiring.chip, sim, seed)
-        if options.ideal:
-            # As for instruments that were just calibrated: intervals then cover the noise alone.
-            exact = {name: replace(each, accuracy=0.0) for name, each in wiring.instruments.items()}
-            wiring = replace(wiring, instruments=exact)
+        # Ideal instruments are as if just calibrated: intervals then cover the noise alone.
+        instruments = {
+            name: replace(each, serial="", accuracy=0.0 if options.ideal else each.accuracy)
+            for name, each in wiring.instruments.items()
+        }
+        wiring = replace(wiring, instruments=instruments)
         number = "nominal" if options.die is None else options.die
         return cls(replace(wiring, die=wiring.die or f"sim-{number}"), seed, sim, options)
 

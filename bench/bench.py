@@ -134,6 +134,10 @@ class Bench:
     def longest_capture(self, pins: Sequence[str], interval: float) -> float:
         return waveform_pins.longest_capture(self._watched(pins), interval)
 
+    def audit(self) -> None:
+        """Ask every source whether it still holds its level. The pins do so every few seconds."""
+        self._panel.audit(always=True)
+
     def report(self, event: str) -> None:
         """Put on the run's record something that went wrong and was dealt with."""
         self._around.log("bench", "!", event)

@@ -40,7 +40,7 @@ from synbench.instruments.registry import DRIVERS
 FORMAT = 1
 
 _KEYS = ("format", "chip", "die", "visa", "simulated", "plugins", "budgets", "instruments", "pins")
-_INSTRUMENT_KEYS = ("driver", "resource", "timeout", "baud", "termination", "accuracy")
+_INSTRUMENT_KEYS = ("driver", "resource", "timeout", "baud", "termination", "accuracy", "serial")
 _OWN_KEYS = {PYTHON: ("factory",), SERIAL_DAC: serial_dac.KEYS}
 _PIN_NUMBERS = ("compliance", "settle", "integration", "range", "read_range")
 _PIN_KEYS = ("channel", "fixed", "scale", "load", "sense", "probe", *_PIN_NUMBERS)
@@ -176,6 +176,7 @@ def _parse_instrument(entry: object, folder: Path) -> InstrumentWiring:
         baud=round(baud) if baud else None,
         termination=termination,
         accuracy=InstrumentWiring.accuracy if accuracy is None else accuracy,
+        serial=text_of(table.get("serial", "")),
         options=options,
     )
 

@@ -86,12 +86,18 @@ class InstrumentSet:
 
     def connect(self) -> dict[str, str]:
         """Drivers first: they change no output, where opening a board may reset it."""
-        identities = {name: driver.connect() for name, driver in self.drivers.items()}
-        return identities | {
-            name: self.connect_one(name) for name in self._entries if name not in self.drivers
-        }
+        others = [name for name in self._entries if name not in self.drivers]
+        return {name: self.connect_one(name) for name in [*self.drivers, *others]}
 
     def connect_one(self, name: str) -> str:
+        identity, serial = self._connect(name), self._entries[name].serial
+        if serial and serial not in map(str.strip, identity.split(",")):
+            raise InstrumentError(
+                f"{name} is {identity!r}, not the one with the serial {serial}. Check its resource."
+            )
+        return identity
+
+    def _connect(self, name: str) -> str:
         if name in self.drivers:
             return self.drivers[name].connect()
         entry = self._entries[name]

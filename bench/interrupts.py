@@ -8,9 +8,11 @@ from contextlib import ExitStack, contextmanager, suppress
 from types import FrameType
 from typing import Any
 
-# Windows has no SIGHUP, and only Windows has SIGBREAK.
+# Windows has no SIGHUP, and only Windows has SIGBREAK. Ctrl-Z would freeze a powered bench.
 _ENDING = [
-    getattr(signal, name) for name in ("SIGTERM", "SIGHUP", "SIGBREAK") if hasattr(signal, name)
+    getattr(signal, name)
+    for name in ("SIGTERM", "SIGHUP", "SIGBREAK", "SIGTSTP")
+    if hasattr(signal, name)
 ]
 
 
@@ -28,7 +30,7 @@ def signal_number(interrupt: KeyboardInterrupt) -> int:
 
 @contextmanager
 def signals_raise() -> Iterator[None]:
-    """Turn the signals that would kill the process on the spot into `Stopped`."""
+    """Turn the signals that would kill or freeze the process on the spot into `Stopped`."""
 
     owner = os.getpid()
 

@@ -46,6 +46,7 @@ class LevelPin(Pin):
         self._direct = wire.scale == 1 and wire.unit == wire.instrument_unit
         ceiling = max(map(abs, panel.guard.chip.extremes(spec.name)))
         self._is_shorted = False
+        panel.audits.append(self._audit)
         reaches_chip = wire.unit == wire.instrument_unit and (
             wire.unit == "A" or abs(wire.scale - 1) < _TRIM
         )
@@ -85,6 +86,7 @@ class LevelPin(Pin):
         if self._panel.state == "paper":
             self._panel.doses.plan(during, seconds)
             return Reading(math.nan, Accuracy())
+        self._panel.audit(always=True)
         with self._panel.acting():
             self._panel.doses.spend(during, seconds)
             source.start_pulse(peak / scale, seconds)
@@ -112,6 +114,27 @@ class LevelPin(Pin):
     def _switch_on(self) -> None:
         self._is_shorted = False
         self._source.start(self._setup)
+
+    def _audit(self) -> None:
+        if self.name in self._panel.guard.waiting or not self._reads_back():
+            return
+        switch, wanted, reach = (
+            self._source.switch,
+            self.level / self._wire.scale,
+            self._range(self.level),
+        )
+        # A driver gives its setting back; an adapter may measure it.
+        slack = reach.step + (0.0 if switch.commands else 2 * reach.accuracy.bound(wanted))
+        if switch.commands and not switch.is_on():
+            found = "has gone off"
+        elif not abs((setting := self._source.setting()) - wanted) <= slack + 1e-6 * abs(wanted):
+            found = f"has moved to {format_quantity(setting * self._wire.scale, self.spec.unit)}"
+        else:
+            return
+        raise BenchFault(
+            f"{self.name} (on {self._wire.channel}) {found}, and this run did not do that. "
+            "Look for a tripped protection, a hand on the panel or another program."
+        )
 
     def _wind_down(self) -> None:
         # With its rail still up, a slow way down would be a long pulse past `timed_below`.

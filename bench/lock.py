@@ -8,6 +8,7 @@ import getpass
 import hashlib
 import os
 import shlex
+import socket
 import sys
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
@@ -24,6 +25,10 @@ _WATCHDOG_PATIENCE = 120.0
 """Seconds. A shutdown waits out the timeouts of every instrument that is dead."""
 
 
+class InUse(Refused):
+    """Another run has the instrument."""
+
+
 @contextmanager
 def owning(links: Iterable[Link]) -> Iterator[None]:
     """Refuses if another run has one of the instruments. Waits for a killed run's watchdog."""
@@ -32,7 +37,7 @@ def owning(links: Iterable[Link]) -> Iterator[None]:
         for stem, link in by_stem.items():
             note = stem.with_suffix(".txt")
             if not _take(stem.with_suffix(".owner"), _OWNER_PATIENCE, held):
-                raise Refused(f"{link} is in use by {_holder(note)}.")
+                raise InUse(f"{link} is in use by {_holder(note)}.")
             with suppress(OSError):
                 note.write_text(f"{os.getpid()}\n{_this_process()}", encoding="utf-8")
         with watching(by_stem.values()):
@@ -59,10 +64,26 @@ def _by_stem(links: Iterable[Link]) -> dict[Path, Link]:
 
 
 def _key(resource: str) -> str:
-    from pyvisa.rname import InvalidResourceName, to_canonical_name
+    """The same for every spelling of one instrument's address."""
+    from pyvisa import rname
 
-    with suppress(InvalidResourceName):  # An alias stands as it is.
-        resource = to_canonical_name(resource)
+    with suppress(rname.InvalidResourceName, OSError):  # An alias stands as it is.
+        parsed = rname.parse_resource_name(resource)
+        resource = str(parsed)
+        if isinstance(parsed, rname.TCPIPSocket | rname.TCPIPInstr):
+            host = socket.gethostbyname(parsed.host_address)
+            # A served rack has all its instruments on one host, and a gateway a whole bus.
+            device = getattr(parsed, "lan_device_name", "")
+            behind = (
+                getattr(parsed, "port", device)
+                if host.startswith("127.")
+                else device * ("," in device)
+            )
+            resource = f"{host} {behind}"
+        elif isinstance(parsed, rname.ASRLInstr):
+            resource = parsed.board
+    if resource.startswith("/"):
+        resource = str(Path(resource).resolve())
     return hashlib.sha256(resource.upper().encode()).hexdigest()[:24]
 
 

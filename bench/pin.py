@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Literal, NoReturn
 
 from synbench.bench.dose import DoseMeter
@@ -21,6 +21,8 @@ from synbench.core.wiring import PinWiring
 
 Given = float | str | None
 
+_AUDIT_EVERY = 3.0
+
 
 @dataclass
 class Panel:
@@ -30,6 +32,19 @@ class Panel:
     on_fault: Callable[[], object]
     state: Literal["off", "on", "paper"] = "off"
     """On paper, levels are checked and remembered, and nothing is sent."""
+    audits: list[Callable[[], None]] = field(default_factory=list)
+    """Each raises if a pin's instrument no longer holds what it was set to."""
+    is_playing: bool = False
+    audited: float = 0.0
+
+    def audit(self, always: bool = False) -> None:
+        """Someone may turn a knob, and a protection may trip. Not while a train times a reading."""
+        is_due = not self.is_playing and self.clock.now() - self.audited >= _AUDIT_EVERY
+        if self.state == "on" and (always or is_due):
+            with self.acting():
+                for audit in self.audits:
+                    audit()
+            self.audited = self.clock.now()
 
     @contextmanager
     def acting(self) -> Iterator[None]:
@@ -178,6 +193,7 @@ class Pin:
         seconds = integration or self._wire.integration or MeterSetup.integration
         with self._panel.acting():
             reading = meter.read(MeterSetup(span, seconds))
+        self._panel.audit()
         return Reading(reading.value * scale, self._stated(reading.accuracy, scale), reading.flag)
 
     def _stated(self, accuracy: Accuracy, scale: float) -> Accuracy:

@@ -119,10 +119,11 @@ class PulsePin(WatchedPin):
         if self._panel.state == "paper":
             yield
             return
+        self._panel.audit()
         with self._panel.acting():
             self._load(train)
             self._generator.fire()
-        self._is_playing = True
+        self._is_playing = self._panel.is_playing = True
         try:
             yield
         except (Refused, CaptureError):
@@ -131,7 +132,7 @@ class PulsePin(WatchedPin):
                 self._generator.finish_train()
             raise
         finally:
-            self._is_playing = False
+            self._is_playing = self._panel.is_playing = False
         with self._panel.acting():
             self._generator.finish_train()
 
@@ -192,6 +193,7 @@ def capture(
         return {}
     inputs = tuple(_input(pin, swings.get(pin.name) or pin._swing()) for pin in pins)
     plays = stimulus and not source._is_playing
+    panel.audit()
     with panel.acting():
         if plays:
             source._load(train)
@@ -200,6 +202,7 @@ def capture(
             source._generator.fire()
             source._generator.finish_train()
         traces = scope.collect()
+    panel.audit()
     return {pin.name: _at_pin(pin, traces[pin._probe.channel]) for pin in pins}
 
 

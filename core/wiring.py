@@ -20,6 +20,8 @@ class InstrumentWiring:
     """What ends the instrument's replies, where that is a setting of its front panel."""
     accuracy: float = 1.0
     """The share of its data sheet's error that intervals allow for."""
+    serial: str = ""
+    """Its serial number, so that another of its kind at that address is refused."""
     options: Mapping[str, Any] = field(default_factory=dict)
     """The keys that only an adapter or a DAC board has."""
 

@@ -19,6 +19,7 @@ Function = Literal["VOLT", "CURR"]
 Ranges = Mapping[Function, tuple[Range, ...]]
 
 OTHER: Mapping[Function, Function] = {"VOLT": "CURR", "CURR": "VOLT"}
+_VOLTS_NOISE = 0.1
 MAINS = 50.0
 """Taken for every grid: whole cycles stay whole at 60 Hz, and only get shorter."""
 
@@ -50,6 +51,7 @@ class Sourcing:
 @dataclass(frozen=True)
 class Pulse:
     base: float
+    peak: float
     ends: float
 
 
@@ -143,7 +145,7 @@ class SmuChannel(OutputChannel):
             self.driver.attempt(prepare)
             with suppress(LinkError):  # It may have begun all the same; finish_pulse finds out.
                 self._launch_pulse()
-            self._pulse = Pulse(base, self.link.clock.now() + seconds)
+            self._pulse = Pulse(base, volts, self.link.clock.now() + seconds)
 
     def finish_pulse(self) -> Reading:
         pulse, state = self._pulse, self._state("VOLT")
@@ -151,14 +153,20 @@ class SmuChannel(OutputChannel):
             raise Refused(f"{self}: no pulse is under way. Call start_pulse first.")
         self.link.clock.sleep(pulse.ends - self.link.clock.now())
 
+        volts = math.nan
+
         def fetch() -> Reading:
-            return self._reading("CURR", self.driver.ask(self._fetch, _fields), state.compliance)
+            nonlocal volts
+            volts = (fields := self.driver.ask(self._fetch, _fields))[0]
+            return self._reading("CURR", fields, state.compliance)
 
         with self.link.lock:
             reading = self._valid_reading(fetch) if self.driver.await_completion() else None
             self._pulse = None
             self.driver.attempt(lambda: self._end_pulse(state, pulse.base))
-        if reading is None:
+        # After an abort, the fetch gives the reading from before the pulse.
+        is_old = abs(volts - pulse.base) < abs(volts - pulse.peak) - _VOLTS_NOISE
+        if reading is None or (is_old and reading.flag != "compliance"):
             raise InstrumentError(
                 f"{self} did not confirm its pulse, which was lost or cut short and has not been "
                 "repeated. Check the cable, and the die, before another."

@@ -61,6 +61,8 @@ class StepRecord(_Record):
     message: str = ""
     measured: bool = False
     """Whether acquisition ran to its end."""
+    count: int | None = None
+    """How many points it had then."""
     levels: dict[str, float] = {}
     """Of all pins, as the step began."""
     inputs: dict[str, StoredEstimate] = {}

@@ -9,7 +9,15 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from synbench.core.errors import Refused
-from synbench.records.files import inert, newest, rescue, stand_in, sync_folder, warn_held
+from synbench.records.files import (
+    inert,
+    newest,
+    replace_file,
+    rescue,
+    stand_in,
+    sync_folder,
+    warn_held,
+)
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -31,7 +39,7 @@ class PointsWriter:
         self._size = len(_whole_rows(path)) if newest(path).exists() else 0
         self._sync_failure: OSError | None = None
         try:
-            self._file = newest(path).open("ab", buffering=0)
+            self._file = newest(path).open("a+b", buffering=0)
             self._file.truncate(self._size)
         except PermissionError:
             self._step_aside()
@@ -52,6 +60,9 @@ class PointsWriter:
         self._syncer.join()
         with self._file:
             os.fsync(self._file.fileno())
+            if not os.fstat(self._file.fileno()).st_nlink:  # An editor has saved over it.
+                self._file.seek(0)
+                replace_file(self._path, self._file.read())
         with suppress(FileNotFoundError, PermissionError):
             stand_in(self._path).replace(self._path)
 
@@ -80,7 +91,7 @@ class PointsWriter:
         warn_held(self._path)
         draft = self._path.with_name(f".{self._path.name}.tmp")
         draft.write_bytes(_whole_rows(self._path))
-        self._file = draft.replace(stand_in(self._path)).open("ab", buffering=0)
+        self._file = draft.replace(stand_in(self._path)).open("a+b", buffering=0)
 
     def _keep_synced(self) -> None:
         synced = 0

@@ -33,7 +33,13 @@ class StepData:
 
     @cached_property
     def points(self) -> "pd.DataFrame":
-        return read_points(self.folder / "points.csv", list(self._record.columns))
+        points = read_points(path := self.folder / "points.csv", list(self._record.columns))
+        if self._record.count not in (None, len(points)):
+            raise Refused(
+                f"{path} has {len(points)} rows, and {self._record.count} were measured. "
+                "Restore it from a backup, and edit only copies."
+            )
+        return points
 
     def column(self, name: str) -> NDArray[np.float64]:
         return self.points[name].to_numpy(float)

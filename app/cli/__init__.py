@@ -24,7 +24,7 @@ from synbench.cli import (
     tray,
     twin,
 )
-from synbench.cli.console import exit_status
+from synbench.cli.console import with_exit_status
 
 app = typer.Typer(
     add_completion=False,
@@ -54,7 +54,9 @@ _COMMANDS: dict[str, Callable[..., None]] = {
 }
 for _name, _command in _COMMANDS.items():
     # The whole first line: by default it is cut off at the terminal's edge.
-    app.command(_name, short_help=(_command.__doc__ or "").split("\n")[0])(_command)
+    app.command(_name, short_help=(_command.__doc__ or "").split("\n")[0])(
+        with_exit_status(_command)
+    )
 
 
 def _print_version(asked: bool) -> None:
@@ -77,4 +79,4 @@ def main() -> None:
         # A redirected stream on Windows has no µ or δ.
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="replace")
-    sys.exit(exit_status(app))
+    app()

@@ -6,6 +6,9 @@ import sys
 import warnings
 from collections.abc import Callable
 from contextlib import suppress
+from functools import partial, wraps
+
+from typer import Exit
 
 from synbench.core.errors import Refused, SynbenchError
 
@@ -13,7 +16,17 @@ REFUSED, ABORTED = 2, 3
 STATUS_CODES = {"pass": 0, "fail": 1, "inconclusive": 1}
 
 
-def exit_status(command: Callable[[], object]) -> int:
+def with_exit_status(command: Callable[..., None]) -> Callable[..., None]:
+    """Inside typer, which would turn every signal into Ctrl-C's status."""
+
+    @wraps(command)
+    def wrapped(**arguments: object) -> None:
+        raise Exit(_exit_status(partial(command, **arguments)))
+
+    return wrapped
+
+
+def _exit_status(command: Callable[[], object]) -> int:
     try:
         with warnings.catch_warnings():
             warnings.showwarning = _say_warning

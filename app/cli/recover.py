@@ -52,14 +52,19 @@ def off(
     from contextlib import ExitStack, closing
     from dataclasses import replace
 
-    from synbench.bench.lock import owning
+    from synbench.bench.lock import InUse, owning
     from synbench.target import Connection, Target
 
     # Not even a damaged record of the die, or a broken plugin, may stand in the way.
     target = replace(Target.resolve(bench, forgiving=True), reads_record=False)
     with ExitStack() as held, closing(Connection(target, {})) as connection:
         if target.options is None and not force:
-            held.enter_context(owning(connection.bench.claims()))
+            try:
+                held.enter_context(owning(connection.bench.claims()))
+            except InUse as error:
+                raise Refused(f"{error} If it will not stop, add --force.") from None
+            except Refused as error:
+                say(f"warning: {error}")
         connection.bench.switch_off()
     unconfirmed = connection.bench.unconfirmed
     done = [step.pin for step in connection.bench.shutdown_steps() if step.pin not in unconfirmed]

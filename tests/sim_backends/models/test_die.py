@@ -18,7 +18,10 @@ def test_a_die_depends_on_its_number_alone(jig, chip):
 
 def test_an_override_leaves_the_rest_of_the_die(jig):
     plain = jig("stochastic-synapse", die=3).model.truth()
-    assert jig("stochastic-synapse", die=3, tau=0.1).model.truth() == plain | {"tau": 0.1}
+    assert jig("stochastic-synapse", die=3, tau=0.1).model.truth() == plain | {
+        "tau": 0.1,
+        "tau_effective": 0.1,
+    }
 
 
 @pytest.mark.parametrize("chip", MODELS)

@@ -1,0 +1,109 @@
+"""Someone or something else touches the bench, or its files, during a run."""
+
+import json
+from pathlib import Path
+
+import pytest
+
+import synbench
+from synbench.bench.lock import _key
+from synbench.procedures import FgErase, StdSweep
+
+SWEEP = StdSweep(spikes=2000, rates="400Hz:1kHz:200Hz", rest=0)
+
+
+def later(bench, seconds, instrument, command):
+    rack = bench._connection.rack
+    connection = rack.connect(instrument)
+    rack.board.schedule(rack.board.now + seconds, lambda: connection.write(command))
+
+
+@pytest.mark.parametrize(
+    ("instrument", "command", "message"),
+    [
+        ("biases", b"VOLT 1.56,(@2)\n", "vr .* has moved to 1.56 V"),
+        ("biases", b"*RST\n", "vicm .* has gone off"),
+    ],
+)
+def test_a_pin_that_moves_ends_the_run_before_its_point(simulate, instrument, command, message):
+    bench = simulate()
+    later(bench, 8, instrument, command)
+    with pytest.raises(synbench.BenchFault, match=message):
+        bench.run(SWEEP)
+    assert list(bench.steps[0].points["rate"]) == [400]
+    assert not any(bench.truth["pins"].values())
+
+
+def test_no_tunneling_pulse_follows_a_dropped_rail(simulate):
+    bench = simulate()
+    later(bench, 0, "rails", b"OUTP OFF,(@2)\n")
+    with pytest.raises(synbench.BenchFault, match="has gone off"):
+        bench.run(FgErase())
+    assert ":INIT" not in (bench.folder / "traffic.log").read_text()
+
+
+def test_a_pulse_that_someone_aborts_is_not_confirmed(simulate):
+    bench = simulate()
+    bench.pins["vtun"].read_current()
+    later(bench, 1, "tunnel", b":ABOR\n")
+    with pytest.raises(synbench.BenchFault, match="did not confirm its pulse"):
+        bench.run(FgErase())
+
+
+def test_points_survive_an_editor_that_saves_over_their_file(simulate):
+    class Meddled(synbench.Procedure):
+        name, columns = "meddled", {"n": ""}
+
+        def acquire(self, bench, log):
+            for n in range(4):
+                log.add(n=n)
+                if n == 1:
+                    path = log.stored().folder / "points.csv"
+                    Path("saved").write_bytes(path.read_bytes())
+                    Path("saved").replace(path)
+
+    assert list(simulate().run(Meddled()).points["n"]) == [0, 1, 2, 3]
+
+
+def test_analyze_refuses_points_with_a_row_taken_out(simulate):
+    with simulate() as bench:
+        path = bench.run(SWEEP).folder / "points.csv"
+    header, _, *rest = path.read_text().splitlines(keepends=True)
+    path.write_text("".join([header, *rest]))
+    with pytest.raises(synbench.Refused, match="has 3 rows, and 4 were measured"):
+        synbench.analyze(bench.folder)
+
+
+def swapped(served):
+    one, other = served.resources["rails"], served.resources["biases"]
+    text = served.path.read_text().replace(one, "@@").replace(other, one).replace("@@", other)
+    Path("swapped.toml").write_text(text)
+    return text
+
+
+def test_resume_refuses_two_supplies_that_have_swapped_addresses(cli, served):
+    words = ("--set", "duration=0.05s", "--no-rehearsal", "--out", "out")
+    assert cli("run", "fg-erase", "--bench", served.path, *words).returncode == 0
+    record = json.loads(Path("out/run.json").read_bytes())
+    record["steps"][0] |= {"status": "pending", "measured": False, "count": None}
+    Path("out/run.json").write_text(json.dumps(record))
+    swapped(served)
+    done = cli("resume", "out", "--bench", "swapped.toml", "--no-rehearsal")
+    assert (done.returncode, "rails is now" in done.stderr) == (2, True)
+    assert not served.rack.board.model.damage
+
+
+def test_a_serial_number_in_the_bench_file_refuses_them_too(served):
+    serial = served.rack.instruments["rails"].identify().split(",")[2]
+    text = swapped(served).replace(
+        "[instruments.rails]", f'[instruments.rails]\nserial = "{serial}"'
+    )
+    Path("swapped.toml").write_text(text)
+    with pytest.raises(synbench.Refused, match="not the one with the serial"):
+        synbench.open_bench("swapped.toml")
+    synbench.open_bench("swapped.toml", dry_run=True, report=False).close()
+
+
+def test_a_lock_knows_an_address_by_any_spelling():
+    assert _key("TCPIP::localhost::5025::SOCKET") == _key("tcpip0::127.0.0.1::5025::SOCKET")
+    assert _key("TCPIP::127.0.0.1::5025::SOCKET") != _key("TCPIP::127.0.0.1::5026::SOCKET")
