@@ -95,6 +95,8 @@ def fit_subthreshold(
     region = known & (drive >= x[first]) & (drive <= x[last]) & (last > first)
     problem = ""
     if decades < LEAST_DECADES or y[last] < 3 * abs(offset):
+        if y.min() > 0:  # Taking the offset off may have stretched it.
+            decades = min(decades, math.log10(y.max() / y.min()))
         problem = (
             f"too few decades of exponential current stand above the floor ({decades:.1f}; "
             f"{LEAST_DECADES} are needed). Measure smaller currents, or with less noise."

@@ -116,10 +116,15 @@ def overlay(
         raise Refused(f"these {steps[0].procedure} steps share no two numeric columns to plot.")
     x = x or next(name for name in columns if name != y)
     others = [name for name in columns if name != x]
-    y = y or next(
-        (name for name in others if np.ptp(with_interval(steps[0].points, name), axis=0).any()),
-        others[0],
-    )
+    # The first measured column that is no time, unless another has an interval.
+    points, units = steps[0].points, steps[0]._record.columns
+    measured = [
+        n
+        for n in others
+        if points[n].dtype.kind == "f" and points[n].notna().any() and units[n] != "s"
+    ]
+    uncertain = [n for n in measured if np.any(np.ptp(with_interval(points, n), axis=0) > 0)]
+    y = y or [*uncertain, *measured, *others][0]
     return draw_overlay(steps, x, y, log)
 
 

@@ -49,6 +49,7 @@ _HEADING = """\
 """
 _OPTIONS = """
 # die = "W3-17"    # the die in the socket, whose wear is then kept on record
+# plugins = ["lab.py"]    # your own procedures, models and drivers
 # visa = "@py"     # pyvisa-py, in place of a vendor's VISA library"""
 _PIN_FORMS = """[pins]
 # A pin is "INSTRUMENT:CHANNEL", "INSTRUMENT:dio3" for a digital line, "manual" for a knob, or:

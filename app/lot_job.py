@@ -15,6 +15,7 @@ from synbench.bench.bench_file import parse_wiring, wiring_tables
 from synbench.core.errors import Refused
 from synbench.core.estimate import Estimate
 from synbench.core.wiring import Wiring
+from synbench.plugins import load_plugins
 from synbench.records.manifest import Status
 from synbench.runs import Run, load_run
 from synbench.session import run_steps
@@ -37,14 +38,31 @@ class DieRecord(BaseModel):
 
 
 @dataclass(frozen=True)
+class _Plugins:
+    """Loads them when it is unpickled, which has to be before their procedures are."""
+
+    places: Sequence[str]
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return load_plugins, (self.places,)
+
+
+def _revived(plugins: None, fields: dict[str, Any]) -> "Job":
+    return Job(**fields)
+
+
+@dataclass(frozen=True)
 class Job:
-    """All that a worker needs. It names no file, since workers may not share a disk."""
+    """All that a worker needs. Plugins apart, it names no file: workers may not share a disk."""
 
     wiring: Wiring
     requests: Sequence[Request]
     pins: Levels
     sim: Mapping[str, object]
     seed: int
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _revived, (_Plugins(self.wiring.plugins), vars(self))
 
     @classmethod
     def of(cls, target: Target, requests: Sequence[Request], pins: Levels) -> "Job":
@@ -56,6 +74,7 @@ class Job:
 
     @classmethod
     def from_stored(cls, stored: Mapping[str, Any]) -> "Job":
+        wiring = parse_wiring(stored["wiring"], load_plugins)
         requests = [
             Request(
                 procedure_named(step["procedure"])(**step["settings"]),
@@ -65,7 +84,6 @@ class Job:
             )
             for step in stored["steps"]
         ]
-        wiring = parse_wiring(stored["wiring"])
         return cls(wiring, requests, stored["pins"], stored["sim"], stored["seed"])
 
     def stored(self) -> dict[str, Any]:

@@ -52,10 +52,15 @@ class Step:
 
     @property
     def label(self) -> str:
-        """Its procedure, with what was varied: `std-sweep (vr = 1.56 V)`."""
-        if not (repeat := self._record.repeat):
-            return self.procedure
-        return f"{self.procedure} ({show_values(repeat.values, repeat.units)})"
+        """Its procedure, with what was varied: `std-sweep (vr = 1.56 V)`.
+
+        Of several steps of one procedure, each that stands alone also has its number.
+        """
+        if repeat := self._record.repeat:
+            return f"{self.procedure} ({show_values(repeat.values, repeat.units)})"
+        if sum(step.procedure == self.procedure for step in self._run.record.steps) > 1:
+            return f"{self.procedure} (step {int(self._record.folder.partition('-')[0])})"
+        return self.procedure
 
     @property
     def status(self) -> Status:

@@ -73,7 +73,10 @@ class Request:
 
 def procedure_named(name: str) -> type[Procedure]:
     if name not in PROCEDURES:
-        raise unknown("procedure", name, PROCEDURES)
+        raise Refused(
+            f"{unknown('procedure', name, PROCEDURES)} One of your own needs its file under "
+            "plugins, at the top of the bench file."
+        )
     return PROCEDURES[name]
 
 

@@ -121,7 +121,7 @@ class Target:
 
     @classmethod
     def simulating(cls, wiring: Wiring, sim: Mapping[str, object], seed: int) -> "Target":
-        sim = twin.expand(wiring.chip, sim)
+        is_twin, sim = "twin" in sim, twin.expand(wiring.chip, sim)
         options = parse_options(wiring.chip, sim, seed)
         # Ideal instruments are as if just calibrated: intervals then cover the noise alone.
         instruments = {
@@ -129,7 +129,7 @@ class Target:
             for name, each in wiring.instruments.items()
         }
         wiring = replace(wiring, instruments=instruments)
-        number = "nominal" if options.die is None else options.die
+        number = "twin" if is_twin else "nominal" if options.die is None else options.die
         return cls(replace(wiring, die=wiring.die or f"sim-{number}"), seed, sim, options)
 
     def served_at(self, resources: Mapping[str, str]) -> Wiring:

@@ -6,7 +6,14 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from synbench.bench.toml_files import located, read_toml, table_of, text_of, toml_value
+from synbench.bench.toml_files import (
+    check_format,
+    located,
+    read_toml,
+    table_of,
+    text_of,
+    toml_value,
+)
 from synbench.core.errors import Refused
 from synbench.core.quantities import parse_quantity
 from synbench.sim_backends.models.registry import model_of
@@ -20,9 +27,11 @@ FORMAT = 1
 def write_twin(run: str | Path, out: str | Path) -> dict[str, float]:
     """Write the twin of the die in a run folder to a new file, and give its parameters."""
     from synbench.runs import load_run
+    from synbench.target import load_plugins
 
     stored = load_run(run)
     record = stored._stored.record
+    load_plugins(record)
     with located(run):
         parameters = _checked(record.chip, _fitted(stored))
     units = model_of(record.chip).parameters
@@ -58,10 +67,7 @@ def expand(chip: str, sim: Mapping[str, object]) -> dict[str, object]:
 def _read(path: Path, chip: str) -> dict[str, float]:
     content = read_toml(path)
     with located(path):
-        # Before the keys are checked: a newer format has keys that this release does not know.
-        version = table_of(content, required=["format"])["format"]
-        if str(version).strip() not in (str(FORMAT), f"{FORMAT}.0"):
-            raise Refused(f"format {version!r:.20} is unknown. Write format = 1, or upgrade.")
+        check_format(table_of(content, required=["format"]), FORMAT)
         twin = table_of(content, ("format", "chip", "die", "parameters"), required=["chip"])
         with located("chip"):
             if (named := text_of(twin["chip"])).lower() != chip:
@@ -90,7 +96,7 @@ def _fitted(run: "Run") -> dict[str, float]:
             parameters |= model.twin_parameters(results, record.levels, record.settings)
     if not parameters:
         raise Refused(
-            f"no step that passed measured a parameter of {model.name}. "
+            f"no step that passed measured a parameter of {run.chip}'s model. "
             "Characterize the die first: see `synbench list`."
         )
     return {name: float(value) for name, value in parameters.items()}

@@ -60,6 +60,7 @@ class Bench:
 
     def set(self, levels: Levels) -> None:
         """Change several pins, in an order that the chip allows, or refuse them all."""
+        self._panel.require_power()
         target = self.levels
         for name, pin in self.pins.items():  # In the chip's order, so "high" follows a new rail.
             if name in levels:

@@ -37,6 +37,10 @@ class Panel:
     is_playing: bool = False
     audited: float = 0.0
 
+    def require_power(self) -> None:
+        if self.state == "off":
+            raise Refused("the bench is not powered. Open it again with open_bench().")
+
     def audit(self, always: bool = False) -> None:
         """Someone may turn a knob, and a protection may trip. Not while a train times a reading."""
         is_due = not self.is_playing and self.clock.now() - self.audited >= _AUDIT_EVERY
@@ -49,8 +53,8 @@ class Panel:
     @contextmanager
     def acting(self) -> Iterator[None]:
         """Round every use of an instrument. If one is cut short, levels are no longer known."""
-        if self.state != "on":
-            raise Refused("the bench is not powered. Open it again with open_bench().")
+        assert self.state != "paper"
+        self.require_power()
         try:
             yield
             self.doses.enforce(self.guard.levels)
@@ -103,6 +107,7 @@ class Pin:
 
     def set(self, level: float | str) -> None:
         """Check, set and read back. A logic pin also takes `"high"` and `"low"`."""
+        self._panel.require_power()
         target = self._parse(level)
         self._panel.guard.check({self.name: target})
         self._check_level(target)

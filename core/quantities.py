@@ -75,6 +75,8 @@ def format_quantity(value: float, unit: str, digits: int = 4) -> str:
     if not unit or (unit == "s" and 1 <= abs(value) < 1e6):
         number = f"{value:.0f}" if 10**digits <= abs(value) < 1e9 else f"{value:.{digits}g}"
         return f"{number} {unit}".strip()
+    if 0 < abs(value) < 1e-18:  # Below the last prefix that people know.
+        return f"{value * 1e18:.{digits}g} a{unit}"
     from quantiphy import Quantity
 
     return str(Quantity(value, unit).render(prec=digits - 1)).replace(" u", " µ")

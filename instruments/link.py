@@ -8,7 +8,7 @@ from contextlib import suppress
 from typing import TYPE_CHECKING
 
 from synbench.core.clock import Clock
-from synbench.core.errors import LinkError, Refused
+from synbench.core.errors import BenchFault, LinkError, Refused
 from synbench.core.wiring import InstrumentWiring
 from synbench.instruments.port import QUIET, Port, is_timeout, open_port
 from synbench.instruments.scpi import ERROR_QUERY, ERROR_REPLY, error_entry, shown
@@ -163,7 +163,9 @@ class Link:
         self.note(message)
         return LinkError(f"{self}: {message}")
 
-    def _failed(self, command: str, error: Exception) -> LinkError:
+    def _failed(self, command: str, error: Exception) -> BenchFault:
+        if type(error) is BenchFault:  # From behind a simulated instrument, and no link's fault.
+            return error
         if is_timeout(error):
             fix = _CHECK_THE_CABLE
             if self._port and self._port.is_serial:

@@ -34,6 +34,7 @@ class PointsWriter:
     def __init__(self, path: Path, columns: Sequence[str]) -> None:
         self._path = path
         self._columns = list(columns)
+        self._names = set(columns)
         self._header = f"{','.join(map(_cell, columns))}\n".encode()
         self.count = count_points(path)
         self._size = len(_whole_rows(path)) if newest(path).exists() else 0
@@ -50,7 +51,7 @@ class PointsWriter:
         self._syncer.start()
 
     def add(self, point: Mapping[str, object]) -> None:
-        if len(point) != len(self._columns):
+        if point.keys() != self._names:
             raise TypeError(f"a point has the columns {self._columns}, not {list(point)}")
         self._append(f"{','.join([_cell(point[column]) for column in self._columns])}\n".encode())
         self.count += 1

@@ -3,11 +3,13 @@
 import heapq
 import itertools
 import math
+import traceback
 from collections import defaultdict
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
 from synbench.core.clock import Clock
+from synbench.core.errors import BenchFault
 from synbench.core.wiring import Channel, PinWiring
 from synbench.sim_backends.chip_model import ChipModel, Response, Stimulus
 from synbench.sim_backends.pads import NO_DEFECTS, Defects, Pads
@@ -76,6 +78,7 @@ class Board:
     ) -> None:
         self.model = model
         self.pads = Pads(model, pins, defects)
+        self._model_failed = False
         self.pins = pins
         self.clock = clock
         self.now = clock.now()
@@ -127,7 +130,7 @@ class Board:
         """Run the model under the present drives. An empty span shows it a change at once."""
         while True:
             stimulus = self._stimulus(self._span_end(until))
-            response = self.pads.advance(stimulus)
+            response = self._respond(stimulus)
             self._recordings = [entry for entry in self._recordings if entry[2].is_open]
             for terminal, unit, recording in self._recordings:
                 recording.extend(stimulus.stop, self._seen(terminal, unit, stimulus, response))
@@ -137,6 +140,20 @@ class Board:
                     recording.watcher()
             if self.now >= until:
                 return
+
+    def _respond(self, stimulus: Stimulus) -> Response:
+        """A model that raises does so once. The shutdown that follows must not meet it again."""
+        if self._model_failed:
+            return Response()
+        try:
+            return self.pads.advance(stimulus)
+        except Exception as error:
+            self._model_failed = True
+            frame = traceback.extract_tb(error.__traceback__)[-1]
+            raise BenchFault(
+                f"the model of {self.model.name} raised {type(error).__name__}: {error} "
+                f"({frame.filename}, line {frame.lineno})"
+            ) from error
 
     def _span_end(self, until: float) -> float:
         for pin, terminal in self._drivers.items():

@@ -34,3 +34,32 @@ def test_every_command_works_as_written(tmp_path):
 
 def test_the_sweep_takes_at_most_15_lines():
     assert len((EXAMPLES / "inverter/sweep.py").read_text(encoding="utf-8").splitlines()) <= 15
+
+
+def test_its_plugin_works_in_a_lot_and_for_a_twin(cli, tmp_path):
+    for path in FILES:
+        shutil.copy(path, tmp_path)
+    lot = cli("lot", "trip-point", "--bench", "bench.toml", "--dies", 2, "--jobs", 2, "--json")
+    assert (lot.returncode, lot.json["passed"]) == (0, 2)
+    cli(
+        "run",
+        "trip-point",
+        "--bench",
+        "bench.toml",
+        "--dry-run",
+        "--sim",
+        "trip=1.7V",
+        "--out",
+        "r",
+    )
+    assert abs(synbench.write_twin("r", "twin.toml")["trip"] - 1.7) < 0.01
+
+
+def test_a_slip_in_its_model_is_placed(cli, tmp_path):
+    for path in FILES:
+        shutil.copy(path, tmp_path)
+    Path("lab.py").write_text(Path("lab.py").read_text().replace("math.tanh", "math.tan_h"))
+    done = cli("run", "trip-point", "--bench", "bench.toml", "--dry-run")
+    assert done.returncode == 3
+    assert re.search(r"AttributeError.*lab\.py, line \d+", done.stderr)
+    assert "cable" not in done.stderr

@@ -95,7 +95,7 @@ def overlay(
         found = archive.find_runs(folders or "runs", chip=chip, die=die, status=status)
         figure = archive.overlay(found, procedure, x=x, y=y, log=log)
     write_export(out, picture_of(figure, kind))
-    curves = len(figure.axes[0].containers)
+    curves = len(figure.axes[0].get_legend_handles_labels()[1])
     if as_json:
         print_json({"plot": str(out), "curves": curves, "skipped": skipped})
     else:

@@ -95,12 +95,12 @@ def show_runs(runs: Sequence[Run]) -> None:
             about += [f"{format_quantity(round(record.bench_time, 1), 's')} of bench time"]
         console.print(verdict(run.status), ", ".join(filter(None, about)), end="\n\n")
         if run.steps:
-            console.print(*_results(run.steps), sep="\n", end="\n\n")
+            console.print(*_results(run.steps, console.width), sep="\n", end="\n\n")
         for note in record.events:
             console.print(note)
         for step in run.steps:
             for note in notes_on(step):
-                console.print(f"{step.label}: {note}")
+                console.print(f"{step.label}: {note}", soft_wrap=not console.is_terminal)
 
 
 def show_dies(runs: Sequence[Run]) -> None:
@@ -125,22 +125,27 @@ def show_dies(runs: Sequence[Run]) -> None:
         console.print(f"The CSV has all {len(names)} of the results, with their 95 % intervals.")
 
 
-def _results(steps: Sequence[Step]) -> Iterator[Text]:
+def _results(steps: Sequence[Step], width: int) -> Iterator[Text]:
     """Each step's line, with its results below it, in columns that hold for the whole run."""
     rows = [result_rows(step) for step in steps]
     every = [row for each in rows for row in each]
     headings = ("result", "value", "95 % interval", "limit" * any(row.limit for row in every))
     widths = [max(map(len, column)) for column in zip(headings, *map(_cells, every), strict=True)]
+    fits = 4 + sum(widths) + 3 * (len(widths) - 1) <= width
+    shown = slice(None if fits else -1)
 
     def line(cells: Sequence[str], style: str = "") -> Text:
         return Text("    " + "   ".join(map(str.ljust, cells, widths)).rstrip(), style)
 
     if every:
-        yield line(headings, "bold")
+        yield line(headings[shown], "bold")
     for step, results in zip(steps, rows, strict=True):
         yield Text.assemble(verdict(step.status), " ", step.label)
         for row in results:
-            yield line(_cells(row), _COLOURS[row.limit.status] if row.limit else "")
+            colour = _COLOURS[row.limit.status] if row.limit else ""
+            yield line(_cells(row)[shown], colour)
+            if row.limit and not fits:
+                yield Text(f"      limit {_cells(row)[-1]}", colour)
 
 
 def _cells(row: ResultRow) -> tuple[str, str, str, str]:

@@ -98,7 +98,9 @@ class RampProcedure(Procedure):
         for phase, colour in zip(_SIGNS, ("C1", "C2"), strict=True):
             times, isyn = _points(data, phase)
             start = data.column("time")[data.points["phase"] == phase][: len(times)]
-            axes.plot(start, isyn, "o", color=colour, markersize=2.5, label=f"{phase} ramp")
+            axes.plot(
+                start, isyn, "o", color=colour, markersize=2.5, label=f"as after a step {phase}"
+            )
             if outcome.results and (ramp := _ramp(data, phase)):
                 name, result = self.from_rate(phase, _towards_lock(ramp, phase))
                 axes.plot(start, ramp.at(times), color=colour, label=f"{name} = {result}")
