@@ -30,7 +30,7 @@ def test_an_interrupted_step_shows_its_points(measure):
     run = synbench.load_run("out")
     assert "2 points so far" in _text(run)
     assert "<details open>" in _text(run)
-    assert 'alt="Plot of gauge (step 2)"' in _text(run)
+    assert 'alt="Plot of gauge (step 1)"' in _text(run)
     assert list(run.steps[0].figure().axes[0].lines[0].get_ydata()) == [1.2, 2.4]
     assert run.steps[1].figure() is None
 
@@ -38,14 +38,14 @@ def test_an_interrupted_step_shows_its_points(measure):
 def test_analyze_loads_the_plugin_or_keeps_what_is_stored(measure):
     folder = measure("gauge").folder
     del PROCEDURES["gauge"]
-    assert 'alt="Plot of gauge (step 2)"' in _text(synbench.analyze(folder))
+    assert 'alt="Plot of gauge"' in _text(synbench.analyze(folder))
 
     del PROCEDURES["gauge"]
     Path("gauge.py").unlink()
     run = synbench.analyze(folder)
     assert (run.status, run.steps[0].results["level"].value) == ("pass", 1.2)
     assert "keeps its stored results" in _text(run)
-    assert 'alt="Plot of gauge (step 2)"' in _text(run)
+    assert 'alt="Plot of gauge"' in _text(run)
     assert "<img" in run._repr_html_()
 
 
