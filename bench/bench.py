@@ -126,7 +126,8 @@ class Bench:
         """Scope traces of `pins`, with at most `interval` between samples.
 
         `stimulus` plays a train into a pulse input; that pin is captured too, and its first pulse
-        is time zero. `swings` gives a pin's lowest and highest expected value, for finer steps.
+        is time zero. If that pin is `playing` already, the capture starts at its next pulse.
+        `swings` gives a pin's lowest and highest expected value, for finer steps.
         """
         played = (self.pulse_input(stimulus[0]), stimulus[1]) if stimulus else None
         watched = self._watched([stimulus[0], *pins] if stimulus else pins)

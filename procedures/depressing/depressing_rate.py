@@ -74,7 +74,13 @@ class DepressingRate(DepressingProcedure):
         if is_lost(rested):
             return NO_OUTPUT
         found = [rested.estimate("A"), *(each.over(rested) for each in steady)]
-        return Outcome("pass", dict(zip(self.result_units(), found, strict=True)))
+        rows = [
+            (rate, r.value, r.low, r.high) for rate, r in zip(self._rates, found[1:], strict=True)
+        ]
+        table = dict(zip(("rate", "ratio", "low", "high"), np.array(rows).T, strict=True))
+        return Outcome(
+            "pass", dict(zip(self.result_units(), found, strict=True)), tables={"steady": table}
+        )
 
     def plot(self, figure: "Figure", data: StepData, outcome: Outcome) -> None:
         axes = figure.subplots()

@@ -7,15 +7,15 @@ import numpy as np
 from synbench.analysis.spikes import check_stimulus, passed_spikes, pulse_times
 from synbench.bench.bench import Bench
 from synbench.core.arrays import Bits, Floats
-from synbench.core.errors import CaptureError, Refused
+from synbench.core.errors import Refused
 from synbench.core.quantities import format_quantity
 from synbench.core.trains import Burst, Train
+from synbench.procedures.captures import retaken
 
 CHIP = "stochastic-synapse"
 
 _SAMPLES_PER_PULSE = 2.5
 _EXCERPT = 2000
-_TRIES = 3
 _PATTERN_PADDING = 12
 
 
@@ -29,13 +29,7 @@ class Spikes:
 
 def send(bench: Bench, train: Train, rest: float = 0.0) -> Spikes:
     """One train in one capture. One that cannot be trusted is taken again, after `rest`."""
-    for _ in range(_TRIES - 1):
-        try:
-            return _send_once(bench, train)
-        except CaptureError as error:
-            bench.report(f"a capture was taken again: {error}")
-            bench.clock.sleep(rest)
-    return _send_once(bench, train)
+    return retaken(bench, lambda: _send_once(bench, train), rest)
 
 
 def check(bench: Bench, train: Train) -> None:
