@@ -104,6 +104,8 @@ class _Session:
         self._connection.close()
 
     def _wait_for_bytes(self, deadline: float) -> bytes:
+        if data := self._connection.read():  # Most replies are ready at once.
+            return data
         while True:
             self._board.sync()
             if data := self._connection.read():
