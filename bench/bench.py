@@ -1,6 +1,6 @@
 """A chip in its socket with the instruments around it: what a procedure works with."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from typing import NoReturn
 
@@ -82,12 +82,7 @@ class Bench:
 
     def enter(self, mode: str) -> None:
         """Go to one of the chip's modes, by the way that the chip declares."""
-        now = self.levels
-        present = [name for name, each in self.chip.modes.items() if each.resolve(now) == now]
-        if mode not in present:
-            way = [*(self.mode(name).via for name in [*present, mode]), mode]
-            for name in filter(None, way):
-                self.set(self.mode(name).resolve(self.levels))
+        self._travel(self.mode(mode).resolve)
 
     def ask(self, text: str) -> None:
         """Have the person at the bench do something. A simulated bench goes straight on."""
@@ -106,7 +101,7 @@ class Bench:
             raise
         finally:
             if self._panel.state != "off":
-                self.set(before)
+                self._travel(lambda present: before)
 
     def pulse_input(self, name: str) -> PulsePin:
         pin = self.pins[name]
@@ -252,6 +247,17 @@ class Bench:
 
     def disconnect(self) -> None:
         self._instruments.close()
+
+    def _travel(self, goal: Callable[[Mapping[str, float]], Mapping[str, float]]) -> None:
+        """To the levels that `goal` gives, through the `via` of a mode that is left or entered."""
+        ends = (self.levels, goal(self.levels))
+        here, there = (
+            [m for m in self.chip.modes.values() if m.resolve(end) == end] for end in ends
+        )
+        for mode in [*here, *there]:
+            if mode.via and not (mode in here and mode in there):
+                self.set(self.mode(mode.via).resolve(self.levels))
+        self.set(goal(self.levels))
 
     def _play(self, steps: list[shutdown.ShutdownStep]) -> list[str]:
         switches = {name: pin._switch for name, pin in self.pins.items() if pin._switch}

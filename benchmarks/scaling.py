@@ -34,7 +34,7 @@ def measure(name: str, count: int) -> dict[str, float]:
     with tempfile.TemporaryDirectory() as scratch:
         folder, times = Path(scratch), []
         action(usual, folder / "warm-up")
-        for attempt in range(2):
+        for attempt in range(3):
             began = time.perf_counter()
             action(count, folder / f"timed-{attempt}")
             times.append(time.perf_counter() - began)

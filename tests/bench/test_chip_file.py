@@ -174,3 +174,15 @@ def test_a_knob_is_turned_down_in_its_turn_even_if_it_is_the_rail():
     ]
     assert "psu > OUTP OFF" in before_the_knob
     assert synbench.load_run(bench.folder).status == "pass"
+
+
+def test_a_step_that_ends_in_a_mode_leaves_it_by_its_declared_way(cell):
+    class Erasing(synbench.Procedure):
+        name, columns = "erasing", {"n": ""}
+
+        def acquire(self, bench, log):
+            bench.enter("erase")
+
+    cell.set({"vdd": 3, "vg": 1})
+    cell.run(Erasing())
+    assert levels_sent(cell, 2)[-2:] == [1.5, 1]
