@@ -51,7 +51,7 @@ def propagate(formula: str, lookup: Lookup, unit: str = "") -> Estimate:
     values = {name: each[0] for name, each in rows.items()}
     value, below, above = _number(tree, values), 0.0, 0.0
     for name, (middle, low, high) in rows.items():
-        for index in np.flatnonzero(low != high):
+        for index in np.flatnonzero(low < high):
             shifts = [0.0]
             for end in (low, high):
                 moved = np.where(np.arange(len(middle)) == index, end, middle)

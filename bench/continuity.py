@@ -30,7 +30,7 @@ def diode_drop(bench: Bench, name: str, sign: int) -> Reading:
     with pin._panel.acting():
         source.start(SourceSetup(amps, DIODE_COMPLIANCE, amps))
         source.set(sign * amps)
-        bench.clock.sleep(pin._wire.settle + 0.01)  # The cable has to charge.
+        pin._panel.clock.sleep(pin._wire.settle + 0.01)  # The cable has to charge.
         reading = smu.meters["V"].read(MeterSetup(DIODE_COMPLIANCE))
         pin._switch_on()
     return replace(reading, accuracy=pin._stated(reading.accuracy, 1.0))

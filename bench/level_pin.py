@@ -19,6 +19,7 @@ _BOARD_COMPLIANCE = {"V": 1e-3, "A": 5.0}
 _TRIM = 0.2
 """A scale this near to 1 is a calibration, not a divider."""
 _TICKS_PER_LOOK = 10
+_AUDIT_TRIES = 8
 
 
 class InCompliance(BenchFault):
@@ -125,12 +126,12 @@ class LevelPin(Pin):
         )
         # A driver gives its setting back; an adapter may measure it.
         slack = reach.step + (0.0 if switch.commands else 2 * reach.accuracy.bound(wanted))
-        if switch.commands and not switch.is_on():
-            found = "has gone off"
-        elif not abs((setting := self._source.setting()) - wanted) <= slack + 1e-6 * abs(wanted):
+        found = "has gone off"
+        if not switch.commands or switch.is_on():
+            for _ in range(_AUDIT_TRIES):  # One reading may be noise.
+                if abs((setting := self._source.setting()) - wanted) <= slack + 1e-6 * abs(wanted):
+                    return
             found = f"has moved to {format_quantity(setting * self._wire.scale, self.spec.unit)}"
-        else:
-            return
         raise BenchFault(
             f"{self.name} (on {self._wire.channel}) {found}, and this run did not do that. "
             "Look for a tripped protection, a hand on the panel or another program."

@@ -67,7 +67,7 @@ def _key(resource: str) -> str:
     """The same for every spelling of one instrument's address."""
     from pyvisa import rname
 
-    with suppress(rname.InvalidResourceName, OSError):  # An alias stands as it is.
+    with suppress(rname.InvalidResourceName, OSError, UnicodeError):  # An alias stands as it is.
         parsed = rname.parse_resource_name(resource)
         resource = str(parsed)
         if isinstance(parsed, rname.TCPIPSocket | rname.TCPIPInstr):

@@ -22,6 +22,7 @@ from synbench.core.wiring import PinWiring
 Given = float | str | None
 
 _AUDIT_EVERY = 3.0
+_SHORTEST_IDLE_WAIT = 0.25
 
 
 @dataclass
@@ -66,7 +67,7 @@ class Panel:
 
 
 class WatchfulClock:
-    """The clock that procedures get. While a dose runs, a wait is booked second by second."""
+    """The clock that procedures get. Its waits audit the sources, and book a dose that runs."""
 
     def __init__(self, panel: Panel) -> None:
         self._panel = panel
@@ -74,6 +75,10 @@ class WatchfulClock:
 
     def sleep(self, seconds: float | str) -> None:
         panel, left = self._panel, parse_quantity(seconds, "s")
+        if not 0 < left < _SHORTEST_IDLE_WAIT:  # A short wait is timing something.
+            began = self.now()
+            panel.audit()
+            left -= self.now() - began
         while left > 0 and panel.state == "on" and panel.doses.is_running:
             with panel.acting():
                 panel.clock.sleep(min(left, 1.0))
@@ -198,7 +203,6 @@ class Pin:
         seconds = integration or self._wire.integration or MeterSetup.integration
         with self._panel.acting():
             reading = meter.read(MeterSetup(span, seconds))
-        self._panel.audit()
         return Reading(reading.value * scale, self._stated(reading.accuracy, scale), reading.flag)
 
     def _stated(self, accuracy: Accuracy, scale: float) -> Accuracy:

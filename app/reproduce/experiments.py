@@ -1,5 +1,6 @@
 """Carrying out one experiment of a paper, and drawing its figures."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -12,6 +13,7 @@ from synbench.bench.bench_file import parse_wiring
 from synbench.bench.toml_files import read_toml
 from synbench.core.arrays import Floats
 from synbench.core.errors import SynbenchError
+from synbench.core.estimate import Estimate
 from synbench.plans import parse_step
 from synbench.reproduce.papers import Drawing, Experiment, Paper
 from synbench.runs import Run, Step
@@ -50,7 +52,7 @@ class Trial:
     def target(self) -> Target:
         tables = read_toml(shipped_bench(self.paper.bench))
         tables["pins"] |= self.experiment.rewire
-        sim = {"instruments": "ideal", **self.experiment.sim, **self.sim}
+        sim = {"instruments": "ideal", **self.sim, **self.experiment.sim}
         return Target.simulating(parse_wiring(tables), sim, self.seed)
 
     def carry_out(self) -> Findings:
@@ -112,12 +114,14 @@ class Trial:
 
 
 def _look_up(run: Run, key: str) -> Floats:
-    """RESULT gives it for every step that has it; TABLE.COLUMN joins the steps' columns."""
+    """RESULT gives it for every step that should have it; TABLE.COLUMN joins the steps' columns."""
     from synbench.comparisons import with_interval
 
     table, _, column = key.rpartition(".")
     if not table:
-        found = [step.results[key] for step in run.steps if key in step.results]
+        lacking = Estimate(math.nan, math.nan, math.nan)  # It keeps the later ones in their places.
+        steps = [s for s in run.steps if s._procedure and key in s._procedure.result_units()]
+        found = [step.results.get(key, lacking) for step in steps]
         return np.array([(each.value, each.low, each.high) for each in found]).T
     if any(step.status != "pass" for step in run.steps):
         return np.empty(0)

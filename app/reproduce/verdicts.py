@@ -1,5 +1,6 @@
 """Running every experiment, judging every claim, and the report."""
 
+import math
 import multiprocessing
 import os
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -130,5 +131,7 @@ def _judge(paper: Paper, claim: Claim, found: Mapping[str, Findings]) -> Judged:
     try:
         ours = (resample if is_sample else propagate)(claim.ours, values.__getitem__, claim.unit)
     except LookupError:
+        ours = None
+    if ours is None or math.isnan(ours.value):
         return Judged(paper.paper, claim, None, trouble or "the bench gave no such result.")
-    return Judged(paper.paper, claim, ours, "")
+    return Judged(paper.paper, claim, ours, trouble)

@@ -107,3 +107,15 @@ def test_a_serial_number_in_the_bench_file_refuses_them_too(served):
 def test_a_lock_knows_an_address_by_any_spelling():
     assert _key("TCPIP::localhost::5025::SOCKET") == _key("tcpip0::127.0.0.1::5025::SOCKET")
     assert _key("TCPIP::127.0.0.1::5025::SOCKET") != _key("TCPIP::127.0.0.1::5026::SOCKET")
+
+
+def test_a_mistyped_host_still_has_a_lock():
+    assert _key("TCPIP::127.0..1::5025::SOCKET") != _key("TCPIP::127.0.0.1::5025::SOCKET")
+
+
+def test_a_pin_that_moves_during_a_log_of_readings_ends_it(simulate):
+    bench = simulate("agc")
+    later(bench, 20, "rails", b"VOLT 1.1,(@2)\n")
+    with pytest.raises(synbench.BenchFault, match=r"vb .* has moved"):
+        bench.run(synbench.procedures.AgcSettling())
+    assert len(bench.steps[0].points) < 30

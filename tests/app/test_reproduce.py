@@ -4,7 +4,8 @@ from pathlib import Path
 import pytest
 
 from synbench import Estimate
-from synbench.reproduce.papers import Claim
+from synbench.reproduce.experiments import Trial
+from synbench.reproduce.papers import Claim, shipped_papers
 
 
 @pytest.mark.parametrize(
@@ -55,3 +56,10 @@ def test_a_hidden_parameter_turns_a_verdict(cli):
 def test_a_mistake_is_refused_at_once(cli, words):
     assert cli("reproduce", *words).returncode == 2
     assert not Path("runs").exists()
+
+
+def test_a_step_with_no_result_lends_none_to_another_claim(tmp_path):
+    paper = shipped_papers()["chicca-2003"]
+    found = Trial(paper, "rate", {"iwd0": "1 uA"}, 0, tmp_path / "rate").carry_out()
+    assert list(map(math.isnan, found.values["rate.epsp_5hz"][0])) == [True, True, False]
+    assert found.trouble
