@@ -7,8 +7,9 @@ BIN = $(VENV)/bin
 demo: $(VENV)/.demo
 	$(BIN)/synbench demo
 
+# Many tests start a process, which would compile synbench again if no bytecode were kept.
 test: lint
-	OMP_NUM_THREADS=1 $(BIN)/pytest -n auto
+	OMP_NUM_THREADS=1 PYTHONDONTWRITEBYTECODE= $(BIN)/pytest -n auto
 
 # mypy and import-linter see the folders as one package only through a strict editable install,
 # which has to be repeated whenever a file is added.

@@ -34,7 +34,8 @@ def styled_figure(title: str, origin: str, simulated: bool) -> Iterator[Figure]:
     """Draw inside the block. Users' text in `title` and `origin` is never read as mathematics."""
     with matplotlib.rc_context(_STYLE):
         figure = Figure(figsize=(7, 4), layout="constrained")
-        figure.suptitle(title, x=0.01, ha="left", fontweight="bold", parse_math=False)
+        # Not bold: every further font that a PDF embeds costs as much time as the drawing.
+        figure.suptitle(title, x=0.01, ha="left", size=12, parse_math=False)
         figure.supxlabel(
             f"{'SIMULATED · ' if simulated else ''}{origin}",
             x=0.99,

@@ -18,6 +18,12 @@ def _private_home(tmp_path, monkeypatch):
 
 
 @pytest.fixture
+def blank_pictures(monkeypatch):
+    """For tests that look at no plot: rendering one takes longer than most runs."""
+    monkeypatch.setattr("synbench.figures.picture_of", lambda figure, kind="png": b"")
+
+
+@pytest.fixture
 def simulate(tmp_path):
     """`simulate("agc", seed=1, die=3)` opens a shipped bench. Keywords are those of --sim."""
     numbers, sessions = itertools.count(), []

@@ -24,6 +24,7 @@ def test_a_run_folder_opens_whole_and_gives_its_results_again():
     assert again.report.exists()
 
 
+@pytest.mark.usefixtures("blank_pictures")
 def test_a_bench_file_a_plan_and_a_twin_still_run(cli):
     plan, bench, twin = (FORMAT_1 / f"{name}.toml" for name in ("plan", "bench", "twin"))
     done = cli("run", plan, "--bench", bench, "--dry-run", "--sim", f"twin={twin}", "--json")

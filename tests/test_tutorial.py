@@ -5,6 +5,8 @@ import subprocess
 import sys
 from pathlib import Path
 
+import pytest
+
 import synbench
 
 EXAMPLES = Path(__file__).parents[1] / "examples"
@@ -36,6 +38,7 @@ def test_the_sweep_takes_at_most_15_lines():
     assert len((EXAMPLES / "inverter/sweep.py").read_text(encoding="utf-8").splitlines()) <= 15
 
 
+@pytest.mark.usefixtures("blank_pictures")
 def test_its_plugin_works_in_a_lot_and_for_a_twin(cli, tmp_path):
     for path in FILES:
         shutil.copy(path, tmp_path)

@@ -100,14 +100,8 @@ class Trial:
         from synbench.figures import save_figure
 
         if figure is not None:
-            figure.suptitle(
-                f"After {self.paper.paper}: {drawing.caption}",
-                x=0.01,
-                ha="left",
-                size=9,
-                weight="bold",
-                wrap=True,
-            )
+            title = f"After {self.paper.paper}: {drawing.caption}"
+            figure.suptitle(title, x=0.01, ha="left", size=10, wrap=True)
             stem = self.folder.with_name(f"{self.name}-{len(findings.figures) + 1}")
             save_figure(figure, stem)
             findings.figures.append((drawing.caption, stem.with_suffix(".png")))

@@ -22,6 +22,7 @@ def test_the_demo_ends_in_a_report(cli):
     assert Path("demo/report.html").read_text(encoding="utf-8").count("data:image/png") == 6
 
 
+@pytest.mark.usefixtures("blank_pictures")
 def test_json_and_the_run_folder(cli):
     done = cli("run", *SHORT, *SIM, "--out", "out", "--json")
     (step,) = done.json["steps"]
@@ -35,6 +36,7 @@ def test_json_and_the_run_folder(cli):
     assert len(json.loads(Path("out/run.json").read_bytes())["identities"]) == 6
 
 
+@pytest.mark.usefixtures("blank_pictures")
 def test_the_same_seed_gives_the_same_points(cli):
     for out, seed in (("a", 1), ("b", 1), ("c", 2)):
         cli("run", *SHORT, *SIM, "--set", "train=poisson", "--seed", seed, "--out", out)
@@ -42,6 +44,7 @@ def test_the_same_seed_gives_the_same_points(cli):
     assert a == b != c
 
 
+@pytest.mark.usefixtures("blank_pictures")
 def test_analyze_gives_the_same_with_no_bench(cli, monkeypatch):
     ran = cli("run", "tuning-curve", *SHORT, *SIM, "--out", "out", "--json").json
     for made in [Path("out/report.html"), *Path("out").glob("*/*.png")]:
@@ -78,6 +81,7 @@ def test_refusals_are_one_line_with_nothing_powered(cli, monkeypatch, words, mes
     assert not Path("runs").exists()
 
 
+@pytest.mark.usefixtures("blank_pictures")
 def test_a_run_is_never_overwritten(cli):
     cli("run", "fg-erase", *SIM, "--out", "out")
     before = Path("out/run.json").read_bytes()
@@ -85,6 +89,7 @@ def test_a_run_is_never_overwritten(cli):
     assert Path("out/run.json").read_bytes() == before
 
 
+@pytest.mark.usefixtures("blank_pictures")
 def test_a_failed_step_skips_the_rest(cli):
     done = cli("run", "fg-program", *SHORT, *SIM, "--sim", "die=3", "--json")
     assert done.returncode == 1
@@ -92,6 +97,7 @@ def test_a_failed_step_skips_the_rest(cli):
     assert "fg-erase" in done.json["steps"][0]["message"]
 
 
+@pytest.mark.usefixtures("blank_pictures")
 def test_a_dry_run_opens_no_connection(cli, monkeypatch):
     text = shipped_bench("stochastic-synapse").read_text(encoding="utf-8")
     Path("b.toml").write_text(text.replace("GPIB0::7::INSTR", "TCPIP::127.0.0.1::9::SOCKET"))
@@ -117,6 +123,7 @@ def test_list_shows_settings_with_their_defaults(cli):
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="needs SIGTERM")
+@pytest.mark.usefixtures("blank_pictures")
 def test_a_served_run_agrees_with_one_in_the_process(cli):
     serve = [sys.executable, "-m", "synbench", "serve", "stochastic-synapse", "--seed", "4"]
     with subprocess.Popen([*serve, "--write-bench", "b.toml"], stdout=subprocess.PIPE) as server:

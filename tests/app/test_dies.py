@@ -10,6 +10,7 @@ ERASE = ("run", "fg-erase", "--set", "duration=0.2s", "--no-rehearsal")
 
 
 @pytest.mark.parametrize("die", ["../x", "<script>"])
+@pytest.mark.usefixtures("blank_pictures")
 def test_doses_add_up_over_runs_until_the_budget_refuses(cli, served, die):
     served.path.write_text(served.path.read_text() + '[budgets]\ntunneling = "0.3 s"\n')
     assert cli(*ERASE, "--bench", served.path, "--die", die).returncode == 0
@@ -23,6 +24,7 @@ def test_doses_add_up_over_runs_until_the_budget_refuses(cli, served, die):
     assert len(list((home() / "dies").iterdir())) == 1
 
 
+@pytest.mark.usefixtures("blank_pictures")
 def test_a_dry_run_costs_the_die_nothing(cli):
     bench = shipped_bench("stochastic-synapse")
     assert cli(*ERASE, "--bench", bench, "--die", "A", "--dry-run").returncode == 0

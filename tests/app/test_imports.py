@@ -96,6 +96,7 @@ def test_a_refusal_is_one_line_and_leaves_nothing(cli, tmp_path, words, why):
     assert [path.name for path in tmp_path.iterdir()] == ["file.csv"]
 
 
+@pytest.mark.usefixtures("blank_pictures")
 def test_an_import_is_an_ordinary_run_that_outlives_its_file(cli):
     digest = hashlib.sha256(Path(sweep()).read_bytes()).hexdigest()
     done = cli("import", "file.csv", "--analyze", "iv", "--out", "runs/a", "--die", "W3")

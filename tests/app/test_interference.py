@@ -81,6 +81,7 @@ def swapped(served):
     return text
 
 
+@pytest.mark.usefixtures("blank_pictures")
 def test_resume_refuses_two_supplies_that_have_swapped_addresses(cli, served):
     words = ("--set", "duration=0.05s", "--no-rehearsal", "--out", "out")
     assert cli("run", "fg-erase", "--bench", served.path, *words).returncode == 0

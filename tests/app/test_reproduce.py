@@ -47,8 +47,10 @@ def test_every_paper_is_measured_and_what_does_not_reproduce_is_shown(cli):
     assert Path("out/report.html").read_text(encoding="utf-8").count("<img") == len(figures) > 20
 
 
+@pytest.mark.usefixtures("blank_pictures")
 def test_a_hidden_parameter_turns_a_verdict(cli):
-    claims = cli("reproduce", "rovere-2014", "--sim", "conductance=2 fS", "--json").json["claims"]
+    done = cli("reproduce", "rovere-2014", "--sim", "conductance=2 fS", "--jobs", 1, "--json")
+    claims = done.json["claims"]
     assert [claim["verdict"] for claim in claims if "600 s" in claim["claim"]] == ["differs"]
 
 
@@ -58,6 +60,7 @@ def test_a_mistake_is_refused_at_once(cli, words):
     assert not Path("runs").exists()
 
 
+@pytest.mark.usefixtures("blank_pictures")
 def test_a_step_with_no_result_lends_none_to_another_claim(tmp_path):
     paper = shipped_papers()["chicca-2003"]
     found = Trial(paper, "rate", {"iwd0": "1 uA"}, 0, tmp_path / "rate").carry_out()
