@@ -1,5 +1,6 @@
 """How time and memory grow with spikes, points and dies. `speed.py` prints the figures."""
 
+import itertools
 import tempfile
 import time
 import tracemalloc
@@ -25,22 +26,32 @@ def _dies(count: int, out: Path) -> None:
     synbench.run_lot(steps, "sim:stochastic-synapse", count, jobs=1, out=out, report=False)
 
 
+FACTOR = 10
 CASES = {"spikes": (_spikes, 50_000), "points": (_points, 1000), "dies": (_dies, 5)}
 
 
-def measure(name: str, count: int) -> dict[str, float]:
-    """Seconds, the peak of allocated memory, and the bytes that are kept on disk."""
+def measure(name: str) -> dict[int, dict[str, float]]:
+    """By size: seconds, the peak of allocated memory, and the bytes that are kept on disk."""
     action, usual = CASES[name]
     with tempfile.TemporaryDirectory() as scratch:
-        folder, times = Path(scratch), []
-        action(usual, folder / "warm-up")
-        for attempt in range(3):
-            began = time.perf_counter()
-            action(count, folder / f"timed-{attempt}")
-            times.append(time.perf_counter() - began)
-        tracemalloc.start()  # Apart from the timing, which it would slow.
-        action(count, folder / "traced")
-        memory = tracemalloc.get_traced_memory()[1]
-        tracemalloc.stop()
-        kept = sum(path.stat().st_size for path in (folder / "traced").rglob("*") if path.is_file())
-    return {"seconds": min(times), "memory": memory, "kept": kept}
+        folders = (Path(scratch) / str(number) for number in itertools.count())
+
+        def seconds(count: int) -> float:
+            # The small size runs ten times: a short span would catch a machine's quiet moments.
+            runs, began = FACTOR * usual // count, time.perf_counter()
+            for _ in range(runs):
+                action(count, next(folders))
+            return (time.perf_counter() - began) / runs
+
+        def footprint(count: int) -> dict[str, float]:
+            tracemalloc.start()  # Apart from the timing, which it would slow.
+            action(count, out := next(folders))
+            memory = tracemalloc.get_traced_memory()[1]
+            tracemalloc.stop()
+            kept = sum(path.stat().st_size for path in out.rglob("*") if path.is_file())
+            return {"memory": memory, "kept": kept}
+
+        action(usual, next(folders))  # Imports and caches.
+        sizes = usual, FACTOR * usual
+        rounds = [{count: seconds(count) for count in sizes} for _ in range(2)]
+        return {n: {"seconds": min(each[n] for each in rounds), **footprint(n)} for n in sizes}

@@ -64,7 +64,7 @@ class Row:
 
     def __str__(self) -> str:
         ours, theirs = (format_quantity(each, self.unit, 3) for each in (self.ours, self.theirs))
-        ratio = f"{self.ours / self.theirs:.2g}" + ("" if self.holds else ", **missed**")
+        ratio = f"{self.ours / self.theirs:.3g}" + ("" if self.holds else ", **missed**")
         return f"| {self.what} | {ours} | {self.peer} | {theirs} | {ratio} | {self.most:g} |"
 
 
@@ -79,6 +79,12 @@ def best(action: Callable[[], object], calls: int = 1, rounds: int = 7) -> float
     return min(times)
 
 
+def in_turns(*actions: Callable[[], object], calls: int, rounds: int = 50) -> list[float]:
+    """Each one's quickest round. They take turns, as a shared machine's speed drifts."""
+    times = [[best(action, calls, 1) for action in actions] for _ in range(rounds)]
+    return [min(column) for column in zip(*times, strict=True)]
+
+
 def recording(folder: Path) -> Iterator[Row]:
     from pymeasure.experiment import Procedure, Results
     from pymeasure.experiment.listeners import Recorder
@@ -88,11 +94,12 @@ def recording(folder: Path) -> Iterator[Row]:
 
     point = {"voltage": 1.2345678, "current": 9.8765432e-9}
     recorder = Recorder(Results(Sweep(), str(folder / "peer.csv")), queue.Queue())
-    theirs = best(lambda: recorder.handle(point), 20_000)
     record = StepRecord(procedure="x", folder="x", settings={}, columns=dict.fromkeys(point, ""))
     log = StepLog(folder, record, (0,), lambda: None, lambda share: None)
     with log:
-        ours = best(lambda: log.add(**point), 20_000)
+        ours, theirs = in_turns(
+            lambda: log.add(**point), lambda: recorder.handle(point), calls=3000
+        )
     yield Row("recording a point, safe against SIGKILL", ours, "PyMeasure", theirs, 1)
 
 
@@ -101,9 +108,8 @@ def simulated_query(folder: Path) -> Iterator[Row]:
     peer = pyvisa.ResourceManager("@sim").open_resource("GPIB0::8::INSTR", **endings)
     supply = pyvisa.ResourceManager("agc@synbench").open_resource("GPIB0::5::INSTR", **endings)
     float(peer.query("?FREQ")), float(supply.query("VOLT? (@1)"))
-    ours, theirs = (
-        best(lambda: supply.query("VOLT? (@1)"), 5000),
-        best(lambda: peer.query("?FREQ"), 5000),
+    ours, theirs = in_turns(
+        lambda: supply.query("VOLT? (@1)"), lambda: peer.query("?FREQ"), calls=700
     )
     yield Row("a query on the simulated backend", ours, "pyvisa-sim", theirs, 2)
 
@@ -178,10 +184,10 @@ def importing(folder: Path) -> Iterator[Row]:
 
 
 def growth(folder: Path) -> Iterator[Row]:
-    for name, (_, size) in scaling.CASES.items():
-        small, large = scaling.measure(name, size), scaling.measure(name, 10 * size)
-        peer = f"{size:,} {name}"
-        yield Row(f"{10 * size:,} {name}", large["seconds"], peer, small["seconds"], 12)
+    for name in scaling.CASES:
+        (few, small), (many, large) = scaling.measure(name).items()
+        peer = f"{few:,} {name}"
+        yield Row(f"{many:,} {name}", large["seconds"], peer, small["seconds"], 12)
         kept = large["kept"] / small["kept"]
         yield Row("their peak memory", large["memory"], peer, small["memory"], round(kept, 1), "B")
 

@@ -5,6 +5,7 @@ import re
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any, Generic, TypeVar
 
 from synbench.sim_backends.scpi_syntax import Argument, ScpiError
@@ -181,8 +182,13 @@ def channel_list(argument: Argument, count: int) -> list[int] | None:
     """The numbers in `(@1,3)` or `(@1:3)`, or `None` for any other kind of argument."""
     if not isinstance(argument, str) or not argument.startswith("(@"):
         return None
+    return list(_channels(_text(argument)[2:-1], count))
+
+
+@lru_cache(maxsize=256)
+def _channels(items: str, count: int) -> tuple[int, ...]:
     numbers: list[int] = []
-    for item in _text(argument)[2:-1].split(","):
+    for item in items.split(","):
         found = re.fullmatch(r"\s*([0-9]+)(?::([0-9]+))?\s*", item)
         if not found:
             raise ScpiError(-102)
@@ -190,4 +196,4 @@ def channel_list(argument: Argument, count: int) -> list[int] | None:
         if not 1 <= first <= last <= count:
             raise ScpiError(-222)
         numbers += range(first, last + 1)
-    return list(dict.fromkeys(numbers))
+    return tuple(dict.fromkeys(numbers))

@@ -103,11 +103,17 @@ class SimulatedInstrument(Part):
         self._awake = True
         try:
             self._note_completion()
-            while any(link.proceed() for link in self.connections if link.has_work):
+            while self._serve_a_connection():
                 pass
         finally:
             self._awake = False
         self.connections = [link for link in self.connections if link.has_work or not link.closed]
+
+    def _serve_a_connection(self) -> bool:
+        for link in self.connections:  # noqa: SIM110 (a generator is slow, and this is per message)
+            if link.has_work and link.proceed():
+                return True
+        return False
 
     def is_urgent(self, unit: Unit) -> bool:
         try:
