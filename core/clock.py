@@ -40,11 +40,26 @@ class VirtualClock:
 
 
 class SkippingClock(RealClock):
-    """Follows the wall clock, for scripts that call `time.sleep`, but jumps over its own waits."""
+    """Follows the wall clock, for scripts that call `time.sleep`, but jumps over its own waits.
+
+    It moves in ticks, so that commands in quick succession advance the chip's model only once.
+    """
+
+    _TICK = 1e-3
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._now = 0.0
+
+    def now(self) -> float:
+        if (wall := super().now()) >= self._now + self._TICK:
+            self._now = wall
+        return self._now
 
     def sleep(self, seconds: float) -> None:
         if seconds > 0:
             self._origin -= seconds
+            self._now += seconds
 
 
 def calendar_time() -> datetime:
