@@ -5,6 +5,7 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Literal
 
+from synbench.bench.pin import IN_DOUBT
 from synbench.core.clock import calendar_time
 from synbench.core.errors import Refused, unknown
 from synbench.records.files import replace_file
@@ -146,9 +147,15 @@ def _unmeasured(run: Run, pulse: Pulse) -> list[Step]:
                 f"{step.label} was interrupted, so the die may have had all, part or none of its "
                 "pulse. Add --repeat-pulse to give it again, or --skip-pulse to go on without."
             )
-        if step._procedure.on_resume == "continue" and count_points(step.folder / "points.csv"):
+        if _continues(step) and count_points(step.folder / "points.csv"):
             _ = step.points  # Refuses a file that a spreadsheet has saved over.
     return steps
+
+
+def _continues(step: Step) -> bool:
+    """Nobody knows how many points were taken after a source had left its level."""
+    may = step._procedure is not None and step._procedure.on_resume == "continue"
+    return may and IN_DOUBT not in step._record.message
 
 
 def _is_skipped(step: Step, pulse: Pulse) -> bool:
@@ -164,12 +171,11 @@ def _start_again(run: Run, pulse: Pulse) -> None:
         if step._record.measured and step.status == "aborted" and step._procedure:
             step._evaluate()
     for step in _unmeasured(run, pulse):
-        assert step._procedure is not None
         if _is_skipped(step, pulse):
             step._record.status = "skipped"
             step._record.message = "it was interrupted, and its pulse was not repeated."
         elif step.status != "pending":
-            if step._procedure.on_resume != "continue":
+            if not _continues(step):
                 _set_aside(step)
                 notes.append(f"{step.label} started over")
             step._record.status, step._record.message = "pending", ""

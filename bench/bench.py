@@ -72,6 +72,7 @@ class Bench:
             self.pins[name]._check_level(level)
         if route:
             self.doses.check(target)
+            self._panel.glance()
         for name, level in route:
             self.pins[name].set(level)
 
@@ -194,6 +195,9 @@ class Bench:
                 pin._switch_on()
                 if name in self._working:
                     pin.set(self._working[name])
+                    for check in self._panel.rail_checks:
+                        check()
+            self._panel.has_moved = False
         except BaseException:
             self.power_down()
             raise

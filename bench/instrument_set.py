@@ -42,6 +42,7 @@ class InstrumentSet:
     def __init__(self, wiring: Wiring, around: Surroundings) -> None:
         self._wiring, self._around = wiring, around
         self._adapters = dict(around.stand_ins)
+        self._names: dict[str, str] = {}
         used = [c for wire in wiring.pins.values() for c in (wire.channel, wire.sense) if c]
         self._channels = [channel for channel in used if channel not in around.stand_ins]
         self._entries = {
@@ -95,6 +96,14 @@ class InstrumentSet:
             raise InstrumentError(
                 f"{name} is {identity!r}, not the one with the serial {serial}. Check its resource."
             )
+        # Maker, model and serial number. Some instruments give 0 for the last.
+        if name in self.drivers and "".join(identity.split(",")[2:3]).strip(" 0"):
+            first = self._names.setdefault(identity, name)
+            if first != name:
+                raise InstrumentError(
+                    f"{first} and {name} are one instrument, {identity!r}, so their pins would "
+                    "share its channels. Give each its own resource."
+                )
         return identity
 
     def _connect(self, name: str) -> str:

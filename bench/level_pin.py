@@ -48,6 +48,8 @@ class LevelPin(Pin):
         ceiling = max(map(abs, panel.guard.chip.extremes(spec.name)))
         self._is_shorted = False
         panel.audits.append(self._audit)
+        if spec.name in panel.guard.chip.rails:
+            panel.rail_checks.append(self._check_rail)
         reaches_chip = wire.unit == wire.instrument_unit and (
             wire.unit == "A" or abs(wire.scale - 1) < _TRIM
         )
@@ -137,6 +139,10 @@ class LevelPin(Pin):
             "Look for a tripped protection, a hand on the panel or another program."
         )
 
+    def _check_rail(self) -> None:
+        if self.level:
+            self._confirm(self.level, "a latch-up or a short")
+
     def _wind_down(self) -> None:
         # With its rail still up, a slow way down would be a long pulse past `timed_below`.
         may_ramp = self.spec.ramp and self.spec.timed_below is None and not self._is_shorted
@@ -167,7 +173,7 @@ class LevelPin(Pin):
                     self._confirm(on_the_way)
         self._source.set(level / scale)
 
-    def _confirm(self, level: float) -> None:
+    def _confirm(self, level: float, suspect: str = "a short or an open") -> None:
         """Wait until the instrument measures what it was set to."""
         meter = self._meters.get(self._wire.instrument_unit)
         if meter is None or not self._reads_back():
@@ -183,7 +189,7 @@ class LevelPin(Pin):
                 self._is_shorted = True
                 raise InCompliance(
                     f"{self.name} (on {self._wire.channel}) is in {reading.flag} at "
-                    f"{format_quantity(level, self.spec.unit)}. Look for a short or an open; "
+                    f"{format_quantity(level, self.spec.unit)}. Look for {suspect}; "
                     "if the chip takes that much, raise the pin's compliance.",
                     self.name,
                 )

@@ -13,7 +13,7 @@ from synbench.bench.toml_files import located
 from synbench.chips.chip import PinSpec
 from synbench.core.capabilities import MeterSetup
 from synbench.core.clock import Clock
-from synbench.core.errors import CaptureError, Refused
+from synbench.core.errors import BenchFault, CaptureError, LinkError, Refused
 from synbench.core.quantities import format_quantity, parse_quantity
 from synbench.core.readings import Accuracy, Reading
 from synbench.core.trains import Train
@@ -21,7 +21,11 @@ from synbench.core.wiring import PinWiring
 
 Given = float | str | None
 
+IN_DOUBT = "What was measured last is in doubt."
+"""Ends the message of a failed audit. `resume` looks for it in stored runs, so it must stay."""
+
 _AUDIT_EVERY = 3.0
+_GLANCE_EVERY = 0.25
 _SHORTEST_IDLE_WAIT = 0.25
 
 
@@ -35,8 +39,13 @@ class Panel:
     """On paper, levels are checked and remembered, and nothing is sent."""
     audits: list[Callable[[], None]] = field(default_factory=list)
     """Each raises if a pin's instrument no longer holds what it was set to."""
+    rail_checks: list[Callable[[], None]] = field(default_factory=list)
+    """Each raises if a rail is at its current limit, as it is when the die has latched up."""
+    has_moved: bool = False
+    """Whether a pin has been set since the rails were checked."""
     is_playing: bool = False
     audited: float = 0.0
+    looked: float = 0.0
 
     def require_power(self) -> None:
         if self.state == "off":
@@ -44,12 +53,30 @@ class Panel:
 
     def audit(self, always: bool = False) -> None:
         """Someone may turn a knob, and a protection may trip. Not while a train times a reading."""
-        is_due = not self.is_playing and self.clock.now() - self.audited >= _AUDIT_EVERY
-        if self.state == "on" and (always or is_due):
-            with self.acting():
-                for audit in self.audits:
-                    audit()
+        if self.state != "on" or (self.is_playing and not always):
+            return
+        if always or self.clock.now() - self.audited >= _AUDIT_EVERY:
+            self._look([*self.audits, *self.rail_checks])
             self.audited = self.clock.now()
+        elif self.has_moved:
+            self._look(self.rail_checks)
+
+    def glance(self) -> None:
+        """Check the rails now and then, in a loop that neither waits nor captures."""
+        is_due = self.has_moved and self.clock.now() - self.looked >= _GLANCE_EVERY
+        if self.state == "on" and is_due and not self.is_playing:
+            self._look(self.rail_checks)
+
+    def _look(self, checks: list[Callable[[], None]]) -> None:
+        with self.acting():
+            try:
+                for check in checks:
+                    check()
+            except LinkError:
+                raise
+            except BenchFault as fault:
+                raise BenchFault(f"{fault} {IN_DOUBT}") from None
+        self.has_moved, self.looked = False, self.clock.now()
 
     @contextmanager
     def acting(self) -> Iterator[None]:
@@ -124,7 +151,7 @@ class Pin:
             return
         with self._panel.acting():
             self._apply(target)
-            levels[self.name] = target
+            levels[self.name], self._panel.has_moved = target, True
             self._panel.doses.follow(levels)
             self._panel.clock.sleep(self._wire.settle)
 

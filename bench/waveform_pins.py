@@ -131,6 +131,10 @@ class PulsePin(WatchedPin):
             with suppress(Refused, CaptureError), self._panel.acting():
                 self._generator.finish_train()
             raise
+        except BaseException:
+            # The train plays on, and a script that catches this could lower its supply.
+            self._panel.on_fault()
+            raise
         finally:
             self._is_playing = self._panel.is_playing = False
         with self._panel.acting():

@@ -49,7 +49,7 @@ class Driver:
         )
 
     def close(self) -> None:
-        self.link.close()
+        self.link.retire()
 
     def channel(self, number: int) -> object:
         """Pure. What serves one channel; `isinstance` tells its capabilities."""

@@ -60,7 +60,7 @@ class Link:
         self._manager, self._log = manager, log
         self._port: Port | None = None
         self._identity = ""
-        self._cut = False
+        self._cut = self._retired = False
         self._in_step = True
         self._trailer_due = False
 
@@ -78,6 +78,12 @@ class Link:
             if port:
                 with suppress(Exception):  # What cannot be closed is already gone.
                     port.close()
+
+    def retire(self) -> None:
+        """Close until `identify`, so that a thread which wakes up later switches nothing on."""
+        with self.lock:
+            self._retired = True
+            self.close()
 
     def write(self, text: str) -> None:
         self._write(text, _encoded(text))
@@ -117,7 +123,7 @@ class Link:
     def identify(self) -> str:
         """Open, skip whatever was left unread, empty the error queue, and give `*IDN?`."""
         with self.lock:
-            self._identity, self._in_step = "", False
+            self._identity, self._in_step, self._retired = "", False, False
             self.resync()
             return self._identity
 
@@ -176,6 +182,8 @@ class Link:
         return self._fault(f"lost at {command!r}: {_reason(error)}. {_CHECK_THE_CABLE}")
 
     def _opened(self) -> Port:
+        if self._retired:
+            raise LinkDown(f"{self}: the bench has been closed. Open it again.")
         if self._port is None:
             try:
                 self._port = open_port(self._manager(), self.wiring)

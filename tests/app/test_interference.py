@@ -1,13 +1,15 @@
 """Someone or something else touches the bench, or its files, during a run."""
 
 import json
+import threading
+import time
 from pathlib import Path
 
 import pytest
 
 import synbench
 from synbench.bench.lock import _key
-from synbench.procedures import FgErase, StdSweep
+from synbench.procedures import FgErase, StdSweep, Sweep
 
 SWEEP = StdSweep(spikes=2000, rates="400Hz:1kHz:200Hz", rest=0)
 
@@ -32,6 +34,50 @@ def test_a_pin_that_moves_ends_the_run_before_its_point(simulate, instrument, co
         bench.run(SWEEP)
     assert list(bench.steps[0].points["rate"]) == [400]
     assert not any(bench.truth["pins"].values())
+
+
+@pytest.mark.usefixtures("blank_pictures")
+def test_resume_keeps_no_point_that_was_taken_after_a_pin_had_moved(simulate):
+    with simulate() as bench:
+        later(bench, 0.1, "biases", b"VOLT 1,(@1)\n")
+        with pytest.raises(synbench.BenchFault, match=r"vicm .* has moved"):
+            bench.run(Sweep(pin="vr", levels="1V:2V:0.1V", read="vicm.voltage"))
+    assert bench.steps[0].points["vicm_voltage"].iloc[-1] == pytest.approx(1, abs=0.02)
+    step = synbench.resume(bench.folder).steps[0]
+    assert step.points["vicm_voltage"].tolist() == pytest.approx([2] * 11, abs=0.02)
+
+
+def test_a_latch_up_ends_the_power_up(simulate):
+    with pytest.raises(synbench.BenchFault, match=r"vdd .* latch-up"):
+        simulate(latchup="vr")
+
+
+@pytest.mark.parametrize(
+    "step", [SWEEP, Sweep(pin="voff", levels="0V:0.4V:2mV", read="ibias")], ids=["spikes", "levels"]
+)
+def test_a_latch_up_ends_a_step_before_it_harms_the_die(simulate, step):
+    bench = simulate(latchup="std_enable,voff")
+    with pytest.raises(synbench.BenchFault, match=r"vdd .* latch-up"):
+        bench.run(step)
+    assert not bench.truth["damaged"]
+
+
+def test_a_thread_switches_nothing_on_after_another_has_closed_the_bench(served):
+    bench, faults = synbench.open_bench(served.path, report=False), []
+
+    def pulse():
+        try:
+            bench.pins["vtun"].pulse("14 V", "1.5 s")
+        except synbench.BenchFault as fault:
+            faults.append(fault)
+
+    (worker := threading.Thread(target=pulse)).start()
+    while worker.is_alive() and ":INIT" not in (bench.folder / "traffic.log").read_text():
+        time.sleep(0.01)
+    bench.close()
+    worker.join()
+    assert faults
+    assert not any(served.rack.board.levels().values())
 
 
 def test_no_tunneling_pulse_follows_a_dropped_rail(simulate):
@@ -103,6 +149,13 @@ def test_a_serial_number_in_the_bench_file_refuses_them_too(served):
     with pytest.raises(synbench.Refused, match="not the one with the serial"):
         synbench.open_bench("swapped.toml")
     synbench.open_bench("swapped.toml", dry_run=True, report=False).close()
+
+
+def test_one_instrument_under_two_spellings_of_its_address_is_refused(served):
+    again = served.resources["rails"].replace("TCPIP::", "TCPIP0::")
+    served.path.write_text(served.path.read_text().replace(served.resources["biases"], again))
+    with pytest.raises(synbench.Refused, match="rails and biases are one instrument"):
+        synbench.open_bench(served.path)
 
 
 def test_a_lock_knows_an_address_by_any_spelling():

@@ -192,6 +192,15 @@ def test_a_playing_train_keeps_its_height_and_its_supply(simulate):
     assert not bench.truth["damaged"]
 
 
+def test_an_error_that_leaves_a_train_playing_makes_the_bench_safe(simulate):
+    bench, train = simulate(), synbench.Burst(100, "10 ms", "100 us")
+    with pytest.raises(KeyError), bench.pins["pre"].playing(train):
+        raise KeyError
+    with pytest.raises(Refused, match="not powered"):
+        bench.set({"pre": 3, "vdd": 3})
+    assert not any(bench.truth["pins"].values())
+
+
 @pytest.mark.parametrize(
     "slip",
     [
