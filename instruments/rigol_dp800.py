@@ -48,6 +48,8 @@ class RigolDP800Channel(SupplyChannel):
 
     def _make_steady(self) -> None:
         self.driver.send(Setting(":INST:NSEL", self.number), Setting(":TIME", False))
+        if self.number < 3:  # Tracking would give the other channel this one's level.
+            self.driver.send(Setting(":OUTP:TRAC", False, address=self._at))
 
     def _clear_trips(self) -> None:
         for kind in ("OVP", "OCP"):

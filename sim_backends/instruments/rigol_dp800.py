@@ -38,7 +38,7 @@ class _Output(Rail):
     ovp_armed = setting("OUTPut:OVP[:STATe]|[SOURce#]:VOLTage:PROTection:STATe", BOOLEAN, False)
     ocp = setting("OUTPut:OCP:VALue|[SOURce#]:CURRent:PROTection[:LEVel]", Number(0.001, 3.3), 3.3)
     ocp_armed = setting("OUTPut:OCP[:STATe]|[SOURce#]:CURRent:PROTection:STATe", BOOLEAN, False)
-    tracks = setting("OUTPut:TRACk", Choice("OFF"), "OFF")
+    tracks = setting("OUTPut:TRACk", BOOLEAN, False)
     timed = setting("TIMEr[:STATe]", BOOLEAN, False)
     groups = setting("TIMEr:GROUPs", Number(1, 2048, whole=True), 1.0)
     end_state = setting("TIMEr:ENDState", Choice("OFF LAST"), "OFF")
@@ -50,6 +50,10 @@ class _Output(Rail):
 
     def set_volts(self, volts: float) -> None:
         self.volts = rounded(volts, self.rating.step)
+        if self.tracks and self.number < 3:
+            other = self.instrument.outputs[2 - self.number]
+            other.volts = self.volts
+            other.changed()
 
     def set_on(self, on: bool) -> None:
         self.on = on
@@ -183,8 +187,8 @@ class RigolDp800(SimulatedInstrument):
 
     def build(self) -> None:
         self._working = Process(self)
-        for number, rating in enumerate((_THIRTY_VOLTS, _THIRTY_VOLTS, _FIVE_VOLTS), 1):
-            _Output(self, number, rating)
+        ratings = (_THIRTY_VOLTS, _THIRTY_VOLTS, _FIVE_VOLTS)
+        self.outputs = [_Output(self, n, rating) for n, rating in enumerate(ratings, 1)]
 
     @property
     def busy(self) -> bool:

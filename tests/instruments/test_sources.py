@@ -304,3 +304,14 @@ def test_tracking_and_coupling_move_no_other_rail(lab):
     rail.source_voltage(SourceSetup(5.0, 0.01, 5.5))
     rail.set_voltage(3.0)
     assert it.meddle("OUTP? (@3);:VOLT? (@3)") == "0;+1.00000000E+00"
+
+
+def test_a_dp832_that_was_left_tracking_moves_no_other_rail(lab):
+    it = lab("rigol-dp800")
+    it.meddle(":OUTP:TRAC CH2,ON", ":SOUR2:VOLT 1")
+    it.clock.sleep(1)
+    assert it.driver.channel(1).voltage_setting() == 1
+    rail = it.driver.channel(2)
+    rail.source_voltage(SourceSetup(5.0, 0.01, 5.5))
+    rail.set_voltage(5.0)
+    assert it.driver.channel(1).voltage_setting() == 1
