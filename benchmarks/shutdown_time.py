@@ -15,6 +15,7 @@ from tempfile import TemporaryDirectory
 
 from synbench.bench.bench_file import bench_file_text
 from synbench.core.clock import RealClock
+from synbench.sim_backends.rack import Rack
 from synbench.sim_backends.server import Server
 from synbench.target import Target
 
@@ -24,11 +25,11 @@ SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP, signal.SIGKILL)
 
 
 class WatchedServer(Server):
-    def __init__(self, rack):
+    def __init__(self, rack: Rack) -> None:
         super().__init__(rack)
         self.is_at_zero = threading.Event()
 
-    def _turn(self, timeout):
+    def _turn(self, timeout: float) -> None:
         super()._turn(timeout)
         if any(self._rack.board.levels().values()):
             self.is_at_zero.clear()
@@ -55,7 +56,7 @@ def seconds_to_zero(step: str, number: int, folder: Path) -> float:
             env=os.environ | {"SYNBENCH_HOME": str(folder / "home")},
         )
         while not (log.exists() and STEPS[step] in log.read_text(encoding="utf-8")):
-            assert run.poll() is None, run.stderr.read()
+            assert run.poll() is None, run.communicate()[1]
             time.sleep(0.05)
         time.sleep(0.5)
         began = time.perf_counter()
