@@ -12,9 +12,17 @@ from synbench.core.errors import Refused
 from synbench.records.readers.body import read_body
 from synbench.records.readers.cells import Kind, is_comment, kind
 from synbench.records.readers.sheet import NO_TABLE, SPACES, Row, Sheet, split, trimmed
+from synbench.records.readers.source import Source
 from synbench.records.readers.stamps import seconds
-from synbench.records.readers.table import TIME
-from synbench.records.readers.units import Unit, parse_heading, parse_unit, suggested_unit
+from synbench.records.readers.table import BLOCK, TIME
+from synbench.records.readers.units import (
+    Unit,
+    is_unknown_unit,
+    parse_heading,
+    parse_unit,
+    suggested_unit,
+    with_unit,
+)
 
 Heading = tuple[str, Unit | None]
 
@@ -37,14 +45,16 @@ def read_columns(sheet: Sheet, headings: list[Heading] | None = None) -> dict[in
     headings = headings + [("", None)] * (len(sheet.kinds) - len(headings))
     kinds = dict(enumerate(sheet.kinds))
     texts = [place for place in kinds if kinds[place] is Kind.TEXT]
-    if texts and not any(name for name, _ in headings):
+    if texts and not any(name for name, _ in headings) and not _is_regular(sheet):
         raise Refused(NO_TABLE)
     for place in texts:
         name, unit = headings[place]
-        if unit or suggested_unit(name):  # Numbers belong here: say what is wrong with them.
-            kinds[place] = Kind.NUMBER
+        cells = (row[place] for row in sheet.sample if place < len(row))
+        if (unit or suggested_unit(name)) and any(re.search(r"\d", cell) for cell in cells):
+            kinds[place] = Kind.NUMBER  # Numbers belong here: say what is wrong with them.
         else:
-            sheet.source.notes.append(f"Left out the text in column {place + 1}, {name!r}.")
+            called = f", {name!r}" if name else ""
+            sheet.source.notes.append(f"Left out the text in column {place + 1}{called}.")
     wanted = {place: found for place, found in kinds.items() if found is not Kind.TEXT}
     if not wanted:
         raise Refused(NO_TABLE)
@@ -66,6 +76,24 @@ def read_columns(sheet: Sheet, headings: list[Heading] | None = None) -> dict[in
     if stamps:
         columns[min(stamps)] = elapsed(sheet, stamps)
     return dict(sorted(columns.items()))
+
+
+def _is_regular(sheet: Sheet) -> bool:
+    """Whether unnamed rows with text in them are a table, and no prose or damaged numbers."""
+    rows, texts = sheet.sample, [p for p, found in enumerate(sheet.kinds) if found is Kind.TEXT]
+    if len(rows) < 5 or any(len(row) != len(sheet.kinds) for row in rows):
+        return False
+    words = all(not re.search(r"\d", row[place]) for row in rows for place in texts)
+    return words and sheet.kinds.count(Kind.NUMBER) >= max(2, len(texts))
+
+
+def numbered_blocks(source: Source, lengths: list[int]) -> Column:
+    """For sweeps of these lengths that follow each other in the rows."""
+    if len(lengths) > 1:
+        source.notes.append(
+            f"The rows are {len(lengths)} sweeps, numbered in the column {BLOCK!r}."
+        )
+    return Column(BLOCK, Unit(""), np.repeat(np.arange(1.0, len(lengths) + 1), lengths))
 
 
 def elapsed(sheet: Sheet, stamps: dict[int, NDArray[Any]]) -> Column:
@@ -97,10 +125,16 @@ def read_headings(sheet: Sheet) -> list[Heading]:
     def names_all(row: Row) -> bool:
         return len(row) > filled[-1] and len(cells(row)) >= max(len(filled) - 1, 1)
 
-    if len(rows) > 1 and names_all(rows[-2]) and _are_units(cells(rows[-1])):
-        _keep_settings(sheet, sheet.above[:-2])
-        units = rows[-1] + [""] * len(rows[-2])
-        return [_heading(name, unit) for name, unit in zip(rows[-2], units, strict=False)]
+    # Origin puts a row of comments below the units.
+    for up in range(2, len(rows) + 1):
+        names, units = rows[-up], rows[1 - up]
+        stated = up == 2 or (names_all(units) and all(map(parse_unit, cells(units))))
+        if stated and names_all(names) and _are_units(cells(units)):
+            if up > 2 and Kind.NUMBER in map(kind, [*names, *rows[-1]]):
+                break
+            _keep_settings(sheet, sheet.above[:-up])
+            units = units + [""] * len(names)
+            return [_heading(name, unit) for name, unit in zip(names, units, strict=False)]
 
     names = rows[-1] if rows else []
     if Kind.NUMBER in map(kind, cells(names)):
@@ -139,23 +173,23 @@ def _header_row(sheet: Sheet, line: str) -> Row:
     # Names hold spaces too: `Vg (V)  Id (A)`, `gate voltage<tab>drain current`.
     line = line.strip()[:20_000]
     ways = [
+        split(line, ","),
         split(line, SPACES),
         split(re.sub(r"\s(?=[(\[])", "_", " ".join(line.split())), SPACES),
         split(re.sub(r"\s{2,}", "\t", line), "\t"),
-        split(line, ","),
     ]
-    return next((row for row in ways if len(row) == sheet.width), ways[0])
+    return next((row for row in ways if len(row) == sheet.width), ways[1])
 
 
 def _are_units(cells: Row) -> bool:
-    others = [cell for cell in cells if cell.strip("-()[]") and not parse_unit(cell)]
+    others = [cell for cell in cells if is_unknown_unit(cell)]
     names = any(suggested_unit(parse_heading(cell)[0]) for cell in others)
     return 2 * len(others) <= len(cells) > 0 and not names
 
 
 def _heading(name: str, written: str) -> Heading:
     name, unit = parse_heading(name)
-    return name, unit or parse_unit(written, suggested_unit(name))
+    return (name, unit) if unit else with_unit(name, written)
 
 
 def _keep_settings(sheet: Sheet, lines: list[str]) -> None:

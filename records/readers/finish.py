@@ -29,11 +29,17 @@ def finish(format_name: str, columns: list[Column], source: Source, names: Seque
     elif not any(column.name for column in columns):
         _guess_roles(columns)
     for place, column in enumerate(columns, 1):
-        column.name = column.name or f"column {place}"
+        is_time = place == 1 and column.unit is not None and column.unit.symbol == "s"
+        column.name = column.name or (TIME if is_time else f"column {place}")
         if column.unit is None and (symbol := suggested_unit(column.name)):
             column.unit = Unit(symbol, guessed=True)
         _scale(column)
     named = _by_name(_time_first(columns))
+    if f"{TIME} 2" in named:
+        source.notes.append(
+            f"The columns after '{TIME} 2' may have it as their time. "
+            f"To analyse one of them, use --set time='{TIME} 2'."
+        )
 
     guessed_names = tuple(name for name, column in named.items() if column.guessed)
     units = {name: column.unit or Unit("") for name, column in named.items()}
@@ -123,7 +129,8 @@ def _time_first(columns: list[Column]) -> list[Column]:
     if not times:
         return columns
     time, *others = times
-    time.name = TIME
+    for column in [c for c in times if c.name.lower() == time.name.lower()]:
+        column.name = TIME
     # Multi-channel exports repeat the time beside each channel.
     repeats = [c for c in others if np.array_equal(c.values, time.values, equal_nan=True)]
     return [time, *(c for c in columns if not any(c is other for other in [time, *repeats]))]

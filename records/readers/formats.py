@@ -7,6 +7,7 @@ from pathlib import Path
 
 from synbench.core.errors import Refused
 from synbench.records.readers import (
+    easyexpert,
     keithley,
     keysight,
     lecroy,
@@ -29,6 +30,7 @@ Reader = Callable[[Source], list[Column]]
 # quotes removed. The first format that matches reads the file.
 _FORMATS: tuple[tuple[str, str, Reader], ...] = (
     ("iccap-mdm", r"BEGIN_HEADER|BEGIN_DB|! ?VERSION ?=", mdm.read),
+    ("keysight-easyexpert", r"SetupTitle,|DataName,", easyexpert.read),
     ("pymeasure", r"#Procedure:", plain.read_named),
     (
         "keithley-kickstart",
@@ -42,7 +44,12 @@ _FORMATS: tuple[tuple[str, str, Reader], ...] = (
         r"Record Length,[^,]+,(?:\d[^,]*,)?(?:Points)?,[-+.\d]",
         tektronix.read_side_by_side,
     ),
-    ("siglent", r"Source,(?:CH|C|MATH|F)\d?\b|.*CH\d,Source$|Record Length,Analog:", siglent.read),
+    (
+        "siglent",
+        r"(?:Record Length,[^,]*,,)?Source,(?:CH|C|MATH|F)\d?\b|.*CH\d,Source$"
+        r"|Record Length,Analog:",
+        siglent.read,
+    ),
     ("tektronix", r"Model,[MDT][SPDB][OS]|Waveform Type,|Point Format,", tektronix.read_stacked),
     ("keysight", r"x-axis,", keysight.read),
     (

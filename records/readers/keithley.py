@@ -1,6 +1,8 @@
 """Keithley: KickStart's exports, and the reading buffers that 2450s and DMMs save to USB."""
 
+import re
 from dataclasses import replace
+from itertools import takewhile
 
 import numpy as np
 
@@ -10,22 +12,37 @@ from synbench.records.readers.cells import Kind
 from synbench.records.readers.columns import Column, elapsed, read_headings
 from synbench.records.readers.plain import read_named
 from synbench.records.readers.sheet import Sheet
-from synbench.records.readers.source import Source
+from synbench.records.readers.source import LARGEST_WHOLE, Source
 from synbench.records.readers.table import TIME
 from synbench.records.readers.units import Unit, parse_unit
 
 _MEASURED = ("reading", "value", "source", "source value", "extra", "extra value")
 _FRACTION = "fractional"  # `Fractional Seconds`, without its unit
 _SECONDS = ("relative time", "seconds", "time", _FRACTION)
+_MOST_STATISTICS = 10
+_NO_READING = re.compile(r'[\s,;"]*(?:[A-Za-z]|$)')
 
 
 def read_kickstart(source: Source) -> list[Column]:
-    columns = [column for column in read_named(source) if column.name.lower() != "index"]
+    columns = [c for c in read_named(_without_statistics(source)) if c.name.lower() != "index"]
     # A sweep that was stopped by hand is short too, so this is no proof of damage.
     planned = source.metadata.get("Points", "")
     if columns and planned.isdecimal() and len(columns[0].values) < int(planned):
         source.notes.append(f"The sweep has {len(columns[0].values)} of its {planned} points.")
     return columns
+
+
+def _without_statistics(source: Source) -> Source:
+    """KickStart can end a table with its statistics, each row under a word in place of an index."""
+    with source.open() as stream:
+        text = stream.read(LARGEST_WHOLE + 1)
+    lines = text.rsplit("\n", _MOST_STATISTICS)
+    footer = list(takewhile(_NO_READING.match, reversed(lines[1:])))
+    words = [match[0] for line in reversed(footer) if (match := re.search(r"[A-Za-z]+", line))]
+    if not words or len(text) > LARGEST_WHOLE:
+        return source
+    source.notes.append(f"Left out the rows below the readings: {', '.join(words)[:200]}.")
+    return source.rewritten("\n".join(lines[: -len(footer)]) + "\n")
 
 
 def read_buffer(source: Source) -> list[Column]:

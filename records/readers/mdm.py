@@ -8,10 +8,9 @@ import numpy as np
 from synbench.core.errors import Refused
 from synbench.records.readers.body import MOST_CELLS
 from synbench.records.readers.cells import decimal_mark, number, tidy
-from synbench.records.readers.columns import Column
+from synbench.records.readers.columns import Column, numbered_blocks
 from synbench.records.readers.sheet import MOST_COLUMNS, NO_TABLE
 from synbench.records.readers.source import Source
-from synbench.records.readers.table import BLOCK
 from synbench.records.readers.units import Unit
 
 _MODES = {"V": "V", "I": "A", "C": "F", "G": "S", "R": "ohm", "F": "Hz", "T": "s"}
@@ -101,12 +100,10 @@ def read(source: Source) -> list[Column]:
         )
     swept = np.array([row for block in blocks for row in block.rows]).T.copy()
     held = [np.repeat([block.biases[name] for block in blocks], lengths) for name in biases]
-    if len(blocks) > 1:
-        source.notes.append(f"The rows are {len(blocks)} sweeps, numbered in the column {BLOCK!r}.")
     return [
         *(
             Column(name, parser.units.get(name), values)
             for name, values in zip(names + biases, [*swept, *held], strict=True)
         ),
-        Column(BLOCK, Unit(""), np.repeat(np.arange(1.0, len(blocks) + 1), lengths)),
+        numbered_blocks(source, lengths),
     ]

@@ -25,6 +25,8 @@ def read(source: Source) -> list[Column]:
         if axis:
             axis.name = TIME
         return columns
+    if any(column.name.lower() == TIME for column in columns):
+        return columns
     if not columns:
         raise Refused("the file holds no channel. Export it again.")
     channels = [column for column in columns if column is not axis]
@@ -46,7 +48,8 @@ def _time_base(sheet: Sheet) -> dict[str, float] | None:
     for row, below in zip(rows, [*rows[1:], []], strict=False):
         for place, cell in enumerate(row):
             if role := _TIME_BASE.get(_key(cell)):
-                written[role] = cell.partition("=")[2].strip() or "".join(below[place : place + 1])
+                value = cell.partition("=")[2] or "".join(below[place : place + 1])
+                written[role] = value.removesuffix("s").strip()
     if not written and not any(row[0].lower() == "sequence" for row in rows):
         return None
     if len(written) < 2 or any(kind(cell) is not Kind.NUMBER for cell in written.values()):

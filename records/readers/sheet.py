@@ -31,6 +31,8 @@ Row = list[str]
 
 _SAMPLE = 60
 _HAS_NUMBER = re.compile(r"(?:^|[\s,;|\"])[-+−]?[.,]?\d")
+_HAS_READING = re.compile(rf"{_HAS_NUMBER.pattern}|(?i:\b(?:nan|inf|overflow|ovfl|ovld|n/a))")
+"""A row of failed readings is a row of data, and no header."""
 _ONLY_NUMBERS = re.compile(r"[-+\d.,;|\seE\"]+")
 _VALUES = (Kind.NUMBER, Kind.STAMP)
 
@@ -88,9 +90,11 @@ class Sheet:
         needed = [place for place, found in enumerate(kinds) if found in _VALUES]
         width = _usual(len(trimmed(row)) for row in last)
         for index, line in enumerate(lines if needed else []):
-            if is_comment(line) or not _HAS_NUMBER.search(line):
+            if is_comment(line) or not _HAS_READING.search(line):
                 continue
             row = split(line, self.delimiter)
+            if len(row) >= width and {*map(kind, row)} == {Kind.GAP}:
+                return index
             found = {kind(row[place]) for place in needed if place < len(row)}
             # A short row of numbers alone is data with a gap, unless it is one number: a count.
             wide = len(row) >= width or (len(row) > 1 and Kind.TEXT not in map(kind, row))

@@ -10,25 +10,43 @@ from synbench.records.readers.plain import named_columns
 from synbench.records.readers.sheet import NO_TABLE, Sheet
 from synbench.records.readers.source import Source
 from synbench.records.readers.table import TIME
-from synbench.records.readers.units import Unit, parse_unit
+from synbench.records.readers.units import Unit, parse_unit, with_unit
 
 
 def read_stacked(source: Source) -> list[Column]:
     sheet = Sheet(source)
     columns = named_columns(sheet)
-    vertical = ["", *sheet.setting("Vertical Units")]
-    horizontal = "".join(sheet.setting("Horizontal Units")[:1])
+    axes = [place for place, column in columns.items() if column.name.lower() == TIME]
+    channels = [place for place in columns if place not in axes]
+    horizontal = _by_place(sheet, "Horizontal Units", axes, channels)
+    vertical = _by_place(sheet, "Vertical Units", axes, channels)
     for place, column in columns.items():
-        if column.name.lower() == TIME:
-            column.name, column.unit = _axis(horizontal)
-        elif place < len(vertical):
-            column.unit = column.unit or parse_unit(vertical[place])
+        if place in axes:
+            column.name, column.unit = _axis(horizontal.get(place + 1, ""))
+        elif re.fullmatch(r"(?:\w+_)?D\d+", column.name):
+            column.unit = Unit("")  # A logic level. Its volts are those of its threshold.
+        elif column.unit is None:
+            of_channel = place - column.name.lower().endswith("peak detect")
+            column.name, column.unit = with_unit(column.name, vertical.get(of_channel, ""))
     # A gated export holds only a part of the record.
     gating = "".join(sheet.setting("Gating")[:1])
     if not gating or re.match(r"0([.,]0*)?% to 100", gating):
         rows = max((len(column.values) for column in columns.values()), default=0)
         source.expect_rows(rows, sheet.count("Record Length"))
     return list(columns.values())
+
+
+def _by_place(sheet: Sheet, name: str, axes: list[int], channels: list[int]) -> dict[int, str]:
+    """A setting's value for each column.
+
+    Its name stands above each column of times, and the values above their channels. The 2, 4, 5
+    and 6 Series instead repeat the name for each channel, wherever that channel's column is.
+    """
+    row = [name, *sheet.setting(name)]
+    names = [place for place, cell in enumerate(row[:-1]) if cell.lower() == name.lower()]
+    if set(names[1:]) <= set(axes):
+        return {place: cell for place, cell in enumerate(row) if place not in names}
+    return dict(zip(channels, (row[place + 1] for place in names), strict=False))
 
 
 def read_side_by_side(source: Source) -> list[Column]:

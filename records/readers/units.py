@@ -32,16 +32,19 @@ _WHOLE = {
     "days": Unit("s", 86_400), "%": Unit("", 0.01), "percent": Unit("", 0.01),
     "degc": Unit("°C"), "deg c": Unit("°C"), "°c": Unit("°C"), "celsius": Unit("°C"),
     "a.u.": Unit(""),
-    "db": Unit("dB"), "dbv": Unit("dBV"), "dbm": Unit("dBm"),
+    "db": Unit("dB"), "decibel": Unit("dB"), "dbv": Unit("dBV"), "dbm": Unit("dBm"),
 }  # fmt: skip
 _SUGGESTED = {
-    "s": r"t|(?:(?:rel(?:ative)?\.?|elapsed|smu\S*|ch\d)[ _]?)?time(?:[ _]?stamp)?s?"
-    r"|seconds?|zeit|temps|tiempo",
+    "s": r"t|(?:(?:rel(?:ative)?\.?|elapsed|smu\S*|\w+-\d|ch\d)[ _]?)?time(?:[ _]?stamp)?s?"
+    r"|sec|seconds?|zeit|temps|tiempo",
     "V": r"(?!val|var|vel)v_?[a-z]{0,4}\d*|.*voltage.*|volts?|(?:gate|drain|source|bulk)v|ch ?\d",
     "A": r"i_?(?:[dgsbce]s?|in|out|syn|ref|mem|tau|bias|drain|gate)?\d*"
     r"|.*current.*|(?:gate|drain|source|bulk)i",
 }
-_BRACKETED = re.compile(r"(.*?)[\s_]*[(\[{]([^()\[\]{}]*)[)\]}]")
+_BRACKETED = re.compile(r"(.*?)[\s_]*[(\[{]([^()\[\]{}]*)[)\]}]([^()\[\]{}]*)")
+_PROBE = re.compile(r"([VI])[a-z]?\([^()\s]+\)")
+"""SPICE's `V(out)` and `Id(M1)`: the bracket names a node or a part, even one called `s`."""
+_NO_UNIT = re.compile(r"[-()\[\] ]*|value|sequence", re.I)
 _SUFFIXED = re.compile(r"(.+?)(?:\s*/\s*|\s+in\s+|_|\s+|,\s*)([^\s_/]+)|(CH\d)([VAW])", re.I)
 
 
@@ -77,8 +80,21 @@ def _prefixed(prefix: str, symbol: str) -> Unit:
     return Unit(symbol, _PREFIXES[prefix])
 
 
+def is_unknown_unit(written: str) -> bool:
+    return not _NO_UNIT.fullmatch(written) and parse_unit(written) is None
+
+
+def with_unit(name: str, written: str) -> tuple[str, Unit | None]:
+    """A unit that is not known stays in the name, so that none is guessed in its place."""
+    unit = parse_unit(written, suggested_unit(name))
+    if unit is None and is_unknown_unit(written) and not re.match(r"[-+]?[.,]?\d", written):
+        return f"{name} ({written.strip('()[] ')[:40]})", None
+    return name, unit
+
+
 def suggested_unit(name: str) -> str:
-    if name.endswith((")", "]")):  # `current (mA/um)` has a unit, though not one of ours.
+    # `current (mA/um)` has a unit, though not one of ours.
+    if name.endswith((")", "]")) or "/" in name:
         return ""
     return next((unit for unit, form in _SUGGESTED.items() if re.fullmatch(form, name, re.I)), "")
 
@@ -87,8 +103,16 @@ def parse_heading(heading: str) -> tuple[str, Unit | None]:
     """`I (nA)`, `Time [s]`, `t/ms` or `vg_mV` as a name and a unit."""
     heading = " ".join(heading[:200].split())
     if match := _BRACKETED.fullmatch(heading):
-        unit = parse_unit(match[2], suggested_unit(match[1]))
-        return (match[1], unit) if unit else (heading, None)
+        name, expected = match[1] + match[3], suggested_unit(match[1])
+        unit = parse_unit(match[2], expected)
+        # In `V(s)` and `Trace (A) smoothed` the bracket is no unit.
+        doubtful = match[3] or (expected and _PROBE.fullmatch(heading))
+        if unit and (unit.symbol == expected or not doubtful):
+            return name, unit
+        if not match[3]:
+            return heading, None
+    if heading.startswith("in ") and (unit := parse_unit(heading[3:])):
+        return "", unit
     if match := _SUFFIXED.fullmatch(heading):
         name, written = match[1] or match[3], match[2] or match[4]
         expected = "" if match[3] else suggested_unit(name)
@@ -97,6 +121,6 @@ def parse_heading(heading: str) -> tuple[str, Unit | None]:
         plain = len(written) > 1 or written == "V" or match[3] or re.search("/| in ", heading)
         if unit and (unit.symbol == expected or (not expected and plain and written != "min")):
             return name, unit
-    if re.fullmatch("(?i)(?:milli|micro|nano)?(?:seconds?|volts?|amps?|amperes?)", heading):
+    if re.fullmatch("(?i)(?:milli|micro|nano)?(?:sec|seconds?|volts?|amps?|amperes?)", heading):
         return heading, parse_unit(heading)
     return heading, None

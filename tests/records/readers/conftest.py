@@ -33,6 +33,16 @@ _MDM = (
     for vd in (0.1, 1.8)
 )
 
+_EASYEXPERT = (
+    "SetupTitle, Sampling\nTestParameter, Channel.VName, Out, Bias\n"
+    "TestParameter, Channel.Time, Time\nTestParameter, Measurement.Bias.Source, 0, 3\n"
+    "Dimension1, 12, 12\nDimension2, 1, 1\nDataName, Time, Out\n"
+) + _rows("DataValue, {t}, {v}")
+_SIGLENT_BESIDE = "Record Length,12,,Source,CH1\nSample Interval,CH1:1e-3,,Second,Volt\n" + "".join(
+    f"{setting},,{pair}\n"
+    for setting, pair in zip(["Horizontal Scale,0.5"] + [","] * 11, _PAIRS.split(), strict=True)
+)
+
 # Each holds 12 samples, 1 ms apart, from 0.125 V in steps of 0.25 V.
 _WAVEFORMS = {
     "keysight": "x-axis,1\nsecond,Volt\n" + _PAIRS,
@@ -41,6 +51,10 @@ _WAVEFORMS = {
     "rigol b": ",CH1\nSecond,Volt\n" + _rows("{t:.4e},{v:.3e}, "),
     "rigol screen": "Time(s),CH1V\n" + _PAIRS,
     "rigol memory": "CH1V,t0 =-2.000000e-03, tInc = 1.000000e-03,\n" + _rows("{v:+.6e},,"),
+    "rigol seconds": "CH1(V),t0 = -2e-03s, tInc = 1e-03s,\n" + _rows("{v:+.6e},,"),
+    "rigol both": "Time(s),CH1(V),t0 = -2e-03s, tInc = 1e-03s,\n" + _rows("{t},{v:+.6e},,"),
+    "keysight-easyexpert": _EASYEXPERT,
+    "siglent beside": _SIGLENT_BESIDE,
     "siglent": "Source,CH1\nSecond,Volt\n" + _PAIRS,
     "siglent settings": "Record Length,12\nVertical Units,CH1:V,,\n\nSource,CH1\nSecond,Value\n"
     + _PAIRS,
@@ -55,6 +69,9 @@ _WAVEFORMS = {
     "saleae": "Time [s],Channel 0\n" + _rows("{t:.9f},{v}"),
     "keithley-kickstart": "\tInstrument,\tSMU\n\t.Model,\t2450\n\n"
     "Index,SMU-1 Time (s),SMU-1 Voltage (V)\n" + _rows('"{n}","{t}","{v}"'),
+    "keithley-kickstart statistics": '"Index","SMU-1 Time (s)","SMU-1 Voltage (V)"\n'
+    + _rows('"{n}","{t}","{v}"')
+    + '\n"Min","0","0.125"\n"Max","1","2.875"\n',
     "keithley-buffer": _BUFFER,
     "pymeasure": "#Procedure: <lab.Sweep>\n#Parameters:\n#\tPoints: 12\n#Data:\nV (V),Time (s)\n"
     + _rows("{v},{t}"),

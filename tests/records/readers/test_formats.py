@@ -61,11 +61,63 @@ def test_a_gap_is_no_number_and_is_noted(read, gap):
         ("Channel A", "", 2),
         ("Value", "", 2),
         ("current (mA/um)", "", 2),
+        ("current mA/um", "", 2),
+        ("Current (nA) mean", "A", 2e-9),
+        ("Trace (A) mean", "", 2),
+        ("V(h)", "", 2),
     ],
 )
 def test_headings(read, heading, unit, value):
     table = read(f"{heading},other\n2,0.5\n3,0.5\n")
     assert (next(iter(table.units.values())), table.data.iloc[0, 0]) == (unit, value)
+
+
+@pytest.mark.parametrize(
+    ("header", "units"),
+    [
+        (
+            "Model,MSO54\nVertical Units,V,,Vertical Units,A\nLabels,,\nTIME,CH1,CH2",
+            {"CH1": "V", "CH2": "A"},
+        ),
+        (
+            "Model,DPO2002B\nVertical Units,A,\nTIME,CH1,CH1 Peak Detect",
+            {"CH1": "A", "CH1 Peak Detect": "A"},
+        ),
+        ("Model,MDO3014\nVertical Units,VV,V\nTIME,CH1,D0", {"CH1 (VV)": "", "D0": ""}),
+        (
+            "Record Length,Analog:2\nVertical Units,V,A,\nSource,C1,C2\nSecond,Value,Value",
+            {"C1": "V", "C2": "A"},
+        ),
+        (
+            "Record Length,Analog:2\nVertical Scale,1.0,2.0\nSecond,Volt,Volt",
+            {"Volt": "V", "Volt 2": "V"},
+        ),
+        ("X,D0,D1,Start,Increment\nSequence,,,0,1e-3", {"D0": "", "D1": ""}),
+        ("Time,Vg,Id\ns,V,mA/um", {"Vg": "V", "Id (mA/um)": ""}),
+        ("Time,Out,Id\nms,V,nA\nelapsed,buffered,drain", {"Out": "V", "Id": "A"}),
+        ("t (s),Out (V),Id (nA)\nnan,nan,nan", {"Out": "V", "Id": "A"}),
+        ("in s,C1 in V,C2 in A", {"C1": "V", "C2": "A"}),
+        ("[s],CH1[V],CH2[A]", {"CH1": "V", "CH2": "A"}),
+        ("DMM-1 Time (s),a,b", {"a": "", "b": ""}),
+    ],
+)
+def test_each_column_gets_the_unit_that_the_file_states(read, header, units):
+    table = read(f"{header}\n0,0.5,1.5\n1,2.5,3.5\n")
+    assert (table.units, table.guessed_units) == ({"time": "s", **units}, ())
+
+
+def test_a_column_of_words_is_left_out(read):
+    rows = "".join(f"{n}.5,2e-9,auto\n" for n in range(6))
+    for header in ("", "Voltage (V),Current (A),Current range\n"):
+        table = read(header + rows)
+        assert table.data.shape == (6, 2)
+        assert "text in column 3" in table.notes[0]
+
+
+def test_a_second_time_axis_is_pointed_out(read):
+    table = read("Time [s],Analog,Time [s],Digital\n0,0.5,0,1\n1,0.5,7,0\n")
+    assert table.column("time 2").tolist() == [0, 7]
+    assert "--set time='time 2'" in table.notes[0]
 
 
 def test_cp1252(read):
@@ -88,6 +140,9 @@ def test_blocks(read, samples):
     assert table.block(2).column("VD").tolist() == [1.8] * 12
     segments = read(samples["lecroy"].replace("1,SegmentSize,12", "3,SegmentSize,4"))
     assert segments.block(3).column("Ampl")[0] == 2.125
+    record = samples["keysight-easyexpert"]
+    sweeps = read(record + record.replace("12, 12", "4, 4").replace("2, 1, 1", "2, 3, 3"))
+    assert sweeps.data.groupby("block").size().tolist() == [12, 4, 4, 4]
     with pytest.raises(Refused, match="no block 3"):
         table.block(3)
 
@@ -174,6 +229,7 @@ def test_bad_files_get_one_line(read, content, message):
         ("tektronix-tds", 32),
         ("keithley-buffer", 20),
         ("iccap-mdm", 12),
+        ("keysight-easyexpert", 10),
         ("table rows", 12),
     ],
 )
