@@ -97,8 +97,10 @@ def fit_subthreshold(
     if decades < LEAST_DECADES or y[last] < 3 * abs(offset):
         if y.min() > 0:  # Taking the offset off may have stretched it.
             decades = min(decades, math.log10(y.max() / y.min()))
+        # Rounding must not show a shortfall as enough.
+        shown = min(decades, LEAST_DECADES - 0.1) if decades < LEAST_DECADES else decades
         problem = (
-            f"too few decades of exponential current stand above the floor ({decades:.1f}; "
+            f"too few decades of exponential current stand above the floor ({shown:.1f}; "
             f"{LEAST_DECADES} are needed). Measure smaller currents, or with less noise."
         )
     elif last - first < 3:

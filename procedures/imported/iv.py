@@ -1,3 +1,4 @@
+import re
 from dataclasses import replace
 from typing import TYPE_CHECKING, Annotated
 
@@ -39,6 +40,12 @@ class ImportedIv(FileAnalysis):
             if name.lower() == "vs" and np.ptp(levels) == 0 and levels[0]:
                 where = f"the source is at {format_quantity(levels[0], 'V')}, as {name!r} is"
                 choice.guess("source", float(levels[0]), where)
+        stated = choice.table.metadata.get("TEMP", "").strip()
+        if choice.table.format == "iccap-mdm" and re.fullmatch(r"-?\d{1,3}(?:\.\d*)?", stated):
+            kelvin = round(float(stated) + 273.15, 6)
+            choice.guess(
+                "temperature", kelvin, f"the chip was at {kelvin:g} K, as TEMP is {stated}"
+            )
 
     def analyze(self, data: StepData) -> Outcome:
         fit = self._fit(data)

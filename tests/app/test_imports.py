@@ -124,6 +124,16 @@ def test_named_columns_are_no_guess(unplotted):
     assert "guess" not in run.steps[0].figure().axes[0].get_ylabel()
 
 
+def test_kappa_is_taken_at_the_temperature_that_the_file_states(unplotted):
+    hot = 1e-6 * np.logaddexp(0, 0.7 * (GATE - 0.7) / (0.051704 * 398.15 / 300)) ** 2
+    rows = "".join(f"{gate} {current:.4e}\n" for gate, current in zip(GATE, hot, strict=True))
+    header = 'BEGIN_HEADER\nICCAP_VALUES\nTEMP " 125.000 "\nEND_HEADER\n'
+    Path("hot.mdm").write_text(f"{header}BEGIN_DB\n#vg id\n{rows}END_DB\n", encoding="utf-8")
+    run = analyze_file("hot.mdm", "iv")
+    assert values(run.steps[0])["kappa"] == pytest.approx(0.7, rel=0.01)
+    assert any("398.15 K" in event for event in run.summary()["events"])
+
+
 def test_a_bench_does_not_run_a_file_analysis(simulate):
     with pytest.raises(Refused, match="imported"):
         simulate("mosfet").run(ImportedIv())
