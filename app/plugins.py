@@ -1,5 +1,6 @@
 """A lab's own chips, procedures, models and drivers, from files or installed packages."""
 
+import inspect
 from collections.abc import Iterable
 from contextlib import suppress
 from functools import cache
@@ -61,6 +62,10 @@ def _register(module: ModuleType, place: str) -> None:
         for kind, registry in _REGISTRIES.items():
             if (is_class and issubclass(item, kind)) or (kind is Chip and isinstance(item, Chip)):
                 shipped = _SHIPPED[kind] | (shipped_as_toml() if kind is Chip else {})
-                if shipped.get(item.name, item) is not item:
-                    raise Refused(f"{place}: synbench has its own {item.name!r}. Rename yours.")
-                registry[item.name] = item
+                name = item.name.lower()  # As chip and bench files are read.
+                if shipped.get(name, item) is not item:
+                    raise Refused(f"{place}: synbench has its own {name!r}. Rename yours.")
+                if inspect.isabstract(item):
+                    missing = ", ".join(sorted(item.__abstractmethods__))
+                    raise Refused(f"{place}: {item.__name__} has no {missing}. Define it.")
+                registry[name] = item

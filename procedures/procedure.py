@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any, ClassVar, Literal
+from typing import TYPE_CHECKING, Any, ClassVar, Literal, get_args
 
 from pydantic import BaseModel, ConfigDict, ValidationError
 
@@ -28,6 +28,14 @@ class Outcome:
     tables: Mapping[str, Mapping[str, Floats]] = field(default_factory=dict)
     """Derived columns, saved as NAME.csv beside the points."""
 
+    def __post_init__(self) -> None:
+        """Here the traceback shows its author's line, and a misspelt "fail" cannot pass."""
+        if self.status not in get_args(Verdict):
+            raise ValueError(f"a status is one of {get_args(Verdict)}, not {self.status!r:.60}")
+        for name, result in self.results.items():
+            if not isinstance(result, Estimate):
+                raise TypeError(f"the result {name} is not an Estimate(value, low, high, unit)")
+
 
 class Procedure(BaseModel, ABC):
     """Its fields are its settings. The first line of its docstring describes it to users."""
@@ -48,6 +56,18 @@ class Procedure(BaseModel, ABC):
     on_resume: ClassVar[Literal["restart", "continue", "ask"]] = "restart"
     """After an interruption: start over; skip the `log.count` points that are there; or do
     nothing unless the user says so, because the step wears the die."""
+
+    @classmethod
+    def __pydantic_init_subclass__(cls, **options: Any) -> None:
+        """Files and the command line are read in lower case, so only such names can be found."""
+        for key in cls.model_fields:
+            if key in Procedure.__class_vars__:
+                raise TypeError(f"{key} is not a setting. Write {key} = ..., with no annotation.")
+            if key != key.lower():
+                raise TypeError(f"a setting's name is in lower case. Write {key.lower()}.")
+        for key in vars(cls).keys() & {"name", "chip"}:
+            if isinstance(text := getattr(cls, key), str):
+                setattr(cls, key, text.lower())
 
     def __init__(self, **settings: Any) -> None:
         for key in settings:

@@ -1,4 +1,5 @@
 import os
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -6,6 +7,7 @@ from pathlib import Path
 import pytest
 
 import synbench
+from synbench import plugins
 
 PLUGIN = '''
 from synbench import Procedure
@@ -93,6 +95,9 @@ def test_a_file_s_driver_powers_a_pin_and_has_a_stand_in_when_dry(served):
         ("x = 1\nx / 0\n", r"mine\.py, line 2 cannot be loaded: ZeroDivisionError"),
         ("def (", "SyntaxError"),
         (PLUGIN.replace('"hello"', '"fg-erase"'), "synbench has its own 'fg-erase'"),
+        (PLUGIN.replace("def acquire", "def aquire"), "Hello has no acquire"),
+        (PLUGIN.replace('name = "hello"', 'name: str = "hello"'), "line 6 .* no annotation"),
+        (PLUGIN.replace("    columns", "    Vdd: float = 1\n    columns"), "Write vdd"),
     ],
 )
 def test_a_broken_plugin_gets_one_line(source, message):
@@ -100,3 +105,35 @@ def test_a_broken_plugin_gets_one_line(source, message):
     Path("own.toml").write_text(BENCH % "GPIB0::1::INSTR")
     with pytest.raises(synbench.Refused, match=message):
         synbench.open_bench("own.toml", dry_run=True)
+
+
+@pytest.fixture
+def forgetful():
+    """What a test registers is gone after it."""
+    kept = [(registry, dict(registry)) for registry in plugins._REGISTRIES.values()]
+    yield
+    for registry, before in kept:
+        registry.clear()
+        registry.update(before)
+
+
+def test_the_manual_s_model_and_driver_work_under_names_with_capitals(forgetful, served):
+    page = (Path(__file__).parents[2] / "docs" / "own-chip.md").read_text("utf-8")
+    source = "\n".join([*re.findall(r"```python\n(.*?)```", page, re.DOTALL), PLUGIN])
+    source = source.replace('name = "hello"', 'name, chip = "Hello", "cell"')
+    Path("mine.py").write_text(source.replace('"cell"', '"Cell"').replace("my-supply", "Mine"))
+    text = BENCH.replace("one-pin", "Cell").replace("tiny", "Mine") % served.resources["rails"]
+    Path("own.toml").write_text(text)
+    with synbench.open_bench("own.toml", dry_run=True, report=False) as bench:
+        assert bench.run(plugins.PROCEDURES["hello"]()).status == "pass"
+        assert bench.pins["vdd"].read_current().value == 1e-5
+    with synbench.open_bench("own.toml", report=False):
+        assert served.rack.truth()["pins"]["vdd"] == pytest.approx(1, abs=0.01)
+    assert served.rack.truth()["pins"]["vdd"] == 0
+
+
+def test_a_misspelt_verdict_is_not_a_pass():
+    with pytest.raises(ValueError, match="not 'failed'"):
+        synbench.Outcome("failed")
+    with pytest.raises(TypeError, match="trip is not an Estimate"):
+        synbench.Outcome("pass", {"trip": 1.6})
