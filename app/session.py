@@ -12,12 +12,13 @@ from typing import Any, Self
 
 from synbench.bench.bench import Levels
 from synbench.bench.interrupts import signals_raise, signals_wait
+from synbench.bench.make_pin import learn_adapters
 from synbench.core.errors import BenchFault, Refused, SynbenchError
 from synbench.custody import Custody
 from synbench.notebook import after_cells
 from synbench.procedures.procedure import Procedure
 from synbench.provenance import new_record
-from synbench.records.manifest import RunRecord
+from synbench.records.manifest import RunRecord, StepRecord
 from synbench.records.run_folder import RunFolder, check_unused, claim_folder
 from synbench.records.step import StepLog
 from synbench.runs import Run, Step
@@ -57,12 +58,14 @@ class Session:
         self._closed = False
         self._hooks = ExitStack()
         self.pins = self._bench.pins
-        records = [each.checked(self._bench, n) for n, each in enumerate(requests, 1)]
+        records = self._checked(requests)
         self._custody = None if target.options else Custody(self._bench, target.wiring.visa)
         try:
             preflight()
             self._connection.traffic.start -= self._bench.clock.now()
             record = new_record(target, self._identify())
+            if learn_adapters(self.pins.values()):
+                records = self._checked(requests)
             record.steps, record.unread = records, self._bench.unread()
             with self._bench.on_paper():
                 record.pins = self._bench.levels
@@ -164,14 +167,17 @@ class Session:
     def _run_now(self, requests: Sequence[Request]) -> list[Step]:
         if not self._bench.is_powered:
             raise Refused("the bench is not powered. Open it again with open_bench().")
-        first = len(self._run.steps) + 1
-        records = [each.checked(self._bench, n) for n, each in enumerate(requests, first)]
+        records = self._checked(requests, len(self._run.steps) + 1)
         steps = [Step(self._stored, r, q.procedure) for q, r in zip(requests, records, strict=True)]
         self._stored.record.steps += records
         self._run.steps += steps
         for step in steps:
             self._execute(step)
         return steps
+
+    def _checked(self, requests: Sequence[Request], first: int = 1) -> list[StepRecord]:
+        self._bench.doses.drop_plans()
+        return [each.checked(self._bench, n) for n, each in enumerate(requests, first)]
 
     def _identify(self) -> dict[str, str]:
         try:

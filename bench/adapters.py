@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, replace
 from typing import TypeVar
 
 from synbench.bench.sources import Meter, Source, Switch, Terminal
@@ -63,11 +63,24 @@ class AdaptedChannel:
             self._setting,
             reads_back=lambda: self._adapter().get is not None,
         )
+        sources, other = {unit: source}, OTHER_UNIT[unit]
         meters = {
             unit: Meter(lambda span: UNBOUNDED, self._get),
-            OTHER_UNIT[unit]: Meter(lambda span: UNBOUNDED, self._read),
+            other: Meter(lambda span: UNBOUNDED, self._read),
         }
-        return Terminal({unit: source}, meters)
+
+        def learn() -> None:
+            adapter = self._adapter()
+            if other in meters:
+                reach = replace(UNBOUNDED, accuracy=Accuracy(*adapter.read_accuracy))
+                meters[other] = Meter(lambda span: reach, self._read)
+            if adapter.set is None:
+                sources.pop(unit, None)
+            for key, function in ((unit, adapter.get), (other, adapter.read)):
+                if function is None:
+                    meters.pop(key, None)
+
+        return Terminal(sources, meters, learn)
 
     def _start(self, setup: SourceSetup) -> None:
         self._set(0.0)

@@ -49,6 +49,16 @@ def reads_load(pin: Pin) -> bool:
     return isinstance(pin, LevelPin) and pin._direct and OTHER_UNIT[pin.spec.unit] in pin._meters
 
 
+def flags_overload(pin: Pin) -> bool:
+    """A driver tells when it is at its limit. An adapter just reads whatever that limit is."""
+    return isinstance(pin, LevelPin) and pin._source.switch.commands is not None
+
+
+def most_load(pin: Pin) -> float:
+    assert isinstance(pin, LevelPin)
+    return pin._setup.compliance
+
+
 def load_doubt(pin: Pin, value: float) -> float:
     """The data sheet's error in such a reading, whatever share of it intervals allow for."""
     assert isinstance(pin, LevelPin)

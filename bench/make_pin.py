@@ -1,5 +1,7 @@
 """Which kind of pin a chip's pin becomes, given what it is wired to."""
 
+from collections.abc import Iterable
+
 from synbench.bench.instrument_set import InstrumentSet
 from synbench.bench.level_pin import LevelPin
 from synbench.bench.pin import Panel, Pin
@@ -37,6 +39,20 @@ def make_pin(spec: PinSpec, wiring: Wiring, panel: Panel, instruments: Instrumen
         if entry.driver == MANUAL:
             return ManualPin(spec, wire, panel, terminal)
         return (MeterPin if spec.kind == "output" else LevelPin)(spec, wire, panel, trust, terminal)
+
+
+def learn_adapters(pins: Iterable[Pin]) -> bool:
+    """Once connected, hold pins to the functions that their adapters have. Whether any has one."""
+    found = False
+    for pin in pins:
+        if isinstance(pin, LevelPin | MeterPin) and pin._terminal.learn:
+            found = True
+            pin._terminal.learn()
+            if isinstance(pin, LevelPin) and not pin._terminal.sources:
+                pin._cannot("is driven, but its adapter has no set. Add it")
+            if isinstance(pin, MeterPin) and pin._wire.instrument_unit not in pin._terminal.meters:
+                pin._cannot("is an output, but its adapter has no get. Give its reading as get")
+    return found
 
 
 def _probe(channel: Channel, instruments: InstrumentSet) -> Probe:

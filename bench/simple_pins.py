@@ -77,7 +77,7 @@ class MeterPin(Pin):
         self, spec: PinSpec, wire: PinWiring, panel: Panel, trust: float, terminal: Terminal
     ) -> None:
         super().__init__(spec, wire, panel, trust)
-        self._meter = terminal.meters.get(wire.instrument_unit)
+        self._terminal, self._meter = terminal, terminal.meters.get(wire.instrument_unit)
         self._zero = terminal.sources.get(OTHER_UNIT[wire.instrument_unit])
         own = terminal.sources.get(wire.instrument_unit)
         if self._meter is None or (own and own.switch.commands and not self._zero):

@@ -49,6 +49,8 @@ class Terminal:
 
     sources: dict[str, Source]
     meters: dict[str, Meter]
+    learn: Callable[[], None] | None = None
+    """Once connected, corrects those two in place. An adapter is not known before."""
 
 
 def terminal_of(c: object) -> Terminal:

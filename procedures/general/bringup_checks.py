@@ -170,7 +170,7 @@ class Checks:
     def _is_modest(self, stage: Stage, pin: Pin, value: float) -> bool:
         if stage == "empty":
             return abs(value) <= self._leakage + continuity.load_doubt(pin, value)
-        least, most = pin.spec.expect or (-math.inf, math.inf)
+        least, most = pin.spec.expect or (-continuity.most_load(pin), continuity.most_load(pin))
         slack = self._slack(pin, value)
         return min(least, 0) - slack <= value <= max(most, 0) + slack
 
@@ -203,5 +203,6 @@ def _overload(
 def pins_with_no_short_test(bench: Bench) -> Iterator[str]:
     for name, pin in bench.pins.items():
         is_loaded = continuity.reads_load(pin) and pin.spec.unit == "V"
-        if not (is_loaded or continuity.can_test_diode(bench, name)):
+        would_show = pin.spec.expect or continuity.flags_overload(pin)
+        if not ((is_loaded and would_show) or continuity.can_test_diode(bench, name)):
             yield name

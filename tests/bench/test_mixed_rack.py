@@ -176,3 +176,69 @@ def test_a_mistake_in_the_description_is_refused(change, message):
     write_bench("GPIB0::1::INSTR", "port", change)
     with pytest.raises(synbench.Refused, match=message):
         synbench.open_bench("bench.toml", dry_run=True)
+
+
+ADAPTED = """
+format = 1
+chip = { name = "adapted", pins.vdd = { max = "5 V", nominal = "1 V"%s } }
+instruments.box = { driver = "python", factory = "lab.py:box" }
+pins.vdd = "box:1"
+"""
+BOX = """
+from synbench import Adapter
+def box():
+    return Adapter(%s)
+def put(volts):
+    open("powered", "w").close()
+"""
+
+
+@pytest.fixture
+def adapted(cli, monkeypatch):
+    """Runs a command on a real bench of one adapter. Needs no watchdog, which cannot reach it."""
+    monkeypatch.setattr("synbench.custody.Custody.watch", lambda *given: None)
+    monkeypatch.setattr(synbench.Run, "_publish", lambda run: None)
+
+    def run(functions, command, pin=""):
+        Path("lab.py").write_text(BOX % functions)
+        Path("bench.toml").write_text(ADAPTED % pin)
+        return cli(*command.split(), "--bench", "bench.toml", "--json")
+
+    return run
+
+
+@pytest.mark.parametrize(
+    ("functions", "pin", "message"),
+    [
+        ("set=put", "", "nothing that reads its current"),
+        ("read=float", "", "has no set"),
+        ("read=float", ', kind = "output"', "has no get"),
+    ],
+)
+def test_what_an_adapter_lacks_is_refused_with_nothing_powered(adapted, functions, pin, message):
+    step = "prompt --set text=x" if pin else "sweep --set pin=vdd --set levels=1V --set read=vdd"
+    done = adapted(functions, f"run {step} --no-rehearsal", pin)
+    assert done.returncode == 2
+    assert message in done.json["message"]
+    assert not Path("powered").exists()
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize(
+    ("functions", "pin", "status", "message"),
+    [
+        ("set=put", "", "pass", "a short on vdd"),
+        ("set=put, read=lambda: 1e-4", "", "pass", "a short on vdd"),
+        ("set=put, read=lambda: 0.02", "", "fail", "vdd takes more current"),
+        (
+            "set=put, read=lambda: -1e-9, read_accuracy=(0, 2e-9)",
+            ", expect = [0, 1e-4]",
+            "pass",
+            "bond on vdd.",
+        ),
+    ],
+)
+def test_bringup_makes_do_with_what_an_adapter_reads(adapted, functions, pin, status, message):
+    (step,) = adapted(functions, "bringup --set empty_socket=false", pin).json["steps"]
+    assert step["status"] == status
+    assert message in step["message"]
