@@ -146,7 +146,12 @@ class Target:
         from synbench.sim_backends.rack import Rack
 
         assert self.options is not None
-        return Rack(self.wiring, clock, self.options)
+        rack = Rack(self.wiring, clock, self.options)
+        model = rack.board.model
+        if self.chip.rails and model.supply not in self.chip.pins:
+            # Fixed pins, diodes and latch-ups go by the supply, which need not be called vdd.
+            model.supply = self.chip.rails[0]  # type: ignore[misc]
+        return rack
 
 
 def load_plugins(record: RunRecord) -> None:

@@ -139,3 +139,22 @@ def test_refusals(cli, words, refusal):
 def test_an_ordinary_power_up_stops_at_a_short(simulate):
     with pytest.raises(BenchFault, match=r"vr .* compliance"):
         simulate(short="vr")
+
+
+def test_the_supply_may_have_any_name(bringup):
+    Path("bench.toml").write_text(
+        """
+        format = 1
+        instruments.psu = { driver = "keysight-e36312a", resource = "GPIB0::1::INSTR" }
+        pins = { vcc = "psu:1", vb = { fixed = "1 V" } }
+        [chip]
+        name = "other"
+        rails = ["vcc"]
+        pins = { vcc = { max = "5 V", nominal = "3 V" }, vb = { max = "vcc" } }
+        """
+    )
+    assert (
+        "vcc latches" in bringup("bench.toml", "--dry-run", "--sim", "latchup=vcc").step["message"]
+    )
+    with synbench.open_bench("bench.toml", dry_run=True, report=False) as bench:
+        assert bench.truth["pins"]["vb"] == 1
