@@ -13,7 +13,7 @@ def ask(text: str) -> None:
         input()
     except (EOFError, OSError, NotImplementedError):
         raise BenchFault(
-            f"nobody answered {text!r}. Run this in a terminal or a notebook."
+            f"nobody answered {text!r}. Run this in a terminal or a notebook; give pytest -s."
         ) from None
 
 

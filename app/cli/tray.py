@@ -100,7 +100,8 @@ def _die_names(given: str) -> list[str]:
         names = [text_of(name) for name in given.strip().rstrip(",").split(",")]
     if not all(names) or len(names) > _MOST_DIES:
         raise Refused(f"--dies takes 1 to {_MOST_DIES} names, none empty. Write it like A,B,C.")
-    if twice := next((name for name in names if names.count(name) > 1), None):
+    folded = [name.casefold() for name in names]  # Case does not count in a die's record.
+    if twice := next((name for name in names if folded.count(name.casefold()) > 1), None):
         raise Refused(f"--dies has {twice[:80]!r} twice. Give each die a name of its own.")
     return names
 

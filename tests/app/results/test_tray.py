@@ -71,7 +71,7 @@ def test_an_output_that_stays_on_or_an_interrupt_ends_it(tray, words, code):
     assert list(pd.read_csv("t/dies.csv").status) == ["aborted"]
 
 
-@pytest.mark.parametrize("words", [("A,A",), ("A,,B",), ("A,B\x1b",), ("A,B", "--pin", "vb=9V")])
+@pytest.mark.parametrize("words", [("A,a",), ("A,,B",), ("A,B\x1b",), ("A,B", "--pin", "vb=9V")])
 def test_a_refused_tray_leaves_nothing(tray, words):
     assert tray("gauge", "--dies", *words).returncode == 2
     assert not Path("t").exists()
