@@ -14,6 +14,7 @@ SHIPPED = "plan:"
 
 _KEYS = ("format", "chip", "steps")
 _TABLES = ("settings", "pins", "repeat", "limits")
+_STEP_KEYS = ("procedure", "prompt", *_TABLES)
 
 
 @dataclass(frozen=True)
@@ -66,7 +67,14 @@ def read_plan(path: Path, chip: str) -> list[PlannedStep]:
 
 def parse_step(entry: object, place: str) -> PlannedStep:
     with located(place):
-        table = table_of(entry, ("procedure", "prompt", *_TABLES))
+        table = table_of(entry)
+        for key, value in table.items():
+            if "procedure" in table and key not in _STEP_KEYS and not isinstance(value, Mapping):
+                raise Refused(
+                    f"unknown key {key!r:.60}. A setting goes in settings = {{ NAME = VALUE }}, "
+                    "and a pin's level in pins = { NAME = VALUE }."
+                )
+        table = table_of(table, _STEP_KEYS)
         if ("procedure" in table) == ("prompt" in table):
             raise Refused('a step has either procedure = "NAME" or prompt = "TEXT". Give one.')
         tables = {}

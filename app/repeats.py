@@ -10,6 +10,7 @@ from synbench.bench.toml_files import located
 from synbench.chips.chip import Chip
 from synbench.core.errors import Refused, unknown
 from synbench.core.quantities import parse_quantities
+from synbench.procedures.drives import Drives
 from synbench.procedures.procedure import Procedure
 from synbench.procedures.settings import Setting
 
@@ -33,6 +34,11 @@ def varied_over(over: Mapping[str, object], kind: type[Procedure], chip: Chip) -
         name, is_pin = resolve_key(key, kind, chip)
         if name in (each.name for each in varied):
             raise Refused(f"{name} is given twice. Remove one.")
+        if is_pin and (settings := _settings_that_drive(name, kind)):
+            raise Refused(
+                f"{kind.name} sets {name} by itself. Repeat over its setting "
+                f"{' or '.join(settings)} instead."
+            )
         with located(name):
             varied.append(_of_pin(name, given, chip) if is_pin else _of_setting(name, given, kind))
     if (count := math.prod(len(each.values) for each in varied)) > MOST_STEPS:
@@ -59,6 +65,10 @@ def resolve_key(key: str, kind: type[Procedure], chip: Chip) -> tuple[str, bool]
     if len(found) > 1:
         raise Refused(f"{name} is both a pin and a setting. Write pins.{name} or settings.{name}.")
     return name, found == ["pins"]
+
+
+def _settings_that_drive(pin: str, kind: type[Procedure]) -> list[str]:
+    return [key for key, field in kind.model_fields.items() if Drives(pin) in field.metadata]
 
 
 def _of_pin(name: str, given: object, chip: Chip) -> Varied:

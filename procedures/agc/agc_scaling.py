@@ -6,6 +6,7 @@ from synbench.analysis.ramps import Scaling, fit_scaling
 from synbench.bench.bench import Bench
 from synbench.procedures.agc import loop
 from synbench.procedures.drawing import label
+from synbench.procedures.drives import Drives
 from synbench.procedures.procedure import Outcome, Procedure
 from synbench.procedures.settings import Setting
 from synbench.records.step import StepData, StepLog
@@ -24,7 +25,9 @@ class AgcScaling(Procedure):
     columns = {"time": "s", "isyn": "A", "probed": "A", "ratio": ""}
     results = {"ratio": "", "ratio_change": ""}
 
-    level: Annotated[float, Setting("A", "input current between probes", low=1e-12)] = 4.5e-9
+    level: Annotated[
+        float, Setting("A", "input current between probes", low=1e-12), Drives("iin")
+    ] = 4.5e-9
     factor: Annotated[float, Setting("", "what a probe multiplies the input by", 1.1, 10)] = 2.0
     probes: Annotated[int, Setting("", "how many", 6, 1000)] = 20
     duration: Annotated[float, Setting("s", "time from the first probe to the last", 1, 1e5)] = 300

@@ -12,6 +12,7 @@ from pydantic import model_validator
 from synbench.bench.bench import Bench
 from synbench.core.errors import Refused
 from synbench.core.readings import Accuracy, Reading
+from synbench.procedures.drives import Drives
 from synbench.procedures.procedure import Outcome, Procedure
 from synbench.procedures.settings import Setting
 from synbench.records.step import StepData, StepLog
@@ -48,8 +49,8 @@ class SteppedProcedure(Procedure):
 
     chip: ClassVar[str | None] = CHIP
 
-    low: Annotated[float, Setting("A", "lower input current", low=1e-12)] = 0.9e-9
-    high: Annotated[float, Setting("A", "higher input current")] = 4.5e-9
+    low: Annotated[float, Setting("A", "lower input current", low=1e-12), Drives("iin")] = 0.9e-9
+    high: Annotated[float, Setting("A", "higher input current"), Drives("iin")] = 4.5e-9
 
     @model_validator(mode="after")
     def _steps_up(self) -> Self:

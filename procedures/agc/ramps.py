@@ -10,6 +10,7 @@ from synbench.core.arrays import Floats
 from synbench.core.estimate import Estimate
 from synbench.procedures.agc import loop
 from synbench.procedures.drawing import label
+from synbench.procedures.drives import Drives
 from synbench.procedures.procedure import Outcome, Procedure
 from synbench.procedures.settings import Setting
 from synbench.records.step import StepData, StepLog
@@ -31,7 +32,9 @@ class RampProcedure(Procedure):
     remark: ClassVar[str]
     """What the results rest on."""
 
-    level: Annotated[float, Setting("A", "input current during the ramps", low=1e-12)] = 4.5e-9
+    level: Annotated[
+        float, Setting("A", "input current during the ramps", low=1e-12), Drives("iin")
+    ] = 4.5e-9
     watch: Annotated[float, Setting("s", "longest time on each ramp", 6, 1e5)] = 45.0
 
     def from_rate(self, phase: str, rate: Estimate) -> tuple[str, Estimate]:

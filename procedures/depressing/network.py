@@ -12,6 +12,7 @@ from synbench.core.errors import BenchFault
 from synbench.core.quantities import format_quantity
 from synbench.core.trains import Burst
 from synbench.procedures.depressing.synapses import CHIP, WIDTH
+from synbench.procedures.drives import Drives
 from synbench.procedures.metering import meter_train, whole_periods
 from synbench.procedures.procedure import Outcome, Procedure
 from synbench.procedures.settings import Setting
@@ -46,7 +47,7 @@ class NetworkProcedure(Procedure):
         "gain_error": "",
     }
 
-    bias: Annotated[float, Setting("V", "level of vbias", 0)] = 0.19622
+    bias: Annotated[float, Setting("V", "level of vbias", 0), Drives("vbias")] = 0.19622
     settle: Annotated[float, Setting("s", "wait for the soma to settle, or to rest", 0, 10)] = 0.04
 
     def check_rates(self, bench: Bench, rates: list[float]) -> None:

@@ -10,6 +10,7 @@ from synbench.bench.bench import Bench
 from synbench.core.arrays import Floats
 from synbench.core.trains import Burst
 from synbench.procedures.captures import Shot, Watch
+from synbench.procedures.drives import Drives
 from synbench.procedures.procedure import Outcome, Procedure
 from synbench.procedures.settings import Setting
 from synbench.records.step import StepLog
@@ -40,7 +41,7 @@ class SynapseProcedure(Procedure):
 class DepressingProcedure(SynapseProcedure):
     """The depressing synapse answers with a spike far shorter than the pulse."""
 
-    height: Annotated[float, Setting("A", "of the input pulses", 1e-12)] = 100e-9
+    height: Annotated[float, Setting("A", "of the input pulses", 1e-12), Drives("iin")] = 100e-9
     interval: Annotated[float, Setting("s", "between samples", 1e-10, WIDTH / 100)] = 3e-9
     rest: Annotated[float, Setting("s", "wait for the synapse to recover", 0)] = 1.0
 

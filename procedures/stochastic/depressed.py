@@ -5,6 +5,7 @@ from typing import Annotated, ClassVar
 
 from synbench.bench.bench import Bench
 from synbench.core.trains import Train
+from synbench.procedures.drives import Drives
 from synbench.procedures.procedure import Outcome, Procedure
 from synbench.procedures.settings import Setting
 from synbench.procedures.stochastic import spike_counting
@@ -19,7 +20,9 @@ MISFIT = (
     "and for a drifting offset with tuning-curve."
 )
 
-Drive = Annotated[float, Setting("V", "voff, from the measured offset if there is one")]
+Drive = Annotated[
+    float, Setting("V", "voff, from the measured offset if there is one"), Drives("voff")
+]
 Rest = Annotated[float, Setting("s", "pause in which the depression dies away", 0, 1000)]
 
 _BALANCE_SPIKES = 400
@@ -64,10 +67,12 @@ class DepressedProcedure(Procedure):
     def analyze(self, data: StepData) -> Outcome:
         if not _is_stuck(balance := data.facts["balance"]):
             return self.interpret(data)
+        # An erase wears the die, and a miswired bench looks the same.
+        doubt = "" if balance else "; if they have run, check ibias, pre and the probe on tran"
         return Outcome(
             "fail",
             message=f"the die is stuck: with depression off, {balance:.0%} of spikes pass where "
-            "about half should. Run fg-erase and fg-program first.",
+            f"about half should. Run fg-erase and fg-program first{doubt}.",
         )
 
 

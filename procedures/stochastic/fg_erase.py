@@ -3,6 +3,7 @@ from typing import TYPE_CHECKING, Annotated
 from synbench.bench.bench import Bench
 from synbench.core.quantities import format_quantity
 from synbench.procedures.drawing import label
+from synbench.procedures.drives import Drives
 from synbench.procedures.procedure import Outcome, Procedure
 from synbench.procedures.settings import Setting
 from synbench.procedures.stochastic.spike_counting import CHIP
@@ -21,7 +22,9 @@ class FgErase(Procedure):
     outdates = ("offset",)
     on_resume = "ask"
 
-    voltage: Annotated[float, Setting("V", "height of the pulse on vtun", low=0)] = 14.5
+    voltage: Annotated[
+        float, Setting("V", "height of the pulse on vtun", low=0), Drives("vtun")
+    ] = 14.5
     duration: Annotated[float, Setting("s", "length of the pulse")] = 10.0
 
     def check(self, bench: Bench) -> None:

@@ -63,6 +63,7 @@ def test_a_missed_limit_goes_on_and_a_failed_step_stops(measure, plan):
         ("limits.level = {}", "is not a limit"),
         ("limits.level.max = nan", "not a finite number"),
         ("settings.gane = 2", "unknown setting 'gane'. Did you mean 'gain'?"),
+        ("gain = 2", "unknown key 'gain'. A setting goes in settings"),
         ("pins.vbb = 1", "unknown pin 'vbb'"),
         ('pins.vb = "9 V"', "step 1: gauge: "),
         ('repeat.vb = ["1 V", "9 V"]', "step 1: gauge: "),
@@ -142,6 +143,21 @@ def _check(word, chip):
 @pytest.mark.parametrize("chip", shipped_plans())
 def test_each_shipped_plan_suits_its_bench(chip):
     assert _check(f"plan:{chip}", chip)
+
+
+@pytest.mark.parametrize(
+    ("chip", "procedure", "pin", "setting"),
+    [
+        ("stochastic-synapse", "std-sweep", "voff", "drive"),
+        ("agc", "agc-settling", "iin", "low or high"),
+        ("depressing-synapse", "network-table", "vbias", "bias"),
+    ],
+)
+def test_a_repeat_over_a_pin_that_the_step_overrides_is_refused(
+    plan, chip, procedure, pin, setting
+):
+    with pytest.raises(synbench.Refused, match=f"Repeat over its setting {setting} instead"):
+        _check(str(plan(f"repeat.{pin} = [0, 1e-9]", procedure)), chip)
 
 
 def test_an_unknown_shipped_plan(measure):
