@@ -1,3 +1,4 @@
+import math
 from dataclasses import replace
 from typing import TYPE_CHECKING, Annotated
 
@@ -59,7 +60,7 @@ class AgcSettling(loop.SteppedProcedure):
             f"lock_{phase}": allow_for_step(lock.time, self.low, self.high, source)
             for phase, lock in locks.items()
         }
-        if "up" in locks:
+        if "up" in locks and data.levels["iref"] > 0:
             meter, reference = (loop.accuracy_of(data, pin) for pin in ("isyn", "iref"))
             level = locks["up"].level
             results["recovery"] = measured_ratio(level, meter, data.levels["iref"], reference)
@@ -75,7 +76,9 @@ class AgcSettling(loop.SteppedProcedure):
             if lock := outcome.results.get(f"lock_{phase}"):
                 first = data.points[data.points["phase"] == phase].iloc[0]
                 step = first["time"] - first["since_step"]
-                axes.axvspan(step + lock.low, step + lock.high, ymax=0.7, color=colour, alpha=0.2)
+                # A step within the source's error has no upper end.
+                latest = step + lock.high if math.isfinite(lock.high) else data.column("time")[-1]
+                axes.axvspan(step + lock.low, latest, ymax=0.7, color=colour, alpha=0.2)
                 text = f"lock after step {phase}: {lock}"
                 axes.axvline(step + lock.value, ymax=0.7, color=colour, label=text)
         axes.set_ylim(0, 1.3 * axes.get_ylim()[1])

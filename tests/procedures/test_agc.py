@@ -35,6 +35,18 @@ def test_settling_gives_the_reference_times_and_returns_to_iref(ideal):
     assert np.interp(300, up["since_step"], up["isyn"]) * 1e9 == pytest.approx(2.096, rel=0.003)
 
 
+def test_a_loop_that_locks_on_the_offset_of_iref_has_no_recovery(simulate):
+    step = simulate("agc", pins={"iref": 0}, conductance="50 fS").run(AgcSettling())
+    assert (step.status, tuple(step.results)) == ("pass", LOCKS)
+
+
+def test_a_lock_time_with_no_upper_end_is_drawn(simulate):
+    step = simulate("agc").run(AgcSettling(high="1 nA"))
+    assert step.results["lock_up"].high == math.inf
+    bands = step.figure().axes[0].patches
+    assert [0 < band.get_width() < math.inf for band in bands] == [True, True]
+
+
 @pytest.mark.parametrize("die", [1, 2, 3])
 def test_settling_follows_numbered_dies(ideal, die):
     bench = ideal(die=die)
