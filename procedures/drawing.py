@@ -12,6 +12,7 @@ from synbench.core.estimate import Estimate
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.axis import Axis
+    from matplotlib.ticker import Formatter
 
 _PREFIXES = {-6: "a", -5: "f", -4: "p", -3: "n", -2: "µ", -1: "m", 0: "", 1: "k", 2: "M", 3: "G"}
 
@@ -28,14 +29,27 @@ def error_bars(axes: "Axes", x: ArrayLike, estimates: Sequence[Estimate], **styl
 
 
 def _label_axis(axis: "Axis", name: str, unit: str, limits: tuple[float, float]) -> None:
-    from matplotlib.ticker import FuncFormatter
-
     size = max(map(abs, limits))
     thousands = 0
     if unit and size > 0 and axis.get_scale() == "linear":
         thousands = min(max(math.floor(math.log10(size / 1.25) / 3), -6), 0 if unit == "s" else 3)
-        factor = 1000.0**-thousands
-        axis.set_major_formatter(
-            FuncFormatter(lambda tick, _: f"{round(tick * factor, 9) + 0:g}".replace("-", "−"))
-        )
+        axis.set_major_formatter(_scaled_ticks(axis, 1000.0**-thousands))
     axis.set_label_text(f"{name} ({_PREFIXES[thousands]}{unit})" if unit else name)
+
+
+def _scaled_ticks(axis: "Axis", factor: float) -> "Formatter":
+    from matplotlib.ticker import Formatter
+
+    class Scaled(Formatter):
+        def __call__(self, x: float, pos: int | None = None) -> str:
+            return np.format_float_positional(round(x * factor, 9) + 0, trim="-").replace("-", "−")
+
+        def format_ticks(self, values: list[float]) -> list[str]:
+            """Evenly spaced ticks all get the same number of decimals."""
+            parts = [self(value).partition(".") for value in values]
+            decimals = max((len(fraction) for _, _, fraction in parts), default=0)
+            if not decimals or axis.get_scale() != "linear":
+                return list(map("".join, parts))
+            return [f"{whole}.{fraction:0<{decimals}}" for whole, _, fraction in parts]
+
+    return Scaled()

@@ -46,4 +46,8 @@ def reproduce(
         console.print(table, "", soft_wrap=False)
     counts = Counter(each.verdict for each in claims)
     print("{agrees} agree, {differs} differ, {tie} tie".format_map(counts))
+    predictions = [each.verdict for each in claims if each.claim.kind == "prediction"]
+    print(
+        f"Only predictions test a model: {predictions.count('agrees')} of {len(predictions)} agree"
+    )
     print(f"Report: {report}")

@@ -1,4 +1,4 @@
-"""Carrying out one experiment of a paper, and drawing its figures."""
+"""Carrying out one experiment of a paper, and saving its figures."""
 
 import math
 from collections.abc import Mapping
@@ -16,8 +16,7 @@ from synbench.core.errors import SynbenchError
 from synbench.core.estimate import Estimate
 from synbench.plans import parse_step
 from synbench.reproduce.papers import Drawing, Experiment, Paper
-from synbench.runs import Run, Step
-from synbench.series import Series
+from synbench.runs import Run
 from synbench.session import run_steps
 from synbench.sim_backends.models.registry import model_of
 from synbench.steps import requests_of
@@ -66,6 +65,8 @@ class Trial:
         return findings
 
     def _measure(self, wanted: list[str]) -> Findings:
+        from synbench.reproduce.drawings import draw_steps
+
         target = self.target()
         groups = [
             requests_of([parse_step(entry, self.name)], {}, target.chip)
@@ -79,10 +80,12 @@ class Trial:
         findings = Findings({key: rows for key in wanted if (rows := _look_up(run, key)).size})
         findings.trouble = next((s.message for s in run.steps if s.status != "pass"), "")
         for drawing in self.experiment.figures:
-            self._keep(findings, drawing, _draw(drawing, steps[drawing.step - 1]))
+            self._keep(findings, drawing, draw_steps(drawing, steps[drawing.step - 1]))
         return findings
 
     def _read_model(self) -> Findings:
+        from synbench.reproduce.drawings import draw_histograms
+
         options = self.target().options
         assert options is not None
         model, noise = model_of(self.target().wiring.chip), np.random.default_rng(self.seed)
@@ -93,7 +96,7 @@ class Trial:
             {f"truth.{key}": np.tile(each, (3, 1)) for key, each in columns.items()}
         )
         for drawing in self.experiment.figures:
-            self._keep(findings, drawing, _histograms(drawing, columns, self.paper.bench))
+            self._keep(findings, drawing, draw_histograms(drawing, columns, self.paper.bench))
         return findings
 
     def _keep(self, findings: Findings, drawing: Drawing, figure: "Figure | None") -> None:
@@ -120,33 +123,3 @@ def _look_up(run: Run, key: str) -> Floats:
     if any(step.status != "pass" for step in run.steps):
         return np.empty(0)
     return np.hstack([with_interval(step._table(table), column) for step in run.steps])
-
-
-def _draw(drawing: Drawing, steps: list[Step]) -> "Figure | None":
-    from synbench.comparisons import draw_overlay, draw_series
-
-    if any(step.status in ("fail", "skipped") for step in steps):
-        return None
-    if drawing.overlay:
-        figure = draw_overlay(steps, *drawing.overlay, drawing.log, drawing.table)
-        if drawing.labels:
-            figure.axes[0].set(xlabel=drawing.labels[0], ylabel=drawing.labels[1])
-        return figure
-    if drawing.results:
-        return draw_series(Series(steps), drawing.results, drawing.log)
-    return steps[0].figure()
-
-
-def _histograms(drawing: Drawing, columns: Mapping[str, Floats], chip: str) -> "Figure":
-    from synbench.figures import styled_figure
-    from synbench.procedures.drawing import label
-
-    with styled_figure("", f"{chip}, read from the model", simulated=True) as figure:
-        axes = figure.subplots()
-        shown = np.concatenate([columns[key] for key in drawing.results])
-        bins = np.linspace(shown.min(), np.percentile(shown, 99.5), 60).tolist()
-        for key in drawing.results:
-            axes.hist(columns[key], bins, histtype="step", label=key)
-        axes.legend()
-        label(axes, (" and ".join(drawing.results), drawing.unit), ("dies", ""))
-    return figure

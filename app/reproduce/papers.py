@@ -24,15 +24,20 @@ class Drawing(_Data):
 
     caption: str
     step: int = 1
-    results: list[str] = []
-    """Draws these against what the step is repeated over; with no steps, histograms of them."""
+    curve: str = ""
+    """Draws this formula of `step.RESULT` against what the step is repeated over."""
+    histograms: dict[str, str] = {}
+    """With no steps: keys of the dies' truth, and their names in the legend."""
     overlay: tuple[str, str] | None = None
     """Draws these two columns of the points, with a curve for each repetition of the step."""
     table: str = "points"
-    labels: tuple[str, str] | None = None
+    start: float | None = None
+    """The lowest x that an overlay shows."""
+    labels: tuple[str, str] = ("", "")
+    """The quantities on the two axes."""
     log: str | None = None
     unit: str = ""
-    """Of the histograms."""
+    """Of the curve or the histograms."""
 
 
 class Experiment(_Data):

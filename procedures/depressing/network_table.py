@@ -97,7 +97,7 @@ class NetworkTable(NetworkProcedure):
                             fontsize=7,
                         )
             axes.margins(0.12)
-            axes.set_ylim(bottom=0)
+            axes.set_ylim(0, 1.15 * axes.get_ylim()[1])  # Room for the legend.
             label(axes, ("pulse rate", "Hz"), ("mean vsoma", "V"))
         if results:
             axes.legend(loc="upper left", title="95 % intervals", title_fontsize=8)

@@ -4,8 +4,10 @@ from pathlib import Path
 import pytest
 
 from synbench import Estimate
+from synbench.procedures import StdSweep
+from synbench.reproduce.drawings import draw_steps
 from synbench.reproduce.experiments import Trial
-from synbench.reproduce.papers import Claim, shipped_papers
+from synbench.reproduce.papers import Claim, Drawing, shipped_papers
 
 
 @pytest.mark.parametrize(
@@ -66,3 +68,12 @@ def test_a_step_with_no_result_lends_none_to_another_claim(tmp_path):
     found = Trial(paper, "rate", {"iwd0": "1 uA"}, 0, tmp_path / "rate").carry_out()
     assert list(map(math.isnan, found.values["rate.epsp_5hz"][0])) == [True, True, False]
     assert found.trouble
+
+
+def test_a_curve_is_of_its_formula(simulate):
+    steps = simulate().repeat(StdSweep(rates="400Hz,1kHz", spikes=1000), {"vr": [1.55, 1.6]}).steps
+    drawing = Drawing(caption="", curve="1 / step.slope", unit="s", labels=("vr", "1 / slope"))
+    axes = draw_steps(drawing, steps).axes[0]
+    expected = [1 / step.results["slope"].value for step in steps]
+    assert list(axes.lines[0].get_ydata()) == pytest.approx(expected)
+    assert (axes.get_xlabel(), axes.get_ylabel()) == ("vr (V)", "1 / slope (ms)")
