@@ -54,9 +54,11 @@ class _Watched(io.TextIOBase):
         whole = lines if len(ending) < _ENDING else lines[1:]
         *rows, last = (split(line, self._sheet.delimiter) for line in [*whole[-20:], final])
         rows = [row for row in rows if any(row)]
-        if not any(last) or not rows or is_comment(final):
+        if not any(last) or is_comment(final):
             return False
-        short = len(last) < min(len(trimmed(row)) for row in rows)
+        # Only the header shows how wide a first row should be.
+        header = [re.split("[,;\t]", line.strip()) for line in self._sheet.above[-1:]]
+        short = len(last) < min((len(trimmed(row)) for row in rows or header), default=0)
         above = [row[len(last) - 1] for row in rows if len(row) >= len(last)]
         if short or (len(above) == len(rows) and all(above) and looks_cut(last[-1], above)):
             self._sheet.source.cut_short(f"it ends within a row, at {final[-30:]!r}")

@@ -76,7 +76,7 @@ def _parse(source: Source) -> tuple[dict[str, Row], list[_Record]]:
     lines = text.split("\n")
     for index, line in enumerate(lines, 1):
         word, *cells = split(line, marked[1]) or [""]
-        word = word.lower()
+        word = "" if is_comment(line) else word.lower()
         if word in _SIZES:
             sizes[word] = cells
         elif word == "dataname":
@@ -89,7 +89,7 @@ def _parse(source: Source) -> tuple[dict[str, Row], list[_Record]]:
         elif word == "datavalue" and records:
             records[-1].rows[index] = cells
             source.notes += [UNENDED] * (index == len(lines))
-        elif word and not is_comment(line) and not word.endswith(("title", "test")) and records:
+        elif word and not word.endswith(("title", "test")) and records:
             raise Refused(f"line {index}: {word[:40]!r} is no part of a record. Remove the line.")
     for name, cells in settings.items():
         if cells and not name.startswith("Analysis."):

@@ -20,7 +20,7 @@ _MEASURED = ("reading", "value", "source", "source value", "extra", "extra value
 _FRACTION = "fractional"  # `Fractional Seconds`, without its unit
 _SECONDS = ("relative time", "seconds", "time", _FRACTION)
 _MOST_STATISTICS = 10
-_NO_READING = re.compile(r'[\s,;"]*(?:[A-Za-z]|$)')
+_NO_READING = re.compile(r'[\s,;"]*(?:[A-Za-z`]|$)')
 
 
 def read_kickstart(source: Source) -> list[Column]:

@@ -49,7 +49,7 @@ def _time_base(sheet: Sheet) -> dict[str, float] | None:
         for place, cell in enumerate(row):
             if role := _TIME_BASE.get(_key(cell)):
                 value = cell.partition("=")[2] or "".join(below[place : place + 1])
-                written[role] = value.removesuffix("s").strip()
+                written[role] = value.rstrip("sS").strip()
     if not written and not any(row[0].lower() == "sequence" for row in rows):
         return None
     if len(written) < 2 or any(kind(cell) is not Kind.NUMBER for cell in written.values()):

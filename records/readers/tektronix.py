@@ -45,7 +45,7 @@ def _by_place(sheet: Sheet, name: str, axes: list[int], channels: list[int]) -> 
     row = [name, *sheet.setting(name)]
     names = [place for place, cell in enumerate(row[:-1]) if cell.lower() == name.lower()]
     if set(names[1:]) <= set(axes):
-        return {place: cell for place, cell in enumerate(row) if place not in names}
+        return {place: cell for place, cell in enumerate(row) if cell != name}
     return dict(zip(channels, (row[place + 1] for place in names), strict=False))
 
 

@@ -241,6 +241,13 @@ def test_a_truncated_file_is_refused_or_gives_its_whole_rows(read, samples, name
     assert part.equals(read(text).data[: len(part)])
 
 
+def test_a_cut_in_the_first_row_is_not_passed_over(read):
+    for row in ("-1", "-1.0E-06,-40"):
+        with pytest.raises(Refused, match="truncated"):
+            read("x-axis,1,2\nsecond,Volt,Volt\n" + row)
+    assert "no line end" in read("x-axis,1\nsecond,Volt\n-1.0E-06,-40").notes[0]
+
+
 def test_limits(read, monkeypatch, tmp_path):
     for path in (tmp_path, tmp_path / "absent.csv"):
         with pytest.raises(Refused, match=re.escape(str(path))):
