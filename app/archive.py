@@ -125,6 +125,12 @@ def overlay(
     ]
     uncertain = [n for n in measured if np.any(np.ptp(with_interval(points, n), axis=0) > 0)]
     y = y or [*uncertain, *measured, *others][0]
+    for name in (x, y):
+        if len(found := {step._record.columns.get(name) or "" for step in steps} - {""}) > 1:
+            raise Refused(
+                f"these runs have {name} in {' and in '.join(sorted(found))}. "
+                "Choose runs of one unit."
+            )
     return draw_overlay(steps, x, y, log)
 
 
@@ -164,9 +170,9 @@ def _steps_of(runs: list[Run], procedure: str | None) -> list[tuple[Run, Step]]:
     """Those that have points. With no `procedure`, the runs must have only one."""
     steps = [(run, step) for run in runs for step in run.steps]
     names = dict.fromkeys(step.procedure for _, step in steps)
-    if names and procedure is not None and procedure not in names:
-        raise unknown("procedure", procedure, names, "in these runs")
-    steps = [(r, s) for r, s in steps if procedure in (None, s.procedure) and _has_points(s)]
+    if names and not _matches(procedure, list(names)):
+        raise unknown("procedure", str(procedure), names, "in these runs")
+    steps = [(r, s) for r, s in steps if _matches(procedure, [s.procedure]) and _has_points(s)]
     if not steps:
         raise Refused("no run with points was found. Check the folders and the filters.")
     if len(names := dict.fromkeys(step.procedure for _, step in steps)) > 1:

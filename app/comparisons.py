@@ -3,7 +3,6 @@
 import math
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from itertools import compress
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -76,6 +75,11 @@ def draw_overlay(
     origin = origins.pop() if len(origins) == 1 else ", ".join(dict.fromkeys(r.chip for r in runs))
     title, units = f"{steps[0].procedure}: {y} against {x}", steps[0]._record.columns
     tables = [step._table(table) for step in steps]
+    if log is None:
+        log = "x" * all(wants_log(points[x]) for points in tables)
+        log += "y" * all(wants_log(p[y]) or _spans_decades(p[y]) for p in tables)
+    # A pFET's current is negative, and so is a part of any noise floor.
+    folded = "y" in log and any((points[y] < 0).any() for points in tables)
     with styled_figure(title, origin, any(run.simulated for run in runs)) as figure:
         axes = figure.add_subplot()
         for index, (points, name) in enumerate(zip(tables, _curve_names(steps), strict=True)):
@@ -84,11 +88,11 @@ def draw_overlay(
                 style["marker"] = ""
             if not (points[x].is_monotonic_increasing or points[x].is_monotonic_decreasing):
                 style |= {"linestyle": "", "marker": style["marker"] or "."}
-            _draw_intervals(axes, np.column_stack([points[x], *with_interval(points, y)]), style)
-        if log is None:
-            called_for = (all(wants_log(points[key]) for points in tables) for key in (x, y))
-            log = "".join(compress("xy", called_for))
-        _label(axes, (x, units.get(x, "")), (y, units.get(y, "")), log)
+            values = with_interval(points, y)
+            if folded:
+                values = np.where(values[0] < 0, -values[[0, 2, 1]], values)
+            _draw_intervals(axes, np.column_stack([points[x], *values]), style)
+        _label(axes, (x, units.get(x, "")), (f"|{y}|" if folded else y, units.get(y, "")), log)
         _legend(figure)
     return figure
 
@@ -139,6 +143,17 @@ def wants_log(values: ArrayLike) -> bool:
         for v in (distinct, np.log(distinct))
     )
     return bool(logarithmic < linear)
+
+
+def _spans_decades(values: ArrayLike) -> bool:
+    """Whether values of one sign, but for their noise floor, fill four decades."""
+    given = np.asarray(values, float)
+    given = given[np.isfinite(given) & (given != 0)]
+    if len(given) < 3:
+        return False
+    sizes = np.abs(given)
+    stray = min(given.max(), -given.min())
+    return bool(max(stray, np.quantile(sizes, 0.05)) < 1e-4 * sizes.max())
 
 
 def _places(values: Sequence[float | str]) -> tuple[Mapping[float | str, float], list[str]]:

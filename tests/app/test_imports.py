@@ -134,6 +134,23 @@ def test_kappa_is_taken_at_the_temperature_that_the_file_states(unplotted):
     assert any("398.15 K" in event for event in run.summary()["events"])
 
 
+def test_an_overlay_of_both_polarities_shows_weak_inversion(unplotted):
+    runs = [
+        analyze_file(write({"Vg": sign * GATE, "Id": sign * (CURRENT - 1e-12)}), "iv")
+        for sign in (1, -1)
+    ]
+    [axes] = overlay(runs, "Imported-I?").axes
+    assert (axes.get_yscale(), axes.get_ylabel()) == ("log", "|current| (A)")
+    for curve in axes.containers:
+        assert curve[0].get_ydata() == pytest.approx(np.abs(CURRENT - 1e-12), rel=1e-6, abs=0)
+
+
+def test_an_overlay_does_not_mix_units(unplotted):
+    runs = [analyze_file(write({"t": GATE, f"x ({unit})": CURRENT}), "settling") for unit in "VA"]
+    with pytest.raises(Refused, match="signal in A and in V"):
+        overlay(runs)
+
+
 def test_a_bench_does_not_run_a_file_analysis(simulate):
     with pytest.raises(Refused, match="imported"):
         simulate("mosfet").run(ImportedIv())
