@@ -88,6 +88,8 @@ def test_the_report_in_a_browser(measure, plan, tmp_path):
             page.set_viewport_size({"width": width, "height": 800})
             assert page.evaluate("document.documentElement.scrollWidth") <= width
             cells = page.locator(".results td:visible")
+            page.locator("td.number").first.evaluate("e => e.textContent = '85.0344 mV/dec'")
+            assert cells.evaluate_all("all => all.every(e => e.scrollWidth <= e.clientWidth)")
             assert "1 V to 2 V: missed" in cells.all_inner_texts()
             for cell in cells.all():
                 box = cell.bounding_box()
