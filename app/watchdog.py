@@ -6,6 +6,7 @@ from pathlib import Path
 
 from synbench.bench.watchdog import keep_watch
 from synbench.core.clock import RealClock, calendar_time
+from synbench.core.errors import SynbenchError
 from synbench.records.run_folder import RunFolder
 from synbench.records.traffic import TrafficLog
 
@@ -42,6 +43,8 @@ def _record(
         stored.save()
         stored.release()
         unconfirmed = record.unconfirmed
+    except SynbenchError as error:
+        print(f"synbench watchdog: the shutdown is not on record. {error}", file=sys.stderr)
     finally:
         if unconfirmed:
             warning = f"not confirmed off: {', '.join(unconfirmed)}. Switch off by hand, now."
