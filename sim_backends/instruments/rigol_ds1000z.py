@@ -7,7 +7,7 @@ from synbench.sim_backends.instruments.capture import Scale
 from synbench.sim_backends.instruments.scope_commands import CHANNELS, CommonInput, CommonScope
 from synbench.sim_backends.scpi import command, setting
 from synbench.sim_backends.scpi_syntax import ScpiError, block
-from synbench.sim_backends.scpi_values import TEXT, Choice, Dialect, Number
+from synbench.sim_backends.scpi_values import BOOLEAN, TEXT, Choice, Dialect, Number
 
 _DIVISIONS = 12
 _SCREEN_POINTS = 1200
@@ -105,6 +105,7 @@ class RigolDs1000z(CommonScope):
     first = setting("WAVeform:STARt", _POINT, 1.0)
     last = setting("WAVeform:STOP", _POINT, 1200.0)
     points = setting("WAVeform:POINts", _POINT, 1200.0)
+    math_shown = setting("MATH:DISPlay", BOOLEAN, False)  # No such trace is ever drawn.
 
     def build(self) -> None:
         super().build()

@@ -217,5 +217,6 @@ def test_ds1000z_rejects_bad_values_and_has_its_quirks(rigol):
     scope.send(":ACQ:MDEP 12K", ":ACQ:MDEP 6000", ":CHAN1:PROB 3", ":STOP", ":ACQ:MDEP 12000")
     assert scope.errors() == [-220, -220, -220, -200]
     assert scope.ask(":CHAN1:SCAL?;:TIM:SCAL?") == "1.000000e+00"
+    assert scope.ask(":MATH:DISPlay?") == "0"  # The ds1054z package asks.
     scope.send(":NO")
     assert scope.receive() == b"command error"
