@@ -4,13 +4,16 @@ import re
 import threading
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import synbench
 from synbench.core.clock import VirtualClock
 from synbench.procedures import FgErase
 from synbench.records.files import NotStored, newest, replace_file, store
+from synbench.records.manifest import StepRecord
 from synbench.records.points import PointsWriter, read_points
+from synbench.records.step import StepLog
 from synbench.records.traffic import TrafficLog
 
 
@@ -85,6 +88,14 @@ def test_numbers_come_back_to_the_last_bit(path):
         writer.add({"x": value})
     writer.close()
     assert read_points(path, "x")["x"].tolist() == values
+
+
+def test_a_long_array_comes_back_whole(tmp_path):
+    trace = np.random.default_rng(0).normal(size=(2, 5000))
+    record = StepRecord(procedure="p", folder="01-p", settings={}, columns={"x": ""})
+    with (log := StepLog(tmp_path, record, (0,), lambda: None, lambda share: None)):
+        log.save("trace", volts=trace)
+    np.testing.assert_array_equal(log.stored().raw("trace")["volts"], trace, strict=True)
 
 
 def test_a_full_disk_keeps_whole_rows_and_rescues_the_one_that_did_not_fit(path):
