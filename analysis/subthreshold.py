@@ -3,12 +3,14 @@
 In weak inversion |I| = I₀·exp(κ·|Vg − Vs|/U_T). The meter's offset lifts the foot of that line and
 moderate inversion bends its top, so the fit is an EKV curve plus a constant. κ and I₀ belong to
 that curve's asymptote. The swing is its steepest slope within the fit region, as is usual; it
-equals ln(10)·U_T/κ where the floor is far below the bend, and its interval always reaches that.
+equals ln(10)·U_T/κ where the floor is far below the bend. The intervals reach from the asymptote
+to a straight line through the data's steepest decade.
 """
 
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
@@ -85,11 +87,12 @@ def fit_subthreshold(
     y = sign * y
 
     offset, noise = _floor(x, y)
-    first, last, decades = _region(x, y - offset, noise)
+    found = _region(x, y - offset, noise)
     for larger in (3 * noise, 10 * noise, 30 * noise):
         # A floor that is set too low shows as a short, falsely steep region at its edge.
-        if (wider := _region(x, y - offset, larger))[2] > decades + 1:
-            (first, last, decades), noise = wider, larger
+        if (wider := _region(x, y - offset, larger)).decades > found.decades + 1:
+            found, noise = wider, larger
+    first, last, decades, shown_slope = found
     floor = _ABOVE_NOISE * noise
     drive = polarity * (gate - source)
     region = known & (drive >= x[first]) & (drive <= x[last]) & (last > first)
@@ -132,14 +135,15 @@ def fit_subthreshold(
         return _inconclusive(gate, problem, polarity, sign * offset, floor, decades, region)
     thermal = VOLTS_PER_KELVIN * temperature
     seen = slope * curve.steepness(x[first])
-    swings = (
-        math.log(10) / s for s in (seen, slope + slope_reach, seen * (1 - slope_reach / slope))
-    )
-    i0s = (math.exp(min(curve.level - slope * centre + s * i0_reach, 700)) for s in (0, -1, 1))
+    # A real transistor need not bend as EKV does, so its line may be no steeper than the data.
+    least = min(seen * (1 - slope_reach / slope), max(shown_slope, slope / 2))
+    most = slope + slope_reach
+    i0_rise = i0_reach + (slope - slope_reach - least) * abs(centre)
+    i0s = (curve.level - slope * centre + by for by in (0, -i0_reach, i0_rise))
     return Subthreshold(
-        Estimate(next(swings), next(swings), next(swings), "V/dec"),
-        Estimate.around(slope * thermal, slope_reach * thermal),
-        Estimate(next(i0s), next(i0s), next(i0s), "A"),
+        Estimate(*(math.log(10) / each for each in (seen, most, least)), unit="V/dec"),
+        Estimate(slope * thermal, least * thermal, most * thermal),
+        Estimate(*(math.exp(min(each, 700)) for each in i0s), unit="A"),
         polarity,
         sign * curve.offset,
         floor,
@@ -197,19 +201,27 @@ def _floor(x: Floats, y: Floats) -> tuple[float, float]:
     return offset, max(noise, 1e-18)
 
 
-def _region(x: Floats, y: Floats, noise: float) -> tuple[int, int, float]:
-    """The first and last point of the stretch around the steepest decade, and its decades."""
+class _Region(NamedTuple):
+    first: int
+    last: int
+    decades: float
+    shown_slope: float = 0.0
+    """The least that the slope of ln I can be across the steepest decade, with no law assumed."""
+
+
+def _region(x: Floats, y: Floats, noise: float) -> _Region:
+    """The stretch around the steepest decade."""
     top = int(y.argmax())
     below = np.flatnonzero(y[: top + 1] <= _ABOVE_NOISE * noise)
     start = int(below[-1]) + 1 if len(below) else 0
     if top - start < 2:
-        return top, top, 0.0
+        return _Region(top, top, 0.0)
     x, logs = x[start : top + 1], np.log(y[start : top + 1])
     ends = np.searchsorted(np.maximum.accumulate(logs), logs + math.log(10))
     ends = np.maximum(ends, np.arange(len(x)) + 2)
     starts = np.flatnonzero(ends < len(x))
     if not len(starts):
-        return start, top, float(np.ptp(logs)) / math.log(10)
+        return _Region(start, top, float(np.ptp(logs)) / math.log(10))
     ends = ends[starts]
     counts, centred = ends - starts + 1, x - x.mean()
 
@@ -223,7 +235,8 @@ def _region(x: Floats, y: Floats, noise: float) -> tuple[int, int, float]:
     scatter = np.hypot(_roughness(x, logs), noise / np.exp(logs[starts]) / 2)
     doubts = 2 * scatter / np.sqrt(spreads)
     steepest = int((slopes - doubts).argmax())
-    shares = (slopes + doubts) / max(slopes[steepest] - doubts[steepest], 1e-30)
+    shown_slope = max(float(slopes[steepest] - doubts[steepest]), 1e-30)
+    shares = (slopes + doubts) / shown_slope
     low = max(np.flatnonzero(shares[:steepest] < _LEAKY), default=-1) + 1
     high = (
         steepest
@@ -231,7 +244,8 @@ def _region(x: Floats, y: Floats, noise: float) -> tuple[int, int, float]:
         - 1
     )
     first, last = int(starts[low]), int(ends[high])
-    return start + first, start + last, float(logs[last] - logs[first]) / math.log(10)
+    decades = float(logs[last] - logs[first]) / math.log(10)
+    return _Region(start + first, start + last, decades, shown_slope)
 
 
 def _roughness(x: Floats, logs: Floats) -> float:

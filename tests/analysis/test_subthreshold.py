@@ -25,10 +25,21 @@ def test_kappa_survives_offset_and_noise_and_the_intervals_cover():
         error = random.uniform(-1e-10, 1e-10) + random.normal(0, 5e-13, len(GATE))
         fit = fit_subthreshold(GATE, ekv(GATE, kappa, 3e-7, threshold) + error)
         assert fit.kappa.value == pytest.approx(kappa, rel=0.005)
-        assert fit.kappa.reach < 0.005
+        assert fit.kappa.high - fit.kappa.value < 0.005
+        assert fit.kappa.low > 0.95 * kappa  # This side reaches the steepest straight decade.
         i0, swing = 3e-7 * np.exp(-kappa * threshold / UT), UT * np.log(10) / kappa
         held.append([fit.kappa.holds(kappa), fit.i0.holds(i0), fit.swing.holds(swing)])
     assert min(np.mean(held, axis=0)) >= 0.88
+
+
+def test_the_intervals_allow_for_a_bend_that_is_sharper_than_ekv():
+    random, held = np.random.default_rng(6), []
+    for _ in range(20):
+        current = 1e-6 * np.logaddexp(0, 0.7 * (GATE - 0.7) / (1.2 * UT)) ** 1.2
+        fit = fit_subthreshold(GATE, current + random.normal(0, 1e-10, len(GATE)))
+        assert fit.kappa.value > 0.7
+        held.append([fit.kappa.holds(0.7), fit.swing.holds(UT * np.log(10) / 0.7)])
+    assert min(np.mean(held, axis=0)) >= 0.9
 
 
 def test_a_pfet_at_another_temperature_in_any_order():
