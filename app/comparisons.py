@@ -28,19 +28,19 @@ _MOST_MARKERS = 100
 _MOST_IN_LEGEND = 16
 
 
-def draw_series(series: "Series", results: Sequence[str] = (), log: str | None = None) -> Figure:
-    """By default every result, on axes that the data choose."""
+def draw_series(series: "Series") -> Figure:
+    """Every result, on axes that the data choose."""
     run = series.steps[0]._run.record
-    results = results or list(dict.fromkeys(name for step in series.steps for name in step.results))
+    results = list(dict.fromkeys(name for step in series.steps for name in step.results))
     origin = f"95 % intervals · {origin_of(run)}"
     with styled_figure(series._title, origin, run.simulated) as figure:
         for axes, result in zip(_panels(figure, len(results)), results, strict=True):
-            _draw_result(axes, series, result, log)
+            _draw_result(axes, series, result)
         _legend(figure)
     return figure
 
 
-def _draw_result(axes: Axes, series: "Series", result: str, log: str | None) -> None:
+def _draw_result(axes: Axes, series: "Series", result: str) -> None:
     units = series._units
     x = next(iter(units))
     places, names = _places([step.varied[x] for step in series.steps])
@@ -61,8 +61,7 @@ def _draw_result(axes: Axes, series: "Series", result: str, log: str | None) -> 
         axes.set_xticks(range(len(names)), names, parse_math=False)
         axes.set_xlim(-0.5, len(names) - 0.5)
     _, values, lows, _ = np.array([row for rows in curves.values() for row in rows]).T
-    if log is None:
-        log = "x" * wants_log(list(places.values())) + "y" * (wants_log(values) and all(lows > 0))
+    log = "x" * wants_log(list(places.values())) + "y" * (wants_log(values) and all(lows > 0))
     _label(axes, (x, "" if names else units[x]), (result, unit), log)
 
 

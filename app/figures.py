@@ -1,6 +1,7 @@
 """One look for every plot, and the stamp that says where its data came from."""
 
 import io
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -54,7 +55,9 @@ def origin_of(run: RunRecord) -> str:
 def picture_of(figure: Figure, kind: str = "png") -> bytes:
     """`kind` is png, pdf or svg."""
     picture = io.BytesIO()
-    with matplotlib.rc_context(_STYLE):
+    with matplotlib.rc_context(_STYLE), warnings.catch_warnings():
+        # A letter that the font lacks is drawn as a box, which the user can see without a warning.
+        warnings.filterwarnings("ignore", "Glyph .* missing")
         figure.savefig(picture, format=kind, dpi=140)
     return picture.getvalue()
 
