@@ -287,10 +287,11 @@ def _corner(y: Floats, noise: _Noise, highest: bool) -> _Level:
     # A rounded peak bends more than its tail shows, so a slow edge limits the window too.
     y = y[: latest + (min(length, 6 * latest) if turn > 3 else length)]
 
-    def design(knot: int) -> Floats:
+    def design(knot: int, degree: int = 3) -> Floats:
         slow = np.maximum(np.arange(len(y)) - knot, 0) / len(y)
         fast = np.maximum(knot - np.arange(len(y)), 0) / max(knot, 1)
-        return np.column_stack([np.vander(slow, 4), np.vander(fast, 4)[:, 3 - min(knot, 3) : 3]])
+        rise = np.vander(fast, min(knot, degree) + 1)[:, :-1]
+        return np.column_stack([np.vander(slow, degree + 1), rise])
 
     levels: dict[int, tuple[int, float]] = {}
     variance = (noise.sample * noise.inflation) ** 2
@@ -315,4 +316,7 @@ def _corner(y: Floats, noise: _Noise, highest: bool) -> _Level:
         np.average([(other - value) ** 2 for _, other in levels.values()], weights=weights)
     )
     best = design(knot)
+    if knot > 2:  # Cubics cut a rounded corner, by as much as a suppler curve differs from them.
+        best = design(knot, 5)
+        doubt = math.hypot(doubt, best[index] @ _solve(best, y)[0] - value)
     return _Level(index, value, math.hypot(_error(best, best[index], noise), doubt))

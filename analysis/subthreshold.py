@@ -139,11 +139,13 @@ def fit_subthreshold(
     least = min(seen * (1 - slope_reach / slope), max(shown_slope, slope / 2))
     most = slope + slope_reach
     i0_rise = i0_reach + (slope - slope_reach - least) * abs(centre)
-    i0s = (curve.level - slope * centre + by for by in (0, -i0_reach, i0_rise))
+    logs = (curve.level - slope * centre + by for by in (0, -i0_reach, i0_rise))
+    i0, i0_low, i0_high = (math.exp(min(each, 700)) for each in logs)
+    decade = math.log(10)
     return Subthreshold(
-        Estimate(*(math.log(10) / each for each in (seen, most, least)), unit="V/dec"),
+        Estimate(decade / seen, decade / most, decade / least, "V/dec"),
         Estimate(slope * thermal, least * thermal, most * thermal),
-        Estimate(*(math.exp(min(each, 700)) for each in i0s), unit="A"),
+        Estimate(i0, i0_low, i0_high, "A"),
         polarity,
         sign * curve.offset,
         floor,

@@ -43,6 +43,19 @@ def test_noisy_8_bit_traces_give_no_bias_and_the_intervals_cover(shape, onsets, 
     assert np.mean(held) >= 0.85
 
 
+@pytest.mark.parametrize("given", [True, False])
+def test_the_intervals_cover_a_finely_sampled_rounded_corner(given):
+    random, times, held = np.random.default_rng(3), np.arange(-500, 2000) * 2e-5, []
+    age = np.maximum(times, 0)
+    clean = np.exp(-age / 12e-3) - np.exp(-age / 5e-4)
+    for _ in range(40):
+        noisy = clean + random.normal(0, 0.003, len(times))
+        (found,) = measure_train(times, noisy, [0.0] if given else None).amplitudes
+        assert found.reach < 0.02
+        held.append(found.holds(clean.max()))
+    assert np.mean(held) >= 0.9
+
+
 def test_rounding_that_no_noise_dithers_stays_in_the_interval():
     train = measure_train(TIMES, np.round(256 * trace("ramp")) / 256)
     assert all(map(lambda each, true: each.holds(true), train.amplitudes, truth("ramp")))
