@@ -72,6 +72,7 @@ def _play(twin: Session, rehearsal: Rehearsal) -> None:
             if gap := _play_step(twin, step):
                 rehearsal.gaps.append(gap)
             _require_unharmed(twin, step.label)
+        bench.release_manual_pins()
         bench.power_down()
         rehearsal.duration = bench.clock.now()
 

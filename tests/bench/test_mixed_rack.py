@@ -10,7 +10,9 @@ import pytest
 import synbench
 from synbench.core.clock import RealClock
 from synbench.procedures import Sweep
+from synbench.rehearsal import rehearse
 from synbench.sim_backends.server import Server
+from synbench.steps import Request
 from synbench.target import Target
 
 LAB = """
@@ -142,6 +144,14 @@ def test_a_dry_run_opens_none_of_them(person):
     assert not Path("factory-called").exists()
     assert not person
     assert not any(bench.truth["pins"].values())
+
+
+def test_a_rehearsal_turns_the_knob_down_and_raises_no_alarm(person):
+    write_bench()
+    rehearsal = rehearse(Target.resolve("bench.toml"), [Request(SWEEP)])
+    assert rehearsal.duration is not None
+    assert not any("stopped" in gap for gap in rehearsal.gaps)
+    assert not person
 
 
 def test_the_board_s_own_range_is_checked_in_a_dry_run():
