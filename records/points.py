@@ -9,6 +9,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from synbench.core.errors import Refused
+from synbench.core.estimate import Estimate
+from synbench.core.readings import Reading
 from synbench.records.files import (
     inert,
     newest,
@@ -138,6 +140,10 @@ def _whole_rows(path: Path) -> bytes:
 
 
 def _cell(value: object) -> str:
+    if isinstance(value, float):
+        return str(value) if value == value else ""
+    if isinstance(value, Reading | Estimate):
+        raise TypeError(f"a point holds numbers and text. Add the .value of {value!r}")
     if isinstance(value, str):
         text = inert(" ".join(value.splitlines()))
         return '"{}"'.format(text.replace('"', '""')) if "," in text or '"' in text else text

@@ -1,6 +1,7 @@
 """One step's folder, as its procedure writes it and as its analysis reads it."""
 
 import io
+import json
 import zipfile
 from collections.abc import Callable
 from contextlib import suppress
@@ -101,7 +102,8 @@ class StepLog:
 
     def remember(self, **facts: object) -> None:
         """Plain numbers and text that the analysis will need."""
-        self._record.facts.update(facts)
+        # As JSON gives them back, so that a later analysis sees what the first one saw.
+        self._record.facts.update(json.loads(json.dumps(facts, default=_plain)))
         self._save_record()
 
     def random(self) -> np.random.Generator:
@@ -113,3 +115,9 @@ class StepLog:
 
     def __exit__(self, *error: object) -> None:
         self._points.close()
+
+
+def _plain(value: object) -> object:
+    if isinstance(value, np.generic | np.ndarray):
+        return value.tolist()
+    raise TypeError(f"remember() takes numbers, text and lists, and no {type(value).__name__}")

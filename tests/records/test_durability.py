@@ -98,6 +98,18 @@ def test_a_long_array_comes_back_whole(tmp_path):
     np.testing.assert_array_equal(log.stored().raw("trace")["volts"], trace, strict=True)
 
 
+def test_numpy_facts_are_stored_and_objects_are_turned_down(tmp_path):
+    record = StepRecord(procedure="p", folder="01-p", settings={}, columns={"x": ""})
+    with (log := StepLog(tmp_path, record, (0,), record.model_dump_json, lambda share: None)):
+        log.remember(count=np.int64(3), seen=np.True_, levels=np.arange(2.0))
+        with pytest.raises(TypeError, match="no Estimate"):
+            log.remember(x=synbench.Estimate(1, 0, 2))
+        with pytest.raises(TypeError, match=r"the \.value of"):
+            log.add(x=synbench.Estimate(1, 0, 2))
+    assert record.facts == {"count": 3, "seen": True, "levels": [0.0, 1.0]}
+    assert log.count == 0
+
+
 def test_a_full_disk_keeps_whole_rows_and_rescues_the_one_that_did_not_fit(path):
     writer = PointsWriter(path, ["x"])
     real, writer._file = writer._file, Failing(writer._file, 6, FULL)
