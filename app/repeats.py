@@ -34,11 +34,8 @@ def varied_over(over: Mapping[str, object], kind: type[Procedure], chip: Chip) -
         name, is_pin = resolve_key(key, kind, chip)
         if name in (each.name for each in varied):
             raise Refused(f"{name} is given twice. Remove one.")
-        if is_pin and (settings := _settings_that_drive(name, kind)):
-            raise Refused(
-                f"{kind.name} sets {name} by itself. Repeat over its setting "
-                f"{' or '.join(settings)} instead."
-            )
+        if is_pin:
+            refuse_driven([name], kind)
         with located(name):
             varied.append(_of_pin(name, given, chip) if is_pin else _of_setting(name, given, kind))
     if (count := math.prod(len(each.values) for each in varied)) > MOST_STEPS:
@@ -67,8 +64,12 @@ def resolve_key(key: str, kind: type[Procedure], chip: Chip) -> tuple[str, bool]
     return name, found == ["pins"]
 
 
-def _settings_that_drive(pin: str, kind: type[Procedure]) -> list[str]:
-    return [key for key, field in kind.model_fields.items() if Drives(pin) in field.metadata]
+def refuse_driven(pins: Iterable[str], kind: type[Procedure]) -> None:
+    for pin in pins:
+        if keys := [k for k, field in kind.model_fields.items() if Drives(pin) in field.metadata]:
+            raise Refused(
+                f"{kind.name} sets {pin} by itself. Use its setting {' or '.join(keys)} instead."
+            )
 
 
 def _of_pin(name: str, given: object, chip: Chip) -> Varied:

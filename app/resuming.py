@@ -5,7 +5,6 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Literal
 
-from synbench.bench.pin import IN_DOUBT
 from synbench.core.clock import calendar_time
 from synbench.core.errors import Refused, unknown
 from synbench.records.files import replace_file
@@ -155,7 +154,7 @@ def _unmeasured(run: Run, pulse: Pulse) -> list[Step]:
 def _continues(step: Step) -> bool:
     """Nobody knows how many points were taken after a source had left its level."""
     may = step._procedure is not None and step._procedure.on_resume == "continue"
-    return may and IN_DOUBT not in step._record.message
+    return may and not step._record.in_doubt
 
 
 def _is_skipped(step: Step, pulse: Pulse) -> bool:
@@ -179,6 +178,7 @@ def _start_again(run: Run, pulse: Pulse) -> None:
                 _set_aside(step)
                 notes.append(f"{step.label} started over")
             step._record.status, step._record.message = "pending", ""
+            step._record.in_doubt = False
     record.events += notes
     record.message = ""
 

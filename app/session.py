@@ -13,7 +13,7 @@ from typing import Any, Self
 from synbench.bench.bench import Levels
 from synbench.bench.interrupts import signals_raise, signals_wait
 from synbench.bench.make_pin import learn_adapters
-from synbench.core.errors import BenchFault, Refused, SynbenchError
+from synbench.core.errors import BenchFault, InDoubt, Refused, SynbenchError
 from synbench.custody import Custody
 from synbench.notebook import after_cells
 from synbench.procedures.procedure import Procedure
@@ -21,6 +21,7 @@ from synbench.provenance import new_record
 from synbench.records.manifest import RunRecord, StepRecord
 from synbench.records.run_folder import RunFolder, check_unused, claim_folder
 from synbench.records.step import StepLog
+from synbench.repeats import refuse_driven
 from synbench.runs import Run, Step
 from synbench.series import Series
 from synbench.steps import Limits, Request
@@ -168,6 +169,8 @@ class Session:
         if not self._bench.is_powered:
             raise Refused("the bench is not powered. Open it again with open_bench().")
         records = self._checked(requests, len(self._run.steps) + 1)
+        for request in requests:
+            refuse_driven(request.pins, type(request.procedure))
         steps = [Step(self._stored, r, q.procedure) for q, r in zip(requests, records, strict=True)]
         self._stored.record.steps += records
         self._run.steps += steps
@@ -228,6 +231,7 @@ class Session:
         except BaseException as error:
             self._abort(error)
             record.message = self._stored.record.message
+            record.in_doubt = isinstance(error, InDoubt)
             raise
         self._save()
         step._evaluate()

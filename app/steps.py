@@ -16,7 +16,7 @@ from synbench.procedures.procedure import Procedure
 from synbench.procedures.registry import PROCEDURES
 from synbench.records.files import file_name
 from synbench.records.manifest import Repeat, StepRecord
-from synbench.repeats import MOST_STEPS, combinations, varied_over
+from synbench.repeats import MOST_STEPS, combinations, refuse_driven, varied_over
 
 
 @dataclass(frozen=True)
@@ -139,6 +139,7 @@ def _overridden(step: PlannedStep, settings: Mapping[str, object]) -> PlannedSte
 
 
 def _requests(kind: type[Procedure], step: PlannedStep, chip: Chip) -> list[Request]:
+    refuse_driven(step.pins, kind)
     if step.repeat:
         return _series(kind, step, chip)
     return [Request(kind(**step.settings), step.pins, step.limits, place=step.place)]

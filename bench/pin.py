@@ -13,16 +13,13 @@ from synbench.bench.toml_files import located
 from synbench.chips.chip import PinSpec
 from synbench.core.capabilities import MeterSetup
 from synbench.core.clock import Clock
-from synbench.core.errors import BenchFault, CaptureError, LinkError, Refused
+from synbench.core.errors import BenchFault, CaptureError, InDoubt, LinkError, Refused
 from synbench.core.quantities import format_quantity, parse_quantity
 from synbench.core.readings import Accuracy, Reading
 from synbench.core.trains import Train
 from synbench.core.wiring import PinWiring
 
 Given = float | str | None
-
-IN_DOUBT = "What was measured last is in doubt."
-"""Ends the message of a failed audit. `resume` looks for it in stored runs, so it must stay."""
 
 _AUDIT_EVERY = 3.0
 _GLANCE_EVERY = 0.25
@@ -75,7 +72,7 @@ class Panel:
             except LinkError:
                 raise
             except BenchFault as fault:
-                raise BenchFault(f"{fault} {IN_DOUBT}") from None
+                raise InDoubt(f"{fault} What was measured last is in doubt.") from None
         self.has_moved, self.looked = False, self.clock.now()
 
     @contextmanager

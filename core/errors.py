@@ -24,6 +24,10 @@ class InstrumentError(BenchFault):
     """An instrument reported an error, or did not take a setting."""
 
 
+class InDoubt(BenchFault):
+    """A source was found off its level, and nobody knows since when."""
+
+
 class CaptureError(BenchFault):
     """A waveform cannot be trusted: it is incomplete, too coarse or clipped."""
 

@@ -5,6 +5,6 @@ from dataclasses import dataclass
 
 @dataclass(frozen=True)
 class Drives:
-    """The pin's own level then has no effect, so a step cannot be repeated over it."""
+    """The pin's own level then has no effect, so a step may not give one."""
 
     pin: str

@@ -63,6 +63,8 @@ class StepRecord(_Record):
     """Whether acquisition ran to its end."""
     count: int | None = None
     """How many points it had then."""
+    in_doubt: bool = False
+    """Whether its last points may have been taken at a wrong level."""
     levels: dict[str, float] = {}
     """Of all pins, as the step began."""
     inputs: dict[str, StoredEstimate] = {}

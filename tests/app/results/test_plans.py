@@ -153,11 +153,10 @@ def test_each_shipped_plan_suits_its_bench(chip):
         ("depressing-synapse", "network-table", "vbias", "bias"),
     ],
 )
-def test_a_repeat_over_a_pin_that_the_step_overrides_is_refused(
-    plan, chip, procedure, pin, setting
-):
-    with pytest.raises(synbench.Refused, match=f"Repeat over its setting {setting} instead"):
-        _check(str(plan(f"repeat.{pin} = [0, 1e-9]", procedure)), chip)
+def test_a_level_for_a_pin_that_the_step_overrides_is_refused(plan, chip, procedure, pin, setting):
+    for line in (f"repeat.{pin} = [0, 1e-9]", f"pins.{pin} = 1e-9"):
+        with pytest.raises(synbench.Refused, match=f"Use its setting {setting} instead"):
+            _check(str(plan(line, procedure)), chip)
 
 
 def test_an_unknown_shipped_plan(measure):
