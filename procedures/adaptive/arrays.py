@@ -12,7 +12,7 @@ ARRAYS = ("small", "large")
 LINES = ("row0", "row1", "row2", "row3", "row4", "col")
 """An address is a number with these bits, the lowest first."""
 
-Rest = Annotated[float, Setting("s", "wait for a synapse to recover", 0)]
+Rest = Annotated[float, Setting("s", "wait for a synapse to recover", 0, 3600)]
 REST = 30.0
 
 

@@ -16,7 +16,9 @@ class AgcLeak(RampProcedure):
         "not measured, and the intervals take them as exact."
     )
 
-    capacitance: Annotated[float, Setting("F", "of the gain capacitor, as stated", 1e-18)] = 1e-12
+    capacitance: Annotated[float, Setting("F", "of the gain capacitor, as stated", 1e-18, 1e-6)] = (
+        1e-12
+    )
     e_fold: Annotated[float, Setting("V", "U_T/κ, as stated", 1e-3, 1)] = E_FOLD
 
     def from_rate(self, phase: str, rate: Estimate) -> tuple[str, Estimate]:

@@ -3,6 +3,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from synbench.bench.bench import Bench
 from synbench.core.estimate import Estimate
 from synbench.core.quantities import format_quantity
 from synbench.procedures.agc.loop import SteppedProcedure
@@ -24,6 +25,11 @@ class AgcPredict(RampProcedure, SteppedProcedure):
         "these lock times are predictions: they hold if each ramp goes on as it began. "
         "agc-settling measures them."
     )
+
+    def check(self, bench: Bench) -> None:
+        # It is never applied, but a step that the chip cannot take has no lock time.
+        bench.set({"iin": self.high})
+        super().check(bench)
 
     def from_rate(self, phase: str, rate: Estimate) -> tuple[str, Estimate]:
         step = math.log(self.high / self.low)

@@ -43,7 +43,7 @@ class DepressingProcedure(SynapseProcedure):
 
     height: Annotated[float, Setting("A", "of the input pulses", 1e-12), Drives("iin")] = 100e-9
     interval: Annotated[float, Setting("s", "between samples", 1e-10, WIDTH / 100)] = 3e-9
-    rest: Annotated[float, Setting("s", "wait for the synapse to recover", 0)] = 1.0
+    rest: Annotated[float, Setting("s", "wait for the synapse to recover", 0, 3600)] = 1.0
 
     def watch(self, bench: Bench) -> Watch:
         select(bench, "depressing")

@@ -33,6 +33,7 @@ if TYPE_CHECKING:
 _IN_TRAIN, _ALONE = WIDTH / 25, WIDTH / 1000
 """Intervals between samples."""
 _NAMED_PULSES = (10, 20)
+_DELAYS = (0.1, 1.0, 10.0)
 _LONGEST_PATTERN = 5.0
 """A longer delay would not fit a generator's memory, and the computer times it well enough."""
 _ARMING = 1.0
@@ -46,8 +47,8 @@ class TranslinearGain(SynapseProcedure):
 
     rate: Annotated[float, Setting("Hz", "of the pulses", 10, FASTEST / 2)] = 1e3
     pulses: Annotated[int, Setting("", "in the train", 2, 1000)] = 50
-    delays: Annotated[tuple[float, ...], Setting("s", "of the last pulse", 0.05)] = (0.1, 1.0, 10.0)
-    rest: Annotated[float, Setting("s", "wait for the synapse to recover", 0)] = 15.0
+    delays: Annotated[tuple[float, ...], Setting("s", "of the last pulse", 0.05, 3600)] = _DELAYS
+    rest: Annotated[float, Setting("s", "wait for the synapse to recover", 0, 3600)] = 15.0
 
     def result_units(self) -> Mapping[str, str]:
         return {

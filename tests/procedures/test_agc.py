@@ -111,7 +111,8 @@ def test_impossible_steps_are_refused(ideal):
     with pytest.raises(Refused, match="high is not above low"):
         AgcPredict(high="0.5 nA")
     bench = ideal()
-    for procedure in (AgcSettling(high=2e-7), AgcLeak(level=5e-8), AgcScaling(level=6e-8)):
+    steps = (AgcSettling(high=2e-7), AgcPredict(high=4.5))
+    for procedure in (*steps, AgcLeak(level=5e-8), AgcScaling(level=6e-8)):
         with pytest.raises(Refused):
             bench.run(procedure)
 
