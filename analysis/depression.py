@@ -40,7 +40,7 @@ class Response:
 
 @dataclass(frozen=True)
 class Depression:
-    """`offset`, `delta` and `dv` are None without an earlier measurement of μ and δ."""
+    """`dv` needs an earlier measurement of δ; `offset` and `delta` need one of μ as well."""
 
     tau: Estimate
     dv_over_delta: Estimate
@@ -52,7 +52,7 @@ class Depression:
 class DepressionFit:
     """`offset` and `delta` are earlier measurements, whose intervals carry into the result.
 
-    Without them, all trains must be at one level.
+    Without both, all trains must be at one level.
     """
 
     def __init__(
@@ -61,7 +61,7 @@ class DepressionFit:
         offset: Estimate | None = None,
         delta: Estimate | None = None,
     ) -> None:
-        self._earlier = (offset, delta) if offset and delta else None
+        self._offset, self._delta = offset, delta
         sizes = np.array([len(train.times) for train in trains])
         self._starts = np.cumsum(sizes) - sizes
         self._train = np.repeat(np.arange(len(trains)), sizes)
@@ -93,10 +93,14 @@ class DepressionFit:
             return None
         tau = log_normal(math.exp(log_tau), error(0, 0, 0, 1), "s")
         ratio = log_normal(jump, error(0, 0, 1 / jump, 0), "")
-        if self._earlier is None:
+        if self._delta is None:
             return Depression(tau, ratio, None, None, None)
+        if self._offset is None:  # The drive is unknown, so the record says nothing of δ.
+            both = math.hypot(error(0, 0, 1 / jump, 0), self._delta.reach / Z95 / self._delta.value)
+            dv = log_normal(jump * self._delta.value, both, "V")
+            return Depression(tau, ratio, dv, None, None)
         by_gain = -1 / (1 + gain)
-        offset, delta = self._earlier[0].value, self._earlier[1].value / (1 + gain)
+        offset, delta = self._offset.value, self._delta.value / (1 + gain)
         reach = Z95 * delta * error(shift * by_gain, 1, 0, 0)
         return Depression(
             tau,
