@@ -1,6 +1,6 @@
 """The twin of a measured die: its fitted parameters, in a file that the simulated bench loads."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -19,7 +19,7 @@ from synbench.core.quantities import parse_quantity
 from synbench.sim_backends.models.registry import model_of
 
 if TYPE_CHECKING:
-    from synbench.runs import Run
+    from synbench.runs import Run, Step
 
 FORMAT = 1
 
@@ -84,22 +84,32 @@ def _read(path: Path, chip: str) -> dict[str, float]:
 
 
 def _fitted(run: "Run") -> dict[str, float]:
-    """Where several steps give a parameter, the last one counts."""
+    """Where several steps give a parameter, the last one counts. Outdated results do not."""
     model = model_of(run._stored.record.chip)
     parameters: dict[str, float] = {}
-    for step in run.steps:
-        record = step._record
+    for index, step in enumerate(run.steps):
+        record, outdated = step._record, _outdated_by(run.steps[index + 1 :])
         # A die that misses its limits was measured all the same.
         judged = record.limits and record.measured and step._procedure is not None
         if (step._outcome.status if judged else step.status) == "pass":
-            results = {name: e.value for name, e in step.results.items() if np.isfinite(e.value)}
+            results = {
+                name: result.value
+                for name, result in step.results.items()
+                if np.isfinite(result.value) and name not in outdated
+            }
             parameters |= model.twin_parameters(results, record.levels, record.settings)
     if not parameters:
         raise Refused(
             f"no step that passed measured a parameter of {run.chip}'s model. "
-            "Characterize the die first: see `synbench list`."
+            "Run one that does: docs/lots.md lists them, and the chips that have none."
         )
     return {name: float(value) for name, value in parameters.items()}
+
+
+def _outdated_by(steps: "Sequence[Step]") -> set[str]:
+    """A step that was never begun has no levels, and has left the die as it was."""
+    begun = (step._procedure for step in steps if step._record.levels)
+    return {name for procedure in begun if procedure for name in procedure.outdates}
 
 
 def _checked(chip: str, parameters: dict[str, float]) -> dict[str, float]:

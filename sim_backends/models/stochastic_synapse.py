@@ -81,11 +81,20 @@ class StochasticSynapse(Die):
         }
 
     @classmethod
+    def true_results(
+        cls, truth: Mapping[str, Any], settings: Mapping[str, Any]
+    ) -> Mapping[str, Any]:
+        true = super().true_results(truth, settings)
+        return {**true, "dv_over_delta": true["dv"] / true["delta"]}
+
+    @classmethod
     def twin_parameters(
         cls, results: Mapping[str, float], levels: Mapping[str, float], settings: Mapping[str, Any]
     ) -> dict[str, float]:
         """`dv` and `tau` are referred back to the nominal biases and pulse width."""
         found = super().twin_parameters(results, levels, settings)
+        if "dv_over_delta" in results:  # With no δ measured, the twin's is the nominal one.
+            found.setdefault("dv", results["dv_over_delta"] * cls.hidden["delta"].nominal)
         if "dv" in found:
             widths = settings.get("width", _NOMINAL_WIDTH) / _NOMINAL_WIDTH
             found["dv"] /= widths * math.exp((levels["vw"] - 0.30) / _BIAS_E_FOLD)

@@ -7,8 +7,11 @@ from synbench.procedures import (
     AgcLeak,
     AgcPredict,
     AgcSettling,
+    FgErase,
+    FgProgram,
     ProgramVerify,
     StdIdentify,
+    StdSweep,
     SubthresholdIv,
     TuningCurve,
 )
@@ -75,6 +78,23 @@ def test_the_twin_of_a_synapse_depresses_alike_off_the_nominal_biases(twin_of):
     expected = StochasticSynapse.true_results(twin.truth, {})
     for name in ("dv", "tau"):
         assert expected[name] == pytest.approx(measured.results[name].value, rel=0.01)
+
+
+def test_the_twin_of_a_sweep_alone_depresses_alike(twin_of):
+    sweep = StdSweep(rates=(400, 1000), spikes=4000)
+    (measured,), twin = twin_of("stochastic-synapse", [sweep], dv="4 mV", tau="0.1 s")
+    true = StochasticSynapse.true_results(twin.truth, {})
+    assert true["dv_over_delta"] == pytest.approx(measured.results["dv_over_delta"].value)
+
+
+def test_a_programmed_die_keeps_its_delta_and_not_its_offset(twin_of):
+    steps = [TuningCurve(spikes=500), FgErase(), FgProgram(), StdSweep(rates=400, spikes=6000)]
+    (curve, *_, sweep), twin = twin_of("stochastic-synapse", steps, g_plus="60 mV", delta="3 mV")
+    assert curve.results["offset"].value == pytest.approx(0.06, rel=0.01)
+    assert twin.truth["offset"] == 0
+    delta, ratio, dv = curve.results["delta"], sweep.results["dv_over_delta"], sweep.results["dv"]
+    assert twin.truth["dv"] == pytest.approx(ratio.value * delta.value)
+    assert dv.reach / dv.value > ratio.reach / ratio.value
 
 
 def test_a_die_that_misses_its_limits_has_a_twin(twin_of):
