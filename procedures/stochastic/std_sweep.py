@@ -7,6 +7,7 @@ from synbench.analysis.depression import DepressionFit
 from synbench.analysis.intervals import Mean, line_through
 from synbench.bench.bench import Bench
 from synbench.core.arrays import Bits, Floats
+from synbench.core.errors import Refused
 from synbench.core.estimate import Estimate
 from synbench.core.quantities import format_quantity
 from synbench.procedures.drawing import error_bars, label
@@ -20,6 +21,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _FEWEST_OF_EACH = 5
+_MOST_SPIKES = 100_000_000
 _MOST_FITTED = 250_000
 """Spikes. They give Δv and τ to about 1 %, and the fit takes 450 bytes for each."""
 _PAPERS_RATES = tuple(100.0 * n for n in range(1, 11))
@@ -39,6 +41,10 @@ class StdSweep(SteadyStateProcedure):
     fit_from: Annotated[float, Setting("Hz", "lowest rate of the line, if two reach it", 0)] = 400.0
 
     def check(self, bench: Bench) -> None:
+        if len(self.rates) * self.spikes > _MOST_SPIKES:
+            raise Refused(
+                f"that makes more than {_MOST_SPIKES:,} spikes. Lower spikes, or drop rates."
+            )
         for rate in (min(self.rates), max(self.rates)):
             self.check_rate(bench, rate, self.train)
 

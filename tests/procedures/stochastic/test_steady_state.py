@@ -125,6 +125,7 @@ def test_a_resumed_sweep_keeps_its_points_and_stays_right(simulate, monkeypatch)
         ({"rates": [6000], "train": "poisson"}, "overlap"),
         ({"rates": [0.2]}, "too few"),
         ({"drive": 0.6}, "voff"),
+        ({"rates": "100Hz:1kHz:10Hz", "spikes": 10**7}, "more than 100,000,000"),
     ],
 )
 def test_impossible_sweeps_are_refused(simulate, settings, cause):
