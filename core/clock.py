@@ -4,6 +4,9 @@ import time
 from datetime import datetime
 from typing import Protocol
 
+_LONGEST_NAP = 0.05
+"""Seconds. On Windows, neither Ctrl-Break nor a notebook's interrupt ends a `time.sleep`."""
+
 
 class Clock(Protocol):
     def now(self) -> float:
@@ -21,8 +24,9 @@ class RealClock:
         return time.perf_counter() - self._origin
 
     def sleep(self, seconds: float) -> None:
-        if seconds > 0:
-            time.sleep(seconds)
+        end = time.perf_counter() + seconds
+        while (left := end - time.perf_counter()) > 0:
+            time.sleep(min(left, _LONGEST_NAP))
 
 
 class VirtualClock:
