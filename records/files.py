@@ -4,11 +4,18 @@ import os
 import re
 import tempfile
 import warnings
+from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 
+from synbench.core.clock import RealClock
 from synbench.core.errors import SynbenchError
 from synbench.core.home import home
+
+_PATIENCE, _PAUSE = 0.5, 0.01
+"""Seconds. On Windows a virus scanner, a sync client or any reader holds a file for a moment."""
+_DEVICE = re.compile(r"con|prn|aux|nul|(com|lpt)\d", re.IGNORECASE)
+"""Windows takes a file of such a name for a device, whatever its suffix."""
 
 
 class NotStored(SynbenchError):
@@ -17,18 +24,18 @@ class NotStored(SynbenchError):
 
 def replace_file(path: Path, content: bytes) -> None:
     """While a program holds `path` open, as on Windows, `stand_in(path)` gets the content."""
-    draft = path.with_name(f".{path.name}.tmp")
+    draft, copy = path.with_name(f".{path.name}.tmp"), stand_in(path)
     try:
         _write(draft, content)
         try:
-            draft.replace(path)
+            _when_free(lambda: draft.replace(path), 0.0 if copy.exists() else _PATIENCE)
         except PermissionError:
             if not path.is_file():
                 raise
             warn_held(path)
-            draft.replace(stand_in(path))
+            _when_free(lambda: draft.replace(copy), _PATIENCE)
         else:
-            stand_in(path).unlink(missing_ok=True)
+            _when_free(lambda: copy.unlink(missing_ok=True), _PATIENCE)
     except BaseException:
         with suppress(OSError):
             draft.unlink()
@@ -88,12 +95,23 @@ def sync_folder(folder: Path) -> None:
 
 def file_name(text: str) -> str:
     """Any text as one harmless part of a file name."""
-    return re.sub(r"[^A-Za-z0-9_]+", "-", text).strip("-")[:40] or "unnamed"
+    name = re.sub(r"[^A-Za-z0-9_]+", "-", text).strip("-")[:40] or "unnamed"
+    return f"{name}-" if _DEVICE.fullmatch(name) else name
 
 
 def inert(text: str) -> str:
     """Text that a spreadsheet will not take for a formula."""
     return f"'{text}" if text.lstrip().startswith(("=", "+", "-", "@")) else text
+
+
+def _when_free(change: Callable[[], object], patience: float) -> None:
+    clock = RealClock()
+    while clock.now() < patience:
+        with suppress(PermissionError):
+            change()
+            return
+        clock.sleep(_PAUSE)
+    change()
 
 
 def _write(path: Path, content: bytes) -> None:

@@ -76,7 +76,7 @@ def _options(
 
 def main() -> None:
     for stream in (sys.stdout, sys.stderr):
-        # A redirected stream on Windows has no µ or δ.
+        # A redirected stream on Windows has no τ or δ.
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="replace")
     app()

@@ -10,7 +10,7 @@ import pytest
 import synbench
 from synbench.core.clock import VirtualClock
 from synbench.procedures import FgErase
-from synbench.records.files import NotStored, newest, replace_file, store
+from synbench.records.files import NotStored, file_name, newest, replace_file, store
 from synbench.records.manifest import StepRecord
 from synbench.records.points import PointsWriter, read_points
 from synbench.records.step import StepLog
@@ -158,6 +158,21 @@ def test_a_held_file_has_a_stand_in_until_it_can_be_replaced(path, held):
     held.clear()
     replace_file(path, b"3")
     assert [each.read_bytes() for each in path.parent.iterdir()] == [b"3"]
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_file_that_is_held_for_a_moment_is_waited_for(path, held, monkeypatch):
+    replace_file(path, b"1")
+    held.add(path)
+    monkeypatch.setattr("synbench.records.files._PATIENCE", 60)
+    monkeypatch.setattr("synbench.core.clock.RealClock.sleep", lambda *_: held.clear())
+    replace_file(path, b"2")
+    assert [each.read_bytes() for each in path.parent.iterdir()] == [b"2"]
+
+
+def test_no_file_is_named_like_a_windows_device():
+    names = [file_name(text) for text in ("aux", "NUL", "com1", " con ", "aux1")]
+    assert names == ["aux-", "NUL-", "com1-", "con-", "aux1"]
 
 
 def test_a_run_outlasts_a_held_manifest(simulate, held):
