@@ -1,7 +1,9 @@
-"""Rehearsal, locks, `off` and Ctrl-C, on a rack that a thread of this process serves."""
+"""Rehearsal, locks, `off`, a kill and Ctrl-C, on a rack that a thread of this process serves."""
 
 import signal
 import socket
+import subprocess
+import sys
 from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
@@ -129,6 +131,21 @@ def test_off_reaches_every_instrument_that_answers_and_names_the_rest(server, ot
     assert other_program.live_pins() == ["vtun"]
     assert cli("off", "--bench", "bench.toml").returncode == 0
     assert other_program.live_pins() == []
+
+
+def test_the_watchdog_outlives_a_run_that_is_killed_as_any_system_can(server):
+    script = "import synbench; synbench.open_bench('bench.toml', out='run'); input('up\\n')"
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
+    with subprocess.Popen([sys.executable, "-c", script], **pipes) as process:
+        try:
+            assert process.stdout.readline() == "up\n"
+        finally:
+            process.kill()
+        with synbench.open_bench("bench.toml", out="next"):  # It waits for the watchdog.
+            pass
+    killed, following = (synbench.load_run(name).summary() for name in ("run", "next"))
+    assert "the run was gone, so it switched off vtun" in killed["events"][0]
+    assert (killed["unconfirmed"], following["events"]) == ([], [])
 
 
 def test_an_open_bench_has_one_owner_and_resumes_at_new_addresses(server, cli):

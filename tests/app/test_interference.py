@@ -1,6 +1,7 @@
 """Someone or something else touches the bench, or its files, during a run."""
 
 import json
+import sys
 import threading
 import time
 from pathlib import Path
@@ -96,6 +97,7 @@ def test_a_pulse_that_someone_aborts_is_not_confirmed(simulate):
         bench.run(FgErase())
 
 
+@pytest.mark.skipif(sys.platform == "win32", reason="Windows replaces no open file")
 def test_points_survive_an_editor_that_saves_over_their_file(simulate):
     class Meddled(synbench.Procedure):
         name, columns = "meddled", {"n": ""}
