@@ -3,6 +3,7 @@
 import io
 import json
 import zipfile
+import zlib
 from collections.abc import Callable
 from contextlib import suppress
 from functools import cached_property
@@ -46,7 +47,7 @@ class StepData:
         return self.points[name].to_numpy(float)
 
     def raw(self, name: str) -> dict[str, NDArray[Any]]:
-        path = self.folder / "raw" / f"{file_name(name)}.npz"
+        path = _raw_path(self.folder, name)
         try:
             with np.load(newest(path), allow_pickle=False) as arrays:
                 return dict(arrays)
@@ -95,7 +96,7 @@ class StepLog:
             for key, values in arrays.items():
                 with archive.open(f"{key}.npy", "w") as member:
                     np.save(member, np.asarray(values), allow_pickle=False)
-        path = self._folder / "raw" / f"{file_name(name)}.npz"
+        path = _raw_path(self._folder, name)
         with suppress(OSError):  # Storing then fails too, and rescues the arrays.
             path.parent.mkdir(exist_ok=True)
         store(path, packed.getvalue(), self._folder.parent)
@@ -115,6 +116,14 @@ class StepLog:
 
     def __exit__(self, *error: object) -> None:
         self._points.close()
+
+
+def _raw_path(folder: Path, name: str) -> Path:
+    """A checksum keeps "-0.5" from overwriting "0.5", and on Windows "Vg" from "vg"."""
+    stem = file_name(name)
+    if name != stem.lower():
+        stem += f".{zlib.crc32(name.encode()):08x}"
+    return folder / "raw" / f"{stem}.npz"
 
 
 def _plain(value: object) -> object:

@@ -98,6 +98,16 @@ def test_a_long_array_comes_back_whole(tmp_path):
     np.testing.assert_array_equal(log.stored().raw("trace")["volts"], trace, strict=True)
 
 
+def test_raw_arrays_with_like_names_stay_apart(tmp_path):
+    names = ["0.5", "-0.5", "0-5", "vg", "Vg", "τ", "δ", "x" * 50, "x" * 51]
+    record = StepRecord(procedure="p", folder="01-p", settings={}, columns={"x": ""})
+    with (log := StepLog(tmp_path, record, (0,), lambda: None, lambda share: None)):
+        for number, name in enumerate(names):
+            log.save(name, number=number)
+    assert [log.stored().raw(name)["number"] for name in names] == list(range(len(names)))
+    assert len({path.name.lower() for path in (tmp_path / "01-p/raw").iterdir()}) == len(names)
+
+
 def test_numpy_facts_are_stored_and_objects_are_turned_down(tmp_path):
     record = StepRecord(procedure="p", folder="01-p", settings={}, columns={"x": ""})
     with (log := StepLog(tmp_path, record, (0,), record.model_dump_json, lambda share: None)):
