@@ -51,7 +51,7 @@ class _Output(Rail):
     def set_volts(self, volts: float) -> None:
         self.volts = rounded(volts, self.rating.step)
         if self.tracks and self.number < 3:
-            other = self.instrument.outputs[2 - self.number]
+            other = self.instrument.parts(_Output)[2 - self.number]
             other.volts = self.volts
             other.changed()
 
@@ -187,8 +187,8 @@ class RigolDp800(SimulatedInstrument):
 
     def build(self) -> None:
         self._working = Process(self)
-        ratings = (_THIRTY_VOLTS, _THIRTY_VOLTS, _FIVE_VOLTS)
-        self.outputs = [_Output(self, n, rating) for n, rating in enumerate(ratings, 1)]
+        for number, rating in enumerate((_THIRTY_VOLTS, _THIRTY_VOLTS, _FIVE_VOLTS), 1):
+            _Output(self, number, rating)
 
     @property
     def busy(self) -> bool:
