@@ -18,6 +18,7 @@ _STYLE: Any = {
     # Okabe and Ito's colours, which colour-blind readers can tell apart.
     "axes.prop_cycle": "cycler(color=['#0072B2', '#D55E00', '#009E73', '#CC79A7', '#E69F00', "
     "'#56B4E9', '#000000'])",
+    "axes.formatter.useoffset": False,
     "axes.grid": True,
     "axes.spines.right": False,
     "axes.spines.top": False,
