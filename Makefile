@@ -11,10 +11,7 @@ demo: $(VENV)/.demo
 test: lint
 	OMP_NUM_THREADS=1 PYTHONDONTWRITEBYTECODE= $(BIN)/pytest -n auto
 
-# mypy and import-linter see the folders as one package only through a strict editable install,
-# which has to be repeated whenever a file is added.
 lint: $(VENV)/.test
-	$(BIN)/pip install --quiet --no-deps -e . --config-settings editable_mode=strict
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy

@@ -7,10 +7,10 @@ from tempfile import TemporaryDirectory
 from unittest.mock import patch
 
 import synbench
+from synbench.config.target import Target
 from synbench.core.estimate import Estimate
 from synbench.procedures.general.bringup import Bringup
 from synbench.procedures.general.bringup_checks import Checks
-from synbench.target import Target
 
 CHIPS = ("fg-transistor", "stochastic-synapse", "agc")
 

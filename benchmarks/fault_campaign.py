@@ -18,12 +18,12 @@ from tempfile import TemporaryDirectory
 
 import numpy as np
 
+from synbench.api.session import Session
+from synbench.config.target import Target
 from synbench.core.errors import Refused, SynbenchError
 from synbench.core.estimate import Estimate
-from synbench.session import Session
+from synbench.run.requests import requests_from
 from synbench.sim_backends.faults import KINDS, Fault
-from synbench.steps import requests_from
-from synbench.target import Target
 
 _SWEEP = {"rates": "500Hz,1kHz", "spikes": 1000, "settle": 0.1}
 SCENARIOS = [

@@ -15,7 +15,7 @@ LIMIT = 1.5
 
 _READERS = {
     "pandas": "import pandas; rows = len(pandas.read_csv(path, skiprows=[1]))",
-    "synbench": "from synbench.records.readers import read_file; "
+    "synbench": "from synbench.importing import read_file; "
     "rows = read_file(path).summary()['rows']",
 }
 # A fresh process each, timed from before its imports. On Linux `ru_maxrss` would count the parent.

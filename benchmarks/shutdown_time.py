@@ -13,11 +13,11 @@ from dataclasses import replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from synbench.bench.bench_file import bench_file_text
+from synbench.config.bench_file import bench_file_text
+from synbench.config.target import Target
 from synbench.core.clock import RealClock
 from synbench.sim_backends.rack import Rack
 from synbench.sim_backends.server import Server
-from synbench.target import Target
 
 # Each step, with the command after which it is under way.
 STEPS = {"std-sweep": "gen > :TRIG1", "fg-erase": "tunnel > :INIT"}

@@ -1,13 +1,20 @@
 import itertools
 import json
+import shutil
 import socket
 import subprocess
 import sys
+from pathlib import Path
 from types import SimpleNamespace
 
 import pytest
 
 import synbench
+from synbench.api.session import run_steps
+from synbench.config.target import Target, shipped_bench
+from synbench.procedures.registry import PROCEDURES
+from synbench.reports import figures
+from synbench.run.requests import requests_from
 
 
 @pytest.fixture(autouse=True)
@@ -20,7 +27,7 @@ def _private_home(tmp_path, monkeypatch):
 @pytest.fixture
 def blank_pictures(monkeypatch):
     """For tests that look at no plot: rendering one takes longer than most runs."""
-    monkeypatch.setattr("synbench.figures.picture_of", lambda figure, kind="png": b"")
+    monkeypatch.setattr("synbench.reports.figures.picture_of", lambda figure, kind="png": b"")
 
 
 @pytest.fixture
@@ -59,10 +66,9 @@ def cli(capsys, monkeypatch):
 @pytest.fixture
 def served(tmp_path):
     """The stochastic synapse's rack on loopback sockets, in a thread, and a bench file for it."""
-    from synbench.bench.bench_file import bench_file_text
+    from synbench.config.bench_file import bench_file_text
     from synbench.core.clock import RealClock
     from synbench.sim_backends.server import Server
-    from synbench.target import Target
 
     target = Target.resolve("sim:stochastic-synapse")
     rack = target.rack(RealClock())
@@ -72,3 +78,61 @@ def served(tmp_path):
         path.write_text(bench_file_text(target.served_at(server.resources)), encoding="utf-8")
         dead = f"TCPIP::127.0.0.1::{never_listening.getsockname()[1]}::SOCKET"
         yield SimpleNamespace(path=path, rack=rack, resources=server.resources, dead_resource=dead)
+
+
+@pytest.fixture
+def bench_file(tmp_path):
+    """A copy of a shipped bench file, with pairs of (old, new) text replaced."""
+
+    def write(*changes, name="stochastic-synapse", encoding="utf-8"):
+        text = shipped_bench(name).read_text(encoding="utf-8")
+        for old, new in changes:
+            assert old in text
+            text = text.replace(old, new)
+        (path := tmp_path / "bench.toml").write_bytes(text.encode(encoding))
+        return path
+
+    return write
+
+
+@pytest.fixture
+def gauge_bench(tmp_path):
+    """The AGC's shipped bench, with the procedures of gauge.py. Only ever dry-run."""
+    shutil.copy(Path(__file__).parent / "fixtures/gauge.py", tmp_path)
+    path = tmp_path / "bench.toml"
+    text = shipped_bench("agc").read_text(encoding="utf-8")
+    path.write_text(f'plugins = ["gauge.py"]\n{text}', encoding="utf-8")
+    before = dict(PROCEDURES)
+    yield path
+    PROCEDURES.clear()
+    PROCEDURES.update(before)
+
+
+@pytest.fixture
+def no_pictures(monkeypatch):
+    """Rendering is most of a run's time."""
+    monkeypatch.setattr(figures, "save_figure", lambda figure, stem: None)
+
+
+@pytest.fixture
+def plan(tmp_path):
+    """`plan('limits.level = [1, 2]')` writes a plan whose first step is `gauge`."""
+
+    def write(text="", procedure="gauge"):
+        path = tmp_path / "plan.toml"
+        path.write_text(f'format = 1\n[[steps]]\nprocedure = "{procedure}"\n{text}', "utf-8")
+        return path
+
+    return write
+
+
+@pytest.fixture
+def measure(gauge_bench):
+    """Runs steps on the simulated bench, where vb is at 1.2 V. Keywords are those of --set."""
+
+    def run(*words, die=None, out=None, report=False, **settings):
+        target = Target.resolve(gauge_bench, dry_run=True, die=die)
+        requests = requests_from(list(map(str, words)), settings, target.chip)
+        return run_steps(target, requests, out=out and Path(out), report=report)
+
+    return run

@@ -70,7 +70,7 @@ class Pulser:
         if declared is None:
             raise Refused(f"the mode {mode} has no pulse. Add its pin, weakest and strongest.")
         self._bench, self._mode, self._pin = bench, mode, bench.pins[declared.pin]
-        with bench.on_paper():
+        with bench.checking_only():
             bench.enter(mode)
             levels = bench.levels
         ends = declared.weakest.at(levels), declared.strongest.at(levels)
@@ -81,7 +81,7 @@ class Pulser:
 
     def shortest(self) -> float:
         """A round width near the least that the instrument can time."""
-        with self._bench.on_paper():
+        with self._bench.checking_only():
             *shorter, last = sorted({min(width, self.longest) for width in _WIDTHS})
             for width in shorter:
                 with suppress(Refused):

@@ -82,7 +82,7 @@ class Programmer:
                 f"{asked} is too near or above the limit of {most} on {self._reader.pin.name}. "
                 "Aim lower."
             )
-        with bench.on_paper():
+        with bench.checking_only():
             self._reader.check()
         self._paces = {mode: _Pace(bench, mode) for mode in DIRECTIONS}
 

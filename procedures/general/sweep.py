@@ -7,8 +7,7 @@ import numpy as np
 from pydantic import BeforeValidator, Field
 
 from synbench.bench.bench import Bench
-from synbench.bench.toml_files import located
-from synbench.core.errors import Refused, unknown
+from synbench.core.errors import Refused, located, unknown
 from synbench.core.quantities import format_quantity, parse_quantities
 from synbench.core.readings import Reading
 from synbench.core.wiring import OTHER_UNIT

@@ -7,8 +7,8 @@ import numpy as np
 
 from synbench.core.arrays import Floats
 from synbench.core.errors import Refused, unknown
-from synbench.records.readers import Table
-from synbench.records.readers.table import BLOCK, TIME
+from synbench.importing import Table
+from synbench.importing.table import BLOCK, TIME
 
 
 class Choice:

@@ -6,7 +6,7 @@ import pytest
 from synbench.analysis.subthreshold import fit_subthreshold
 from synbench.core.errors import Refused
 from synbench.core.readings import Accuracy
-from synbench.records.readers import read_file
+from synbench.importing import read_file
 
 FILES = Path(__file__).parents[3] / "shared/field/files"
 measured = pytest.mark.skipif(not FILES.exists(), reason="no field files")

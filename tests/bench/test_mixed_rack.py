@@ -8,12 +8,12 @@ from pathlib import Path
 import pytest
 
 import synbench
+from synbench.config.target import Target
 from synbench.core.clock import RealClock
 from synbench.procedures import Sweep
-from synbench.rehearsal import rehearse
+from synbench.run.rehearsal import rehearse
+from synbench.run.requests import Request
 from synbench.sim_backends.server import Server
-from synbench.steps import Request
-from synbench.target import Target
 
 LAB = """
 from pathlib import Path
@@ -113,7 +113,7 @@ def keithley():
 @pytest.fixture
 def person(monkeypatch):
     asked = []
-    monkeypatch.setattr("synbench.prompts.ask", asked.append)
+    monkeypatch.setattr("synbench.run.prompts.ask", asked.append)
     return asked
 
 
@@ -206,7 +206,7 @@ def put(volts):
 @pytest.fixture
 def adapted(cli, monkeypatch):
     """Runs a command on a real bench of one adapter. Needs no watchdog, which cannot reach it."""
-    monkeypatch.setattr("synbench.custody.Custody.watch", lambda *given: None)
+    monkeypatch.setattr("synbench.run.safeguards.Safeguards.watch", lambda *given: None)
     monkeypatch.setattr(synbench.Run, "_publish", lambda run: None)
 
     def run(functions, command, pin=""):

@@ -6,12 +6,12 @@ import numpy as np
 import pytest
 
 import synbench
+from synbench.config.target import shipped_bench
 from synbench.core.capabilities import CaptureSetup, PulseSetup, ScopeInput, Trigger
 from synbench.core.errors import CaptureError, InstrumentError, Refused
 from synbench.core.trains import Burst, Pattern
 from synbench.procedures.stochastic import FgErase, FgProgram, StdSweep
 from synbench.sim_backends.faults import Fault
-from synbench.target import shipped_bench
 
 RACKS = {
     "keysight": ("keysight-33500b", "keysight-dsox3000"),

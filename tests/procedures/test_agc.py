@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 
 from synbench import Refused
+from synbench.api.session import run_steps
+from synbench.config.target import Target
 from synbench.procedures import AgcCycle, AgcLeak, AgcPredict, AgcScaling, AgcSettling
-from synbench.session import run_steps
-from synbench.steps import requests_from
-from synbench.target import Target
+from synbench.run.requests import requests_from
 
 QUICK = AgcSettling(interval=5)
 LOCKS = ("lock_up", "lock_down")

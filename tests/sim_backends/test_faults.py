@@ -3,7 +3,7 @@ from importlib.resources import files
 import pytest
 from pyvisa import VisaIOError
 
-from synbench.bench.bench_file import read_bench_file
+from synbench.config.bench_file import read_bench_file
 from synbench.core.clock import VirtualClock
 from synbench.core.errors import Refused
 from synbench.sim_backends.backend import resource_manager

@@ -12,7 +12,7 @@ from synbench.core.errors import Refused
 from synbench.procedures import ProgramVerify, PulseResponse, Retention
 from synbench.procedures.floating_gate import retention
 from synbench.records.step import StepLog
-from synbench.resuming import resume
+from synbench.run.resuming import resume
 from synbench.sim_backends.models.fg_transistor import FgTransistor
 
 CHIP = "fg-transistor"

@@ -7,7 +7,7 @@ from importlib.resources import files
 import numpy as np
 import pytest
 
-from synbench.bench.bench_file import read_bench_file
+from synbench.config.bench_file import read_bench_file
 from synbench.core.clock import VirtualClock
 from synbench.sim_backends.backend import resource_manager
 from synbench.sim_backends.instruments.registry import SIMULATORS

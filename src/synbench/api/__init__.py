@@ -1,0 +1,1 @@
+"""What users' scripts hold: an open bench, and stored runs with their steps."""

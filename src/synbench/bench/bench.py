@@ -1,0 +1,291 @@
+"""A chip in its socket with the instruments around it: what a procedure works with."""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
+from typing import NoReturn
+
+from synbench.bench import shutdown, waveform_pins
+from synbench.bench.dose import DoseMeter
+from synbench.bench.guard import Guard
+from synbench.bench.instrument_set import Backend, InstrumentSet
+from synbench.bench.interrupts import signals_wait
+from synbench.bench.level_pin import LevelPin
+from synbench.bench.make_pin import make_pin
+from synbench.bench.pin import Pin, Supervisor, WatchfulClock
+from synbench.bench.simple_pins import ManualPin
+from synbench.bench.waveform_pins import PulsePin, WatchedPin
+from synbench.chips.chip import Chip, Mode
+from synbench.core.errors import BenchFault, Refused, unknown
+from synbench.core.readings import Trace
+from synbench.core.trains import Train
+from synbench.core.wiring import Wiring
+from synbench.instruments.link import Link
+
+Levels = Mapping[str, float | str]
+
+
+class Pins(dict[str, Pin]):
+    def __missing__(self, name: str) -> NoReturn:
+        raise unknown("pin", name, self)
+
+
+class Bench:
+    """Making one opens nothing, and refuses a wiring or a level that cannot work."""
+
+    def __init__(self, chip: Chip, wiring: Wiring, backend: Backend, levels: Levels) -> None:
+        self.chip = chip
+        self.doses = DoseMeter(chip.doses, wiring.budgets, backend.clock)
+        self._wiring = wiring
+        self._backend = backend
+        self._supervisor = Supervisor(Guard(chip), self.doses, backend.clock, self.power_down)
+        self.clock = WatchfulClock(self._supervisor)
+        self._instruments = InstrumentSet(wiring, backend)
+        self.pins = Pins(
+            {
+                spec.name: make_pin(spec, wiring, self._supervisor, self._instruments)
+                for spec in chip.specs
+            }
+        )
+        self.unconfirmed: list[str] = []
+        """The pins that the last shutdown could not confirm as off."""
+        self._working = self._plan_power_up(levels)
+
+    @property
+    def levels(self) -> dict[str, float]:
+        return dict(self._supervisor.guard.levels)
+
+    @property
+    def is_powered(self) -> bool:
+        return self._supervisor.state == "on"
+
+    def set(self, levels: Levels) -> None:
+        """Change several pins, in an order that the chip allows, or refuse them all."""
+        self._supervisor.require_power()
+        target = self.levels
+        for name, pin in self.pins.items():  # In the chip's order, so "high" follows a new rail.
+            if name in levels:
+                target[name] = pin._parse(levels[name], target)
+        route = self._supervisor.guard.route(
+            {self.pins[name].name: target.get(name, 0.0) for name in levels}
+        )
+        for name, level in route:
+            self.pins[name]._check_level(level)
+        if route:
+            self.doses.check(target)
+            self._supervisor.glance()
+        for name, level in route:
+            self.pins[name].set(level)
+
+    def mode(self, name: str) -> Mode:
+        if name not in self.chip.modes:
+            raise unknown(f"mode of {self.chip.name},", name, self.chip.modes)
+        return self.chip.modes[name]
+
+    def enter(self, mode: str) -> None:
+        """Go to one of the chip's modes, by the way that the chip declares."""
+        self._travel(self.mode(mode).resolve)
+
+    def ask(self, text: str) -> None:
+        """Have the person at the bench do something. A simulated bench goes straight on."""
+        if self._supervisor.state != "checking":
+            self._backend.ask(text)
+
+    @contextmanager
+    def holding(self, levels: Levels) -> Iterator[None]:
+        """Set some pins for a block. After it, every pin is back where it was."""
+        before = self.levels
+        self.set(levels)
+        try:
+            yield
+        except KeyboardInterrupt:
+            self.power_down()
+            raise
+        finally:
+            if self._supervisor.state != "off":
+                self._travel(lambda present: before)
+
+    def pulse_input(self, name: str) -> PulsePin:
+        pin = self.pins[name]
+        if not isinstance(pin, PulsePin):
+            raise Refused(f"{name} is not on a pulse generator. Wire it to one in the bench file.")
+        return pin
+
+    def capture(
+        self,
+        pins: Sequence[str],
+        duration: float,
+        interval: float,
+        *,
+        stimulus: tuple[str, Train] | None = None,
+        swings: Mapping[str, tuple[float, float]] | None = None,
+    ) -> dict[str, Trace]:
+        """Scope traces of `pins`, with at most `interval` between samples.
+
+        `stimulus` plays a train into a pulse input; that pin is captured too, and its first pulse
+        is time zero. If that pin is `playing` already, the capture starts at its next pulse.
+        `swings` gives a pin's lowest and highest expected value, for finer steps.
+        """
+        played = (self.pulse_input(stimulus[0]), stimulus[1]) if stimulus else None
+        watched = self._watched([stimulus[0], *pins] if stimulus else pins)
+        return waveform_pins.capture(watched, duration, interval, swings or {}, played)
+
+    def longest_capture(self, pins: Sequence[str], interval: float) -> float:
+        return waveform_pins.longest_capture(self._watched(pins), interval)
+
+    def audit(self) -> None:
+        """Ask every source whether it still holds its level. The pins do so every few seconds."""
+        self._supervisor.audit(always=True)
+
+    def report(self, event: str) -> None:
+        """Put on the run's record something that went wrong and was dealt with."""
+        self._backend.log("bench", "!", event)
+
+    @contextmanager
+    def checking_only(self) -> Iterator[None]:
+        """For a block, requests are checked and nothing is sent. Readings are NaN."""
+        guard = self._supervisor.guard
+        state, before, waiting = self._supervisor.state, self.levels, set(guard.waiting)
+        if state == "off":
+            guard.levels.update(self._working)
+            guard.waiting -= self._working.keys()
+        self._supervisor.state = "checking"
+        try:
+            yield
+        finally:
+            self._supervisor.state = state
+            guard.levels.update(before)
+            guard.waiting = waiting
+            if state == "on":
+                self.doses.drop_plans()
+
+    def connect(self) -> dict[str, str]:
+        """Each instrument's identity. Changes no output."""
+        return self._instruments.connect()
+
+    def links(self) -> dict[str, Link]:
+        return {name: driver.link for name, driver in self._instruments.drivers.items()}
+
+    def claims(self) -> list[Link]:
+        """What a run has to lock."""
+        return self._instruments.claims()
+
+    def live_pins(self) -> list[str]:
+        return [name for name, pin in self.pins.items() if pin._switch and pin._switch.is_on()]
+
+    def unwatched(self) -> list[str]:
+        """The pins that only this process can switch off."""
+        return [step.pin for step in self.shutdown_steps() if step.how is None]
+
+    def unread(self) -> list[str]:
+        """The pins whose level cannot be read back. Known once connected."""
+        return [name for name, pin in self.pins.items() if not pin._reads_back()]
+
+    def power_up(self) -> None:
+        """Every output must be off."""
+        if self._supervisor.state != "off":
+            raise Refused("the bench is powered already.")
+        self._supervisor.state = "on"
+        self.doses.drop_plans()
+        try:
+            # A board that was reset and cannot be asked may be anywhere.
+            for pin in reversed(self.pins.values()):
+                if isinstance(pin, LevelPin) and not pin._reads_back():
+                    pin._source.set(0.0)
+            for name, pin in self.pins.items():
+                pin._switch_on()
+                if name in self._working:
+                    pin.set(self._working[name])
+                    for check in self._supervisor.rail_checks:
+                        check()
+            self._supervisor.has_moved = False
+        except BaseException:
+            self.power_down()
+            raise
+
+    def shutdown_steps(self) -> list[shutdown.ShutdownStep]:
+        return [
+            shutdown.ShutdownStep(
+                name,
+                channel.instrument,
+                switch.commands() if switch.commands else None,
+                name in self.chip.rails,
+            )
+            for name, pin in reversed(self.pins.items())
+            if (switch := pin._switch) and (channel := self._wiring.pins[name].channel)
+        ]
+
+    def release_manual_pins(self) -> None:
+        """Begin an orderly shutdown, in which each knob is turned to zero in its turn.
+
+        `power_down` must follow. It waits for nobody.
+        """
+        steps = self.shutdown_steps()
+        while self.is_powered and any(isinstance(self.pins[s.pin], ManualPin) for s in steps):
+            with self._supervisor.acting():
+                if isinstance(pin := self.pins[steps[0].pin], ManualPin):
+                    pin._apply(0.0)
+                self._play([steps.pop(0)])
+
+    def power_down(self) -> None:
+        """Play the shutdown, if the bench is powered. See `unconfirmed` afterwards."""
+        with signals_wait():
+            if self.is_powered:
+                self.switch_off()
+
+    def switch_off(self) -> None:
+        """Play the shutdown, whoever powered the bench."""
+        with signals_wait():
+            self._supervisor.state = "off"
+            self._supervisor.guard.levels.update(dict.fromkeys(self._working, 0.0))
+            self._supervisor.guard.waiting = set(self._working)
+            steps = self.shutdown_steps()
+            self.unconfirmed = [step.pin for step in steps]
+            self.unconfirmed = self._play(steps)
+            with suppress(OSError):
+                self.doses.follow(self.levels)
+
+    def require_off(self) -> None:
+        if self.unconfirmed:
+            where = (f"{name} (on {self._wiring.pins[name].channel})" for name in self.unconfirmed)
+            raise BenchFault(f"not confirmed off: {', '.join(where)}. Switch off by hand, now.")
+
+    def disconnect(self) -> None:
+        self._instruments.close()
+
+    def _travel(self, goal: Callable[[Mapping[str, float]], Mapping[str, float]]) -> None:
+        """To the levels that `goal` gives, through the `via` of a mode that is left or entered."""
+        ends = (self.levels, goal(self.levels))
+        here, there = (
+            [m for m in self.chip.modes.values() if m.resolve(end) == end] for end in ends
+        )
+        for mode in [*here, *there]:
+            if mode.via and not (mode in here and mode in there):
+                self.set(self.mode(mode.via).resolve(self.levels))
+        self.set(goal(self.levels))
+
+    def _play(self, steps: list[shutdown.ShutdownStep]) -> list[str]:
+        switches = {name: pin._switch for name, pin in self.pins.items() if pin._switch}
+        others = {name: switch.function for name, switch in switches.items() if switch.function}
+        return shutdown.play(
+            steps,
+            self.links(),
+            self._backend.clock,
+            others,
+            lambda pin: self.pins[pin]._wind_down(),
+        )
+
+    def _plan_power_up(self, levels: Levels) -> dict[str, float]:
+        given = {self.pins[name.strip().lower()].name: level for name, level in levels.items()}
+        self._working = {}
+        with self.checking_only():
+            for name, pin in self.pins.items():
+                if name in given or pin.spec.kind != "output":
+                    fixed = self._wiring.pins[name].fixed
+                    pin.set(given.get(name, pin.spec.nominal if fixed is None else fixed))
+            return self.levels
+
+    def _watched(self, names: Sequence[str]) -> list[WatchedPin]:
+        pins = [self.pins[name] for name in dict.fromkeys(names)]
+        if others := [pin.name for pin in pins if not isinstance(pin, WatchedPin)]:
+            raise Refused(f"{others[0]} is not on a scope. Wire it to one in the bench file.")
+        return [pin for pin in pins if isinstance(pin, WatchedPin)]

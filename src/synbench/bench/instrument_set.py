@@ -1,0 +1,167 @@
+"""The instruments of one bench, of every kind, and what each of their channels can do."""
+
+import inspect
+from collections.abc import Callable, Mapping
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING
+
+from synbench.bench.adapters import UNBOUNDED, AdaptedChannel, Adapter
+from synbench.bench.serial_dac import Board, SerialDac
+from synbench.bench.sources import Terminal, terminal_of
+from synbench.bench.user_code import load_function
+from synbench.core.clock import Clock
+from synbench.core.errors import InstrumentError, Refused
+from synbench.core.quantities import format_quantity
+from synbench.core.readings import Accuracy, Range
+from synbench.core.wiring import MANUAL, PYTHON, SERIAL_DAC, Channel, Wiring
+from synbench.instruments.driver import Driver
+from synbench.instruments.link import Link
+from synbench.instruments.registry import DRIVERS
+
+if TYPE_CHECKING:
+    from pyvisa import ResourceManager
+
+
+@dataclass(frozen=True)
+class Backend:
+    """All that differs between a real bench and a simulated one."""
+
+    manager: "Callable[[], ResourceManager]"
+    clock: Clock
+    log: Callable[[str, str, str], None]
+    ask: Callable[[str], None]
+    """Puts a request to the person at the bench, and waits until it is done."""
+    stand_ins: Mapping[Channel, Adapter] = field(default_factory=dict)
+    """Their instruments are never opened."""
+
+
+class InstrumentSet:
+    """Making one opens nothing, and runs no user's code."""
+
+    def __init__(self, wiring: Wiring, backend: Backend) -> None:
+        self._wiring, self._backend = wiring, backend
+        self._adapters = dict(backend.stand_ins)
+        self._names: dict[str, str] = {}
+        used = [c for wire in wiring.pins.values() for c in (wire.channel, wire.sense) if c]
+        self._channels = [channel for channel in used if channel not in backend.stand_ins]
+        self._entries = {
+            name: entry
+            for name, entry in wiring.instruments.items()
+            if any(channel.instrument == name for channel in self._channels)
+        }
+        self.drivers: dict[str, Driver] = {
+            name: DRIVERS[entry.driver](
+                Link(name, entry, backend.manager, backend.clock, backend.log)
+            )
+            for name, entry in self._entries.items()
+            if entry.driver in DRIVERS
+        }
+
+    def terminal(self, channel: Channel, unit: str) -> Terminal:
+        if channel.instrument in self.drivers:
+            return terminal_of(self.drivers[channel.instrument].channel(channel.number))
+        entry, reach = self._wiring.instruments[channel.instrument], UNBOUNDED
+        if entry.driver == SERIAL_DAC:
+            board = Board.of(entry.options)
+            if not 1 <= channel.number <= board.channels or unit != "V":
+                raise Refused(f"{channel} gives volts, on channels 1 to {board.channels}.")
+            reach = board.reach
+        adapted = AdaptedChannel(
+            str(channel),
+            lambda: self._adapter(channel),
+            lambda: self._reach(channel, reach),
+            self._backend.log,
+        )
+        terminal = adapted.terminal(unit)
+        if entry.driver == SERIAL_DAC:
+            del terminal.meters["A"]
+        return terminal
+
+    def claims(self) -> list[Link]:
+        """Every address, as a link that is not to be opened."""
+        backend = self._backend
+        return [
+            Link(name, entry, backend.manager, backend.clock, backend.log)
+            for name, entry in self._entries.items()
+            if entry.resource
+        ]
+
+    def connect(self) -> dict[str, str]:
+        """Drivers first: they change no output, where opening a board may reset it."""
+        others = [name for name in self._entries if name not in self.drivers]
+        return {name: self.connect_one(name) for name in [*self.drivers, *others]}
+
+    def connect_one(self, name: str) -> str:
+        identity, serial = self._connect(name), self._entries[name].serial
+        if serial and serial not in map(str.strip, identity.split(",")):
+            raise InstrumentError(
+                f"{name} is {identity!r}, not the one with the serial {serial}. Check its resource."
+            )
+        # Maker, model and serial number. Some instruments give 0 for the last.
+        if name in self.drivers and "".join(identity.split(",")[2:3]).strip(" 0"):
+            first = self._names.setdefault(identity, name)
+            if first != name:
+                raise InstrumentError(
+                    f"{first} and {name} are one instrument, {identity!r}, so their pins would "
+                    "share its channels. Give each its own resource."
+                )
+        return identity
+
+    def _connect(self, name: str) -> str:
+        if name in self.drivers:
+            return self.drivers[name].connect()
+        entry = self._entries[name]
+        channels = [channel for channel in self._channels if channel.instrument == name]
+        if entry.driver == SERIAL_DAC:
+            dac = SerialDac(name, entry, self._backend.clock, self._backend.log)
+            self._adapters |= {channel: dac.adapter(channel.number) for channel in channels}
+            return dac.connect()
+        if entry.driver == MANUAL:
+            self._adapters |= {channel: self._by_hand(channel) for channel in channels}
+            return "set by hand"
+        assert entry.driver == PYTHON
+        made = _call_factory(name, entry.options["factory"], entry.resource)
+        for channel in channels:
+            if not isinstance(made.get(channel.number), Adapter):
+                raise Refused(
+                    f"{name}: its factory gave no Adapter for channel {channel.number}. Return "
+                    "a synbench.Adapter, or a dict of them by channel."
+                )
+            self._adapters[channel] = made[channel.number]
+        return f"adapter {entry.options['factory']}"
+
+    def close(self) -> None:
+        for driver in self.drivers.values():
+            driver.close()
+        for close in {adapter.close for adapter in self._adapters.values() if adapter.close}:
+            with suppress(Exception):  # What cannot be closed is already gone.
+                close()
+
+    def _adapter(self, channel: Channel) -> Adapter:
+        if channel not in self._adapters:
+            self.connect_one(channel.instrument)
+        return self._adapters[channel]
+
+    def _reach(self, channel: Channel, described: Range) -> Range:
+        """An adapter tells its accuracy only once its factory has been called."""
+        if described is UNBOUNDED and channel in self._adapters:
+            return replace(described, accuracy=Accuracy(*self._adapters[channel].accuracy))
+        return described
+
+    def _by_hand(self, channel: Channel) -> Adapter:
+        pin, wire = next((p, w) for p, w in self._wiring.pins.items() if w.channel == channel)
+        return Adapter(
+            set=lambda level: self._backend.ask(
+                f"Set {pin} to {format_quantity(level * wire.scale, wire.unit, 6)}."
+            )
+        )
+
+
+def _call_factory(name: str, where: str, resource: str) -> Mapping[int, Adapter]:
+    factory = load_function(where)
+    try:
+        made = factory(resource) if inspect.signature(factory).parameters else factory()
+    except Exception as error:
+        raise InstrumentError(f"{name}: {where} raised {type(error).__name__}: {error}") from error
+    return made if isinstance(made, Mapping) else {1: made}

@@ -1,0 +1,221 @@
+"""A pin that a supply or an SMU holds at a voltage or feeds with a current."""
+
+import math
+
+from synbench.bench.pin import Pin, Supervisor
+from synbench.bench.sources import Terminal
+from synbench.chips.chip import PinSpec
+from synbench.core.capabilities import MeterSetup, SourceSetup
+from synbench.core.errors import BenchFault, Refused, located
+from synbench.core.quantities import format_quantity, parse_quantity
+from synbench.core.readings import Accuracy, Range, Reading
+from synbench.core.wiring import PinWiring
+
+_RAMP_TICK = 0.02
+_SETTLING_DEADLINE = 2.0
+# Behind a divider or an amplifier, the instrument's load is the board and not the chip.
+_BOARD_COMPLIANCE = {"V": 1e-3, "A": 5.0}
+_TRIM = 0.2
+"""A scale this near to 1 is a calibration, not a divider."""
+_TICKS_PER_LOOK = 10
+_AUDIT_TRIES = 8
+
+
+class InCompliance(BenchFault):
+    def __init__(self, message: str, pin: str = "") -> None:
+        super().__init__(message)
+        self.pin = pin
+
+
+class LevelPin(Pin):
+    def __init__(
+        self,
+        spec: PinSpec,
+        wire: PinWiring,
+        supervisor: Supervisor,
+        trust: float,
+        terminal: Terminal,
+    ) -> None:
+        super().__init__(spec, wire, supervisor, trust)
+        source = terminal.sources.get(wire.instrument_unit)
+        if source is None:
+            needed = "voltage" if wire.instrument_unit == "V" else "current"
+            self._cannot(
+                f"needs a {needed} source, which that instrument is not. "
+                'Use another, or declare a converter on the board, like scale = "100 nA/V"'
+            )
+        self._source = source
+        self._switch = source.switch
+        self._terminal = terminal
+        self._meters = terminal.meters
+        self._direct = wire.scale == 1 and wire.unit == wire.instrument_unit
+        ceiling = max(map(abs, supervisor.guard.chip.extremes(spec.name)))
+        self._is_shorted = False
+        supervisor.audits.append(self._audit)
+        if spec.name in supervisor.guard.chip.rails:
+            supervisor.rail_checks.append(self._check_rail)
+        reaches_chip = wire.unit == wire.instrument_unit and (
+            wire.unit == "A" or abs(wire.scale - 1) < _TRIM
+        )
+        usual = spec.compliance if reaches_chip else _BOARD_COMPLIANCE[wire.instrument_unit]
+        if reaches_chip and wire.unit == "A" and (wire.compliance or 0) > usual:
+            self._cannot(f"may see {usual:g} V at most. Lower its compliance")
+        span = wire.range or (spec.span or ceiling) / abs(wire.scale)
+        try:
+            source.range_for(span)
+        except Refused:  # The instrument need not reach the pin's limit, only its levels.
+            span = abs(spec.nominal / wire.scale)
+        self._setup = SourceSetup(
+            span=span,
+            compliance=wire.compliance or usual,
+            ceiling=ceiling / abs(wire.scale),
+            floating=spec.floating,
+            # Held at 0 V while its rail is still up, such a pin would get a pulse with no end.
+            open_when_off=spec.timed_below is not None,
+        )
+
+    def accuracy(self, level: float) -> Accuracy:
+        return self._stated(self._range(self._parse(level)).accuracy, self._wire.scale)
+
+    def pulse(self, level: float | str, duration: float | str) -> Reading:
+        source, scale = self._source.timed, self._wire.scale
+        if source is None:
+            return super().pulse(level, duration)
+        peak = self._parse(level)
+        with located(f"pulse on {self.name}"):
+            seconds = parse_quantity(duration, "s")
+        self._supervisor.guard.check_pulse(self.name, peak, seconds)
+        self._check_level(peak)
+        with located(f"{self.name} (on {self._wire.channel})"):
+            source.check_pulse(self.level / scale, peak / scale, seconds)
+        during = self._supervisor.guard.levels | {self.name: peak}
+        self._supervisor.doses.check(during, seconds)
+        if self._supervisor.state == "checking":
+            self._supervisor.doses.plan(during, seconds)
+            return Reading(math.nan, Accuracy())
+        self._supervisor.audit(always=True)
+        with self._supervisor.acting():
+            self._supervisor.doses.spend(during, seconds)
+            source.start_pulse(peak / scale, seconds)
+            current = source.finish_pulse()
+            self._confirm(self.level)
+        return Reading(current.value, self._stated(current.accuracy, 1.0), current.flag)
+
+    def _range(self, level: float) -> Range:
+        with located(f"{self.name} (on {self._wire.channel})"):
+            return self._source.range_for(max(self._setup.span, abs(level / self._wire.scale)))
+
+    def _check_level(self, level: float) -> None:
+        wanted, scale = self._range(level), self._wire.scale
+        if not wanted.low <= level / scale <= wanted.high:
+            self._cannot(
+                f"cannot reach {format_quantity(level, self.spec.unit)} with that instrument. "
+                "Wire it to one that can"
+            )
+        if wanted != self._range(self.level):
+            # The range changes while the output is at the smaller of the two levels.
+            glitch, during = wanted.glitch * abs(scale), min(level, self.level, key=abs)
+            if not self.reach[0] <= during - glitch <= during + glitch <= self.reach[1]:
+                self._cannot("would pass a limit as the instrument changes range. Widen its span")
+
+    def _switch_on(self) -> None:
+        self._is_shorted = False
+        self._source.start(self._setup)
+
+    def _audit(self) -> None:
+        if self.name in self._supervisor.guard.waiting or not self._reads_back():
+            return
+        switch, wanted, reach = (
+            self._source.switch,
+            self.level / self._wire.scale,
+            self._range(self.level),
+        )
+        # A driver gives its setting back; an adapter may measure it.
+        slack = reach.step + (0.0 if switch.commands else 2 * reach.accuracy.bound(wanted))
+        found = "has gone off"
+        if not switch.commands or switch.is_on():
+            for _ in range(_AUDIT_TRIES):  # One reading may be noise.
+                if abs((setting := self._source.setting()) - wanted) <= slack + 1e-6 * abs(wanted):
+                    return
+            found = f"has moved to {format_quantity(setting * self._wire.scale, self.spec.unit)}"
+        raise BenchFault(
+            f"{self.name} (on {self._wire.channel}) {found}, and this run did not do that. "
+            "Look for a tripped protection, a hand on the supervisor or another program."
+        )
+
+    def _check_rail(self) -> None:
+        if self.level:
+            self._confirm(self.level, "a latch-up or a short")
+
+    def _wind_down(self) -> None:
+        # With its rail still up, a slow way down would be a long pulse past `timed_below`.
+        may_ramp = self.spec.ramp and self.spec.timed_below is None and not self._is_shorted
+        if may_ramp and self._source.switch.is_on():
+            self._move(0.0, watchful=False)
+
+    def _reads_back(self) -> bool:
+        return self._source.reads_back()
+
+    def _apply(self, level: float) -> None:
+        self._move(level)
+        self._confirm(level)
+
+    def _move(self, level: float, watchful: bool = True) -> None:
+        scale = self._wire.scale
+        if self.spec.ramp:
+            # From what the instrument says, in case someone has turned its knob.
+            start = self._source.setting() * scale
+            if not math.isfinite(start):
+                raise BenchFault(
+                    f"{self.name} (on {self._wire.channel}) gives no level to ramp from."
+                )
+            ticks = math.ceil(abs(level - start) / (self.spec.ramp * _RAMP_TICK))
+            for tick in range(1, ticks):
+                self._source.set((on_the_way := start + (level - start) * tick / ticks) / scale)
+                self._supervisor.clock.sleep(_RAMP_TICK)
+                if watchful and tick % _TICKS_PER_LOOK == 0:
+                    self._confirm(on_the_way)
+        self._source.set(level / scale)
+
+    def _confirm(self, level: float, suspect: str = "a short or an open") -> None:
+        """Wait until the instrument measures what it was set to."""
+        meter = self._meters.get(self._wire.instrument_unit)
+        if meter is None or not self._reads_back():
+            return
+        scale, source = self._wire.scale, self._range(level)
+        setup = MeterSetup(max(self._setup.span, abs(level / scale)))
+        stated = source.accuracy.bound(level / scale) + source.step
+        deadline = self._supervisor.clock.now() + _SETTLING_DEADLINE + self._wire.settle
+        while True:
+            reading = meter.read(setup)
+            # At zero, a current source's own offset runs an open pin up to its compliance.
+            if reading.flag and (level or self._wire.instrument_unit == "V"):
+                self._is_shorted = True
+                raise InCompliance(
+                    f"{self.name} (on {self._wire.channel}) is in {reading.flag} at "
+                    f"{format_quantity(level, self.spec.unit)}. Look for {suspect}; "
+                    "if the chip takes that much, raise the pin's compliance.",
+                    self.name,
+                )
+            slack = (stated + reading.accuracy.bound(reading.value)) * abs(scale)
+            self._supervisor.guard.check_reading(self.name, reading.value * scale, slack)
+            if abs(reading.value * scale - level) <= slack:
+                return
+            if self._supervisor.clock.now() > deadline:
+                raise BenchFault(
+                    f"{self.name} (on {self._wire.channel}) is set to "
+                    f"{format_quantity(level, self.spec.unit)} but reads "
+                    f"{format_quantity(reading.value * scale, self.spec.unit)}. Check the wiring."
+                )
+            self._supervisor.clock.sleep(_RAMP_TICK)
+
+    def _read(self, unit: str, span: float | None, integration: float | None) -> Reading:
+        own = unit == self.spec.unit
+        meter = self._meters.get(self._wire.instrument_unit if own else unit)
+        if meter is None or not (own or self._direct):
+            return super()._read(unit, span, integration)
+        if own:
+            widest = max(self._setup.span, abs(self.level / self._wire.scale))
+            return self._measure(meter, widest, integration, self._wire.scale)
+        wanted = self._wire.read_range or span or math.inf
+        return self._measure(meter, min(wanted, self._setup.compliance), integration, 1.0)

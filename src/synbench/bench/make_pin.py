@@ -1,0 +1,67 @@
+"""Which kind of pin a chip's pin becomes, given what it is wired to."""
+
+from collections.abc import Iterable
+
+from synbench.bench.instrument_set import InstrumentSet
+from synbench.bench.level_pin import LevelPin
+from synbench.bench.pin import Pin, Supervisor
+from synbench.bench.simple_pins import DigitalPin, FixedPin, ManualPin, MeterPin
+from synbench.bench.waveform_pins import Probe, PulsePin, WatchedPin
+from synbench.chips.chip import PinSpec
+from synbench.core.capabilities import DigitalPort, Digitizer
+from synbench.core.errors import Refused, located
+from synbench.core.wiring import MANUAL, SERIAL_DAC, Channel, Wiring
+
+
+def make_pin(
+    spec: PinSpec, wiring: Wiring, supervisor: Supervisor, instruments: InstrumentSet
+) -> Pin:
+    wire = wiring.pins[spec.name]
+    channel = wire.channel
+    if channel is None:
+        return FixedPin(spec, wire, supervisor)
+    entry = wiring.instruments[channel.instrument]
+    driver, trust = instruments.drivers.get(channel.instrument), entry.accuracy
+    with located(f"pins.{spec.name}"):
+        if channel.port:
+            if not isinstance(driver, DigitalPort):
+                raise Refused(f"{channel.instrument} has no digital port. Name one that has.")
+            return DigitalPin(spec, wire, supervisor, driver.line(channel.number))
+        if spec.kind == "pulse":
+            probe = _probe(wire.sense, instruments) if wire.sense else None
+            return PulsePin(
+                spec, wire, supervisor, trust, probe, driver and driver.channel(channel.number)
+            )
+        if spec.kind == "output" and isinstance(driver, Digitizer):
+            return WatchedPin(spec, wire, supervisor, trust, _probe(channel, instruments))
+        if spec.kind == "output" and entry.driver == SERIAL_DAC:
+            raise Refused("a DAC board would drive this output. Wire it to a meter or a scope.")
+        terminal = instruments.terminal(channel, wire.instrument_unit)
+        if entry.driver == MANUAL:
+            return ManualPin(spec, wire, supervisor, terminal)
+        return (MeterPin if spec.kind == "output" else LevelPin)(
+            spec, wire, supervisor, trust, terminal
+        )
+
+
+def learn_adapters(pins: Iterable[Pin]) -> bool:
+    """Once connected, hold pins to the functions that their adapters have. Whether any has one."""
+    found = False
+    for pin in pins:
+        if isinstance(pin, LevelPin | MeterPin) and pin._terminal.learn:
+            found = True
+            pin._terminal.learn()
+            if isinstance(pin, LevelPin) and not pin._terminal.sources:
+                pin._cannot("is driven, but its adapter has no set. Add it")
+            if isinstance(pin, MeterPin) and pin._wire.instrument_unit not in pin._terminal.meters:
+                pin._cannot("is an output, but its adapter has no get. Give its reading as get")
+    return found
+
+
+def _probe(channel: Channel, instruments: InstrumentSet) -> Probe:
+    driver = instruments.drivers.get(channel.instrument)
+    if driver:
+        driver.channel(channel.number)
+    if not isinstance(driver, Digitizer):
+        raise Refused(f"{channel} is not a scope channel. Name one that is.")
+    return Probe(driver, channel.number)

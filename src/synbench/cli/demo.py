@@ -1,0 +1,53 @@
+"""`synbench demo`."""
+
+from typer import Exit
+
+from synbench.cli import options
+from synbench.cli.console import ABORTED, STATUS_CODES, print_json
+from synbench.cli.run import carry_out
+
+_DIE = 7
+_FLOWS = {
+    "stochastic-synapse": [
+        "fg-erase",
+        "fg-program",
+        "tuning-curve",
+        "std-sweep",
+        "std-correlation",
+    ],
+    "agc": ["agc-settling"],
+}
+
+
+def demo(
+    out: options.OutOption = None, seed: options.SeedOption = 0, as_json: options.JsonOption = False
+) -> None:
+    """Take two simulated chips, fresh from the fab, through the whole flow to a report."""
+    from synbench.api.runs import worst
+    from synbench.api.session import Session
+    from synbench.cli.display import show_runs
+    from synbench.config.target import Target
+    from synbench.records.run_folder import claim_folder
+    from synbench.reports.pages import write_report
+    from synbench.run.requests import requests_from
+
+    targets = {chip: Target.resolve(f"sim:{chip}", sim={"die": _DIE}, seed=seed) for chip in _FLOWS}
+    folder, runs = claim_folder(out, "demo"), []
+    for chip, steps in _FLOWS.items():
+        session = Session(
+            targets[chip], requests_from(steps, {}, targets[chip].chip), out=folder / chip
+        )
+        if cut_short := carry_out(session):
+            raise Exit(cut_short)
+        runs.append(session._run)
+    report, status = folder / "report.html", worst(run.status for run in runs)
+    write_report(runs, report)
+    if as_json:
+        summaries = [run.summary() for run in runs]
+        print_json(
+            {"status": status, "folder": str(folder), "report": str(report), "runs": summaries}
+        )
+    else:
+        show_runs(runs)
+        print(f"Report: {report}")
+    raise Exit(STATUS_CODES.get(status, ABORTED))

@@ -1,0 +1,153 @@
+"""Progress bars and the table of results."""
+
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, suppress
+
+from rich import box
+from rich.console import Console
+from rich.progress import (
+    BarColumn,
+    Progress,
+    TaskID,
+    TaskProgressColumn,
+    TextColumn,
+    TimeElapsedColumn,
+)
+from rich.table import Table
+from rich.text import Text
+
+from synbench.api import session
+from synbench.api.runs import Run, Step
+from synbench.core.quantities import format_quantity
+from synbench.results.rows import ResultRow, notes_on, result_rows
+from synbench.results.tables import first_complaint, named_results
+
+_DIE_AND_VERDICT, _RESULT_WIDTH = 28, 16
+_COLOURS = {"pass": "green", "fail": "red", "aborted": "red", "inconclusive": "yellow"}
+
+
+def plain_console() -> Console:
+    """Users' text is never read as markup, and a path is never broken across lines."""
+    return Console(markup=False, emoji=False, highlight=False, soft_wrap=True)
+
+
+def plain_table(*headings: str) -> Table:
+    table = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False)
+    for heading in headings:
+        table.add_column(heading, overflow="fold")
+    return table
+
+
+def verdict(status: str) -> Text:
+    return Text(status.upper(), style=f"bold {_COLOURS.get(status, 'dim')}")
+
+
+@contextmanager
+def progress_bars() -> Iterator[session.Progress]:
+    """A bar for each step."""
+    with _bars() as update:
+        yield lambda step, share: update(step, step.label, share)
+
+
+@contextmanager
+def one_bar(text: str) -> Iterator[Callable[[float], None]]:
+    with _bars() as update:
+        update(None, text, 0.0)
+        yield lambda share: update(None, text, share)
+
+
+@contextmanager
+def _bars() -> Iterator[Callable[[object, str, float], None]]:
+    """On standard error, and only if that is a terminal."""
+    console = Console(stderr=True)
+    columns = (TextColumn("{task.description}", markup=False), BarColumn(), TaskProgressColumn())
+    bars = Progress(
+        *columns,
+        TimeElapsedColumn(),
+        console=console,
+        disable=not console.is_terminal,
+        transient=True,
+        redirect_stdout=False,
+    )
+    tasks: dict[object, TaskID] = {}
+
+    def update(key: object, text: str, share: float) -> None:
+        with suppress(OSError):
+            if key not in tasks:
+                tasks[key] = bars.add_task(text, total=1.0)
+            bars.update(tasks[key], completed=share)
+
+    bars.start()
+    try:
+        yield update
+    finally:
+        with suppress(OSError):
+            bars.stop()
+
+
+def show_runs(runs: Sequence[Run]) -> None:
+    console = plain_console()
+    for run in runs:
+        record = run._stored.record
+        about = [record.chip, f"die {record.die}" if record.die else ""]
+        about += ["simulated" if record.simulated else ""]
+        if record.wiring:
+            about += [f"{format_quantity(round(record.bench_time, 1), 's')} of bench time"]
+        console.print(verdict(run.status), ", ".join(filter(None, about)), end="\n\n")
+        if run.steps:
+            console.print(*_results(run.steps, console.width), sep="\n", end="\n\n")
+        for note in record.events:
+            console.print(note)
+        for step in run.steps:
+            for note in notes_on(step):
+                console.print(f"{step.label}: {note}", soft_wrap=not console.is_terminal)
+
+
+def show_dies(runs: Sequence[Run]) -> None:
+    """A row per die, with as many results as fit. Those that have limits come first."""
+    console, results = plain_console(), [named_results(run) for run in runs]
+    limited = {name for run in runs for step in run.steps for name in step._judged()}
+    names = list(dict.fromkeys(name for each in results for name in each))
+    names.sort(key=lambda name: name.rpartition(".")[2] not in limited)
+    shown = names[: max(1, (console.width - _DIE_AND_VERDICT) // _RESULT_WIDTH)]
+    table = plain_table("die", "verdict", *("\n".join(name.rsplit(".", 1)) for name in shown))
+    for run, found in zip(runs, results, strict=True):
+        cells = (found[name].texts()[0] if name in found else "" for name in shown)
+        table.add_row(run.die, verdict(run.status), *cells)
+    console.print(table, soft_wrap=False)
+    console.print()
+    for run in runs:
+        if why := first_complaint(run):
+            console.print(f"die {run.die}: {why}")
+    if any(run._stored.record.simulated for run in runs):
+        console.print("These dies are simulated.")
+    if names:
+        console.print(f"The CSV has all {len(names)} of the results, with their 95 % intervals.")
+
+
+def _results(steps: Sequence[Step], width: int) -> Iterator[Text]:
+    """Each step's line, with its results below it, in columns that hold for the whole run."""
+    rows = [result_rows(step) for step in steps]
+    every = [row for each in rows for row in each]
+    headings = ("result", "value", "95 % interval", "limit" * any(row.limit for row in every))
+    widths = [max(map(len, column)) for column in zip(headings, *map(_cells, every), strict=True)]
+    fits = 4 + sum(widths) + 3 * (len(widths) - 1) <= width
+    shown = slice(None if fits else -1)
+
+    def line(cells: Sequence[str], style: str = "") -> Text:
+        return Text("    " + "   ".join(map(str.ljust, cells, widths)).rstrip(), style)
+
+    if every:
+        yield line(headings[shown], "bold")
+    for step, results in zip(steps, rows, strict=True):
+        yield Text.assemble(verdict(step.status), " ", step.label)
+        for row in results:
+            colour = _COLOURS[row.limit.status] if row.limit else ""
+            yield line(_cells(row)[shown], colour)
+            if row.limit and not fits:
+                yield Text(f"      limit {_cells(row)[-1]}", colour)
+
+
+def _cells(row: ResultRow) -> tuple[str, str, str, str]:
+    limit = f"{row.limit.text}: {row.limit.word}" if row.limit else ""
+    return row.name, row.value, " to ".join(row.interval), limit

@@ -1,0 +1,1 @@
+"""Bench, chip, plan and twin files and plugins, as validated objects."""

@@ -1,0 +1,157 @@
+"""What a run is aimed at: a bench file's instruments, or a simulation of them."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import cache, cached_property
+from importlib.resources import files
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from synbench.chips.chip import Chip
+from synbench.config import plugins, twin_file
+from synbench.config.bench_file import parse_wiring, read_bench_file
+from synbench.config.chip_file import chip_of
+from synbench.config.toml_files import text_of
+from synbench.core.clock import Clock
+from synbench.core.errors import Refused, located, unknown
+from synbench.core.wiring import InstrumentWiring, Wiring
+from synbench.records.manifest import RunRecord
+from synbench.sim_backends.models.registry import MODELS
+from synbench.sim_backends.options import SimOptions, parse_options
+
+if TYPE_CHECKING:
+    from synbench.sim_backends.rack import Rack
+
+SIMULATED = "sim:"
+
+
+@cache
+def shipped_benches() -> dict[str, Path]:
+    folder = Path(str(files("synbench.data"))) / "benches"
+    return {path.stem: path for path in sorted(folder.glob("*.toml"), key=lambda path: path.stem)}
+
+
+def shipped_bench(name: str) -> Path:
+    if name not in shipped_benches():
+        raise unknown("shipped bench", name, shipped_benches())
+    return shipped_benches()[name]
+
+
+@dataclass(frozen=True)
+class Target:
+    wiring: Wiring
+    seed: int
+    sim: Mapping[str, object]
+    options: SimOptions | None
+    """None for real instruments."""
+    reads_record: bool = True
+    """Whether the die's record counts. A dry run reads it, and only a real run adds to it."""
+
+    @cached_property
+    def chip(self) -> Chip:
+        return chip_of(self.wiring)
+
+    @property
+    def has_model(self) -> bool:
+        return self.wiring.chip in MODELS
+
+    @classmethod
+    def resolve(
+        cls,
+        bench: str | Path,
+        *,
+        dry_run: bool = False,
+        sim: Mapping[str, object] | None = None,
+        seed: int = 0,
+        die: str | None = None,
+        forgiving: bool = False,
+    ) -> "Target":
+        """`bench` is a bench file, or `sim:CHIP`. `forgiving` leaves out plugins that fail."""
+        shipped = isinstance(bench, str) and bench.startswith(SIMULATED)
+        if not shipped and str(bench) in shipped_benches() and not Path(bench).is_file():
+            raise Refused(f"{bench} is not a bench file. For the simulation, write sim:{bench}.")
+        path = shipped_bench(str(bench).removeprefix(SIMULATED)) if shipped else Path(bench)
+        wiring = read_bench_file(path, plugins.load_working if forgiving else plugins.load_plugins)
+        if die is not None:
+            with located("die"):
+                wiring = replace(wiring, die=text_of(die))
+        if seed < 0:
+            raise Refused(f"the seed {seed} is negative. Give a whole number from 0 up.")
+        if shipped or dry_run:
+            return replace(cls.simulating(wiring, sim or {}, seed), reads_record=not shipped)
+        if sim:
+            raise Refused(
+                f"--sim has no effect on the real bench {path}. Add --dry-run, or drop it."
+            )
+        return cls(wiring, seed, {}, None)
+
+    @classmethod
+    def from_record(cls, record: RunRecord, bench_file: Path | None = None) -> "Target":
+        """What a stored run was aimed at. A bench file may give its instruments new addresses."""
+        wiring = parse_wiring(record.wiring, plugins.load_plugins)
+        if record.simulated and not wiring.simulated:
+            if bench_file is not None:
+                raise Refused("the run was simulated, and goes on so. Leave out --bench.")
+            return replace(cls.simulating(wiring, record.sim, record.seed), reads_record=False)
+        if bench_file is not None:
+            moved = read_bench_file(bench_file, plugins.load_plugins)
+            if _essentials(moved) != _essentials(wiring):
+                raise Refused(
+                    f"{bench_file} has another chip, other pins or other drivers than the run had. "
+                    "Only addresses may change; otherwise start a new run."
+                )
+            if moved.die not in ("", wiring.die):
+                raise Refused(
+                    f"{bench_file} names the die {moved.die}, and the run is of another. "
+                    "If the run's die is in the socket, take that name out of the file."
+                )
+            wiring = replace(moved, die=wiring.die)
+        return cls(wiring, record.seed, {}, None)
+
+    def simulated(self) -> "Target":
+        """The same bench, simulated, with the nominal die."""
+        return self.simulating(self.wiring, {}, self.seed)
+
+    @classmethod
+    def simulating(cls, wiring: Wiring, sim: Mapping[str, object], seed: int) -> "Target":
+        is_twin, sim = "twin" in sim, twin_file.expand(wiring.chip, sim)
+        options = parse_options(wiring.chip, sim, seed)
+        # Ideal instruments are as if just calibrated: intervals then cover the noise alone.
+        instruments = {
+            name: replace(each, serial="", accuracy=0.0 if options.ideal else each.accuracy)
+            for name, each in wiring.instruments.items()
+        }
+        wiring = replace(wiring, instruments=instruments)
+        number = "twin" if is_twin else "nominal" if options.die is None else options.die
+        return cls(replace(wiring, die=wiring.die or f"sim-{number}"), seed, sim, options)
+
+    def served_at(self, resources: Mapping[str, str]) -> Wiring:
+        """The wiring that reaches this simulation through sockets. Its die has no name."""
+        instruments = {
+            name: InstrumentWiring(
+                each.driver, resources[name], each.timeout, accuracy=each.accuracy
+            )
+            for name, each in self.wiring.instruments.items()
+        }
+        return replace(self.wiring, instruments=instruments, visa="@py", simulated=True, die="")
+
+    def rack(self, clock: Clock) -> "Rack":
+        from synbench.sim_backends.rack import Rack
+
+        assert self.options is not None
+        rack = Rack(self.wiring, clock, self.options)
+        model = rack.board.model
+        if self.chip.rails and model.supply not in self.chip.pins:
+            # Fixed pins, diodes and latch-ups go by the supply, which need not be called vdd.
+            model.supply = self.chip.rails[0]  # type: ignore[misc]
+        return rack
+
+
+def load_plugins(record: RunRecord) -> None:
+    """Those that a stored run had, as far as they are still where they were."""
+    plugins.load_working(p for p in record.wiring.get("plugins", []) if Path(p).is_absolute())
+
+
+def _essentials(wiring: Wiring) -> object:
+    drivers = {name: each.driver for name, each in wiring.instruments.items()}
+    return wiring.chip, wiring.pins, drivers, wiring.simulated

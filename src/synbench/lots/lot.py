@@ -1,0 +1,96 @@
+"""The same steps on many numbered dies, each through the full simulated bench."""
+
+import os
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import ExitStack, closing
+from pathlib import Path
+
+from synbench.bench.bench import Levels
+from synbench.config.target import Target
+from synbench.core.errors import Refused
+from synbench.lots import workers
+from synbench.lots.folder import LotFolder
+from synbench.lots.job import Job
+from synbench.lots.results import Lot
+from synbench.procedures.procedure import Procedure
+from synbench.run.requests import Request, requests_from
+
+MOST_DIES = 100_000
+MOST_JOBS = 60
+"""Windows waits on no more pipes at once."""
+
+Progress = Callable[[Path, int, int], None]
+"""Is told the lot's folder, how many dies are done, and how many there are."""
+
+
+def run_lot(
+    steps: Sequence[Procedure | str],
+    bench: str | Path,
+    dies: int,
+    *,
+    pins: Levels | None = None,
+    sim: Mapping[str, object] | None = None,
+    seed: int = 0,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    out: str | Path | None = None,
+    report: bool = True,
+) -> Lot:
+    """Run `steps`, which are procedures or names of procedures or plans, on dies 1 to `dies`.
+
+    The arguments are those of `synbench lot`. If `out` holds the same lot, it goes on from there.
+    Unless `jobs` is 1, a script must call this under `if __name__ == "__main__":`.
+    """
+    target = Target.resolve(bench, dry_run=True, sim=sim, seed=seed)
+    requests: list[Request] = []
+    for step in [steps] if isinstance(steps, str | Procedure) else steps:
+        if isinstance(step, Procedure):
+            requests.append(Request(step))
+        else:
+            requests += requests_from([str(step)], {}, target.chip)
+    job = Job.of(target, requests, pins or {})
+    return carry_out(job, dies, None if out is None else Path(out), jobs, scheduler, report)
+
+
+def carry_out(
+    job: Job,
+    dies: int,
+    out: Path | None,
+    jobs: int | None,
+    scheduler: str | None,
+    report: bool = True,
+    progress: Progress = lambda folder, done, dies: None,
+) -> Lot:
+    _check_count("--dies", dies, MOST_DIES)
+    if jobs is not None and scheduler is not None:
+        raise Refused("--jobs is for local processes, and --scheduler for a cluster. Drop one.")
+    jobs = min(os.cpu_count() or 1, MOST_JOBS) if jobs is None else jobs
+    _check_count("--jobs", jobs, MOST_JOBS)
+    workers.end_if_imported_by_worker()
+    job.check()
+    with ExitStack() as stack:
+        if scheduler is not None:
+            client = stack.enter_context(workers.cluster_at(scheduler))
+        folder = LotFolder.claim(out, job)
+        done = stack.enter_context(folder.writing(job, dies))
+        missing = [die for die in range(1, dies + 1) if die not in done]
+        if scheduler is not None:
+            records = workers.on_cluster(job, missing, client)
+        elif jobs == 1:
+            records = workers.in_this_process(job, missing)
+        else:
+            records = workers.in_processes(job, missing, jobs)
+        progress(folder.path, len(done), dies)
+        with closing(records):
+            for record in records:
+                folder.add(record)
+                done[record.die] = record
+                progress(folder.path, len(done), dies)
+        lot = Lot(folder.path, job, [done[die] for die in sorted(done)])
+        lot._publish(report)
+    return lot
+
+
+def _check_count(option: str, count: object, most: int) -> None:
+    if isinstance(count, bool) or not isinstance(count, int) or not 1 <= count <= most:
+        raise Refused(f"{option} {count!r:.40} is impossible. Give a whole number, 1 to {most:,}.")

@@ -1,0 +1,141 @@
+"""`report.html`: one file that needs no network."""
+
+import base64
+from collections import Counter
+from collections.abc import Sequence
+from contextlib import suppress
+from functools import cache
+from itertools import groupby
+from pathlib import Path
+from typing import Any
+
+import jinja2
+
+from synbench.api.runs import Run, Step, worst
+from synbench.core.errors import Refused
+from synbench.core.quantities import format_quantity
+from synbench.records.files import newest, replace_file
+from synbench.records.manifest import RunRecord
+from synbench.results.rows import notes_on, result_rows
+from synbench.results.series import Series
+
+_MOST_ROWS = 60
+_MOST_PICTURES = 12
+"""A longer series shows its summary plot alone, to keep the report small."""
+
+
+def write_report(runs: Sequence[Run], path: Path) -> None:
+    write_page(
+        "report.html",
+        path,
+        status=worst(run.status for run in runs),
+        simulated=any(run._stored.record.simulated for run in runs),
+        runs=[_describe_run(run) for run in runs],
+    )
+
+
+def notebook_html(
+    run: RunRecord, steps: Sequence[Step], drawn: Sequence[Step | Series], whole: bool = False
+) -> str:
+    """The results of `steps` and the plots of `drawn`. `whole` adds the run's own verdict."""
+    from synbench.reports.figures import origin_of
+
+    pictures = [picture for each in drawn if (picture := _fresh_picture(each))]
+    content = {"run": run, "origin": origin_of(run), "whole": whole, "pictures": pictures}
+    return _templates().get_template("notebook.html").render(content, steps=list(map(_line, steps)))
+
+
+def write_page(template: str, path: Path, **content: object) -> None:
+    """Whatever a template shows of `content` is escaped."""
+    replace_file(path, _templates().get_template(template).render(content).encode())
+
+
+def embedded(picture: Path | bytes) -> str:
+    content = picture if isinstance(picture, bytes) else picture.read_bytes()
+    return "data:image/png;base64," + base64.b64encode(content).decode()
+
+
+@cache
+def _templates() -> jinja2.Environment:
+    templates = jinja2.Environment(
+        loader=jinja2.FileSystemLoader(Path(__file__).parent / "templates"),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    templates.filters["quantity"] = _quantity
+    return templates
+
+
+def _quantity(value: object, unit: str = "") -> str:
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    if isinstance(value, list | tuple):
+        return f"{len(value)} values" if len(value) > 4 else ", ".join(map(_quantity, value))
+    if isinstance(value, dict):
+        return ", ".join(f"{key} {_quantity(item)}" for key, item in value.items())
+    return format_quantity(value, unit, 5) if isinstance(value, int | float) else str(value)
+
+
+def _fresh_picture(drawn: Step | Series) -> str:
+    """Failing that, the one that the run stored."""
+    from synbench.reports.figures import picture_of
+
+    with suppress(Exception):
+        if figure := drawn.figure():
+            return embedded(picture_of(figure))
+    return _stored_picture(drawn)
+
+
+def _stored_picture(drawn: Step | Series) -> str:
+    path = newest(drawn._stem.with_suffix(".png"))
+    return embedded(path) if path.exists() else ""
+
+
+def _describe_run(run: Run) -> dict[str, Any]:
+    """`sections` has, for each step that stands alone and each series, its steps."""
+    series_of = {step: series for series in run.series for step in series.steps}
+    sections: list[dict[str, Any]] = []
+    for series, members in groupby(enumerate(run.steps, 1), lambda pair: series_of.get(pair[1])):
+        with_pictures = series is None or len(series.steps) <= _MOST_PICTURES
+        steps = [_describe(step, number, with_pictures) for number, step in members]
+        sections.append({"series": series and _describe_series(series), "steps": steps})
+    lines = [step for section in sections for step in section["steps"]]
+    return {"record": run._stored.record, "sections": sections, "steps": lines}
+
+
+def _describe_series(series: Series) -> dict[str, Any]:
+    return {
+        "title": series._title,
+        "verdicts": Counter(step.status for step in series.steps),
+        "picture": _stored_picture(series),
+        "table": f"{series._stem.name}.csv",
+    }
+
+
+def _line(step: Step) -> dict[str, Any]:
+    """What the table of results shows of a step."""
+    rows, notes = result_rows(step), notes_on(step)
+    return {"record": step._record, "label": step.label, "results": rows, "notes": notes}
+
+
+def _describe(step: Step, number: int, with_pictures: bool) -> dict[str, Any]:
+    procedure = step._procedure
+    try:
+        count, rows = len(points := step.points), points.head(_MOST_ROWS)
+        cells = rows.astype(object).where(rows.notna(), "").to_numpy()
+    except Refused:
+        count, cells = 0, None
+    return _line(step) | {
+        "number": number,
+        "summary": procedure.summary() if procedure else "",
+        "settings": {
+            key: procedure.setting(key).show(value) if procedure else _quantity(value)
+            for key, value in step.settings.items()
+            if value is not None
+        },
+        "pictures": list(map(embedded, sorted(step.folder.glob("*.png")))) if with_pictures else [],
+        "count": count,
+        "rows": cells,
+    }

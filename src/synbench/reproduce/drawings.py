@@ -1,0 +1,96 @@
+"""Our version of a paper's figure."""
+
+from collections.abc import Mapping
+
+import numpy as np
+from matplotlib.figure import Figure
+from matplotlib.font_manager import FontProperties
+from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
+
+from synbench.analysis.formula import names_in, propagate
+from synbench.api.runs import Step
+from synbench.core.arrays import Floats
+from synbench.core.estimate import Estimate
+from synbench.procedures.drawing import error_bars, label
+from synbench.reports.comparisons import draw_overlay, with_interval
+from synbench.reports.figures import origin_of, styled_figure
+from synbench.reproduce.papers import Drawing
+from synbench.results.series import Series
+
+
+def draw_steps(drawing: Drawing, steps: list[Step]) -> Figure | None:
+    """`steps` are the repetitions of one step. None if they have nothing to show."""
+    if any(step.status in ("fail", "skipped") for step in steps):
+        return None
+    if drawing.overlay:
+        return _overlay(drawing, drawing.overlay, steps)
+    return _curve(drawing, steps) if drawing.curve else steps[0].figure()
+
+
+def draw_histograms(drawing: Drawing, columns: Mapping[str, Floats], chip: str) -> Figure:
+    with styled_figure("", f"{chip}, read from the model", simulated=True) as figure:
+        axes = figure.subplots()
+        shown = np.concatenate([columns[key] for key in drawing.histograms])
+        bins = np.linspace(shown.min(), np.percentile(shown, 99.5), 60).tolist()
+        for key, name in drawing.histograms.items():
+            beyond = int((columns[key] > bins[-1]).sum())
+            text = f"{name} ({beyond} beyond the axis)" if beyond else name
+            axes.hist(columns[key], bins, histtype="step", label=text)
+        axes.legend()
+        label(axes, (drawing.labels[0], drawing.unit), (drawing.labels[1], ""))
+    return figure
+
+
+def _overlay(drawing: Drawing, columns: tuple[str, str], steps: list[Step]) -> Figure:
+    figure = draw_overlay(steps, *columns, drawing.log, drawing.table)
+    axes, (x, y) = figure.axes[0], columns
+    for axis, column, name in zip((axes.xaxis, axes.yaxis), columns, drawing.labels, strict=True):
+        axis.set_label_text(axis.get_label_text().replace(column, name or column, 1))
+    for legend in figure.legends:
+        legend.set_title("95 % intervals", FontProperties(size=8))
+    tables = [step._table(drawing.table) for step in steps]
+    if axes.get_xscale() == "linear" and all((table[x] % 1 == 0).all() for table in tables):
+        axes.xaxis.set_major_locator(MaxNLocator("auto", steps=[1, 2, 5, 10], integer=True))
+    if drawing.start is not None:
+        shown = np.hstack([with_interval(table[table[x] >= drawing.start], y) for table in tables])
+        low, high = float(np.nanmin(shown)), float(np.nanmax(shown))
+        for line in axes.lines:
+            line.set_ydata(
+                np.where(np.asarray(line.get_xdata()) < drawing.start, np.nan, line.get_ydata())
+            )
+        axes.set_ylim(low - (high - low) / 20, high + (high - low) / 20)
+    return figure
+
+
+def _curve(drawing: Drawing, steps: list[Step]) -> Figure | None:
+    """With the line that is straight on its axes, by which to judge the paper's law."""
+    wanted = {name.removeprefix("step.") for name in names_in(drawing.curve)}
+    steps = [step for step in steps if wanted <= step.results.keys()]
+    if len(steps) < 2:
+        return None
+    (varied, unit), run = next(iter(Series(steps)._units.items())), steps[0]._run.record
+    x = np.array([step.varied[varied] for step in steps], float)
+    found = [_evaluate(drawing.curve, step) for step in steps]
+    y, is_log = np.array([each.value for each in found]), drawing.log == "y"
+    line = np.polynomial.Polynomial.fit(x, np.log(y) if is_log else y, 1)(x)
+    with styled_figure("", origin_of(run), run.simulated) as figure:
+        axes = figure.subplots()
+        error_bars(axes, x, found, label="measured, 95 % interval", zorder=3)
+        law = "exponential" if is_log else "line"
+        axes.plot(x, np.exp(line) if is_log else line, label=f"least-squares {law}")
+        axes.legend(loc="upper left")
+        label(axes, (drawing.labels[0], unit), (drawing.labels[1], drawing.unit))
+        if is_log:
+            with_prefix = axes.yaxis.get_major_formatter()
+            axes.set_yscale("log")
+            axes.yaxis.set(major_formatter=with_prefix, minor_formatter=NullFormatter())
+            axes.yaxis.set_major_locator(LogLocator(subs=(1, 2, 3, 4, 6, 8)))
+    return figure
+
+
+def _evaluate(formula: str, step: Step) -> Estimate:
+    def rows(name: str) -> Floats:
+        result = step.results[name.removeprefix("step.")]
+        return np.array([[result.value], [result.low], [result.high]])
+
+    return propagate(formula, rows)

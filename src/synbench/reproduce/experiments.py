@@ -1,0 +1,125 @@
+"""Carrying out one experiment of a paper, and saving its figures."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from synbench.analysis.formula import names_in
+from synbench.api.runs import Run
+from synbench.api.session import run_steps
+from synbench.config.bench_file import parse_wiring
+from synbench.config.plans import parse_step
+from synbench.config.target import Target, shipped_bench
+from synbench.config.toml_files import read_toml
+from synbench.core.arrays import Floats
+from synbench.core.errors import SynbenchError
+from synbench.core.estimate import Estimate
+from synbench.reproduce.papers import Drawing, Experiment, Paper
+from synbench.run.requests import requests_of
+from synbench.sim_backends.models.registry import model_of
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+@dataclass
+class Findings:
+    values: dict[str, Floats] = field(default_factory=dict)
+    """By the names that the claims use: rows of values, low ends and high ends."""
+    figures: list[tuple[str, Path]] = field(default_factory=list)
+    trouble: str = ""
+
+
+@dataclass(frozen=True)
+class Trial:
+    """One experiment, ready to be sent to a worker process."""
+
+    paper: Paper
+    name: str
+    sim: Mapping[str, object]
+    seed: int
+    folder: Path
+
+    @property
+    def experiment(self) -> Experiment:
+        return self.paper.experiments[self.name]
+
+    def target(self) -> Target:
+        tables = read_toml(shipped_bench(self.paper.bench))
+        tables["pins"] |= self.experiment.rewire
+        sim = {"instruments": "ideal", **self.sim, **self.experiment.sim}
+        return Target.simulating(parse_wiring(tables), sim, self.seed)
+
+    def carry_out(self) -> Findings:
+        names = {name for claim in self.paper.claims for name in names_in(claim.ours)}
+        wanted = [name.partition(".")[2] for name in names if name.startswith(f"{self.name}.")]
+        try:
+            findings = self._measure(wanted) if self.experiment.steps else self._read_model()
+        except SynbenchError as error:
+            return Findings(trouble=str(error))
+        findings.values = {f"{self.name}.{key}": rows for key, rows in findings.values.items()}
+        return findings
+
+    def _measure(self, wanted: list[str]) -> Findings:
+        from synbench.reproduce.drawings import draw_steps
+
+        target = self.target()
+        groups = [
+            requests_of([parse_step(entry, self.name)], {}, target.chip)
+            for entry in self.experiment.steps
+        ]
+        run = run_steps(
+            target, [r for group in groups for r in group], out=self.folder, report=False
+        )
+        remaining = iter(run.steps)
+        steps = [[next(remaining) for _ in group] for group in groups]
+        findings = Findings({key: rows for key in wanted if (rows := _look_up(run, key)).size})
+        findings.trouble = next((s.message for s in run.steps if s.status != "pass"), "")
+        for drawing in self.experiment.figures:
+            self._keep(findings, drawing, draw_steps(drawing, steps[drawing.step - 1]))
+        return findings
+
+    def _read_model(self) -> Findings:
+        from synbench.reproduce.drawings import draw_histograms
+
+        options = self.target().options
+        assert options is not None
+        model, noise = model_of(self.target().wiring.chip), np.random.default_rng(self.seed)
+        dies = range(1, self.experiment.dies + 1) or [options.die]
+        truths = [model(die, options.overrides, noise).truth() for die in dies]
+        columns = {key: np.array([truth[key] for truth in truths]) for key in truths[0]}
+        findings = Findings(
+            {f"truth.{key}": np.tile(each, (3, 1)) for key, each in columns.items()}
+        )
+        for drawing in self.experiment.figures:
+            self._keep(findings, drawing, draw_histograms(drawing, columns, self.paper.bench))
+        return findings
+
+    def _keep(self, findings: Findings, drawing: Drawing, figure: "Figure | None") -> None:
+        from synbench.reports.figures import save_figure
+
+        if figure is not None:
+            title = f"After {self.paper.paper}: {drawing.caption}"
+            figure.suptitle(title, x=0.01, ha="left", size=10, wrap=True)
+            stem = self.folder.with_name(f"{self.name}-{len(findings.figures) + 1}")
+            save_figure(figure, stem)
+            findings.figures.append((drawing.caption, stem.with_suffix(".png")))
+
+
+def _look_up(run: Run, key: str) -> Floats:
+    """RESULT gives it for every step that should have it; TABLE.COLUMN joins the steps' columns."""
+    from synbench.reports.comparisons import with_interval
+
+    table, _, column = key.rpartition(".")
+    if not table:
+        lacking = Estimate(math.nan, math.nan, math.nan)  # It keeps the later ones in their places.
+        steps = [s for s in run.steps if s._procedure and key in s._procedure.result_units()]
+        found = [step.results.get(key, lacking) for step in steps]
+        return np.array([(each.value, each.low, each.high) for each in found]).T
+    if any(step.status != "pass" for step in run.steps):
+        return np.empty(0)
+    return np.hstack([with_interval(step._table(table), column) for step in run.steps])

@@ -1,0 +1,47 @@
+"""A step's results as text, for the terminal, the report and notebooks alike."""
+
+from contextlib import suppress
+from dataclasses import dataclass
+
+from synbench.api.runs import Step
+from synbench.core.errors import Refused
+from synbench.core.quantities import format_quantity
+from synbench.results.limits import Judgement
+from synbench.sim_backends.models.registry import model_of
+
+
+@dataclass(frozen=True)
+class ResultRow:
+    name: str
+    value: str
+    interval: tuple[str, ...]
+    """Its two ends, or nothing for a result that has a limit and is missing."""
+    limit: Judgement | None
+    truth: str
+    """The simulated die's own value, if it has one of that name."""
+
+
+def result_rows(step: Step) -> list[ResultRow]:
+    rows, judged = [], step._judged()
+    truth = step._record.truth or {}
+    truth = truth and dict(model_of(step._run.record.chip).true_results(truth, step.settings))
+    for name, result in step.results.items():
+        value, *interval = result.texts()
+        true = truth.get(name)
+        shown = format_quantity(true, result.unit) if isinstance(true, int | float) else ""
+        rows.append(ResultRow(name, value, tuple(interval), judged.pop(name, None), shown))
+    if step._record.measured:
+        rows += [ResultRow(name, "none", (), limit, "") for name, limit in judged.items()]
+    return rows
+
+
+def notes_on(step: Step) -> list[str]:
+    """What a reader should know beside its results, unless the run's own message says it."""
+    notes = [step.message if step.message != step._run.record.message else "", step._trouble]
+    if step.status in ("aborted", "running"):
+        with suppress(Refused):
+            if count := step._count():
+                notes.append(f"{count} point{'s' * (count > 1)} so far, in {step._record.points}.")
+    if partial := step._record.partial:
+        notes.append(f"it was started over; its earlier points are in {', '.join(partial)}.")
+    return list(filter(None, notes))

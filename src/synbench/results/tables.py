@@ -1,0 +1,108 @@
+"""Results and points of many steps or runs, as one table."""
+
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from synbench.core.errors import Refused
+from synbench.core.estimate import Estimate
+from synbench.records.files import inert, replace_file
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from synbench.api.runs import Run, Step
+
+
+def results_table(runs: Iterable["Run"]) -> "pd.DataFrame":
+    """A row per run: `die`, `chip`, `status`, ..., then each result with its `_low` and `_high`.
+
+    A result's column is `PROCEDURE.RESULT`; see `named_results`. `attrs["units"]` has the units.
+    """
+    rows = []
+    units: dict[str, str] = {}
+    for run in runs:
+        results = named_results(run)
+        rows.append({**about(run), "message": first_complaint(run), **result_cells(results)})
+        units |= result_units(results)
+    return frame(
+        rows, units, ("die", "chip", "status", "simulated", "started", "folder", "message")
+    )
+
+
+def named_results(run: "Run") -> dict[str, Estimate]:
+    """By names that line up across runs of one plan.
+
+    `std-sweep.slope`; in a series, `std-sweep[vr=1.56].slope`; for a second such step,
+    `std-sweep#2.slope`.
+    """
+    seen: Counter[str] = Counter()
+    named: dict[str, Estimate] = {}
+    for step in run.steps:
+        values = " ".join(f"{key}={_short(value)}" for key, value in step.varied.items())
+        name = f"{step.procedure}[{values}]" if values else step.procedure
+        seen[name] += 1
+        name += f"#{seen[name]}" if seen[name] > 1 else ""
+        named |= {f"{name}.{key}": result for key, result in step.results.items()}
+    return named
+
+
+def _short(value: float | str) -> str:
+    return value if isinstance(value, str) else f"{value:.12g}"
+
+
+def first_complaint(run: "Run") -> str:
+    """Why a run did not pass."""
+    steps: Iterable[Step] = (step for step in run.steps if step.status == run.status != "pass")
+    why = next((f"{step.label}: {step.message}" for step in steps), "")
+    return run._stored.record.message or why
+
+
+def about(run: "Run") -> dict[str, object]:
+    record = run._stored.record
+    named = {key: getattr(record, key) for key in ("die", "chip", "status", "simulated", "started")}
+    return {**named, "folder": str(run.folder)}
+
+
+def result_cells(results: Mapping[str, Estimate]) -> dict[str, float]:
+    return {
+        name + suffix: number
+        for name, result in results.items()
+        for suffix, number in (("", result.value), ("_low", result.low), ("_high", result.high))
+    }
+
+
+def result_units(results: Mapping[str, Estimate]) -> dict[str, str]:
+    return {name + end: r.unit for name, r in results.items() for end in ("", "_low", "_high")}
+
+
+def frame(
+    rows: Sequence[Mapping[str, object]], units: Mapping[str, str], always: Sequence[str] = ()
+) -> "pd.DataFrame":
+    """`always` are the first columns, even with no rows."""
+    import pandas as pd
+
+    columns = dict.fromkeys([*always, *(key for row in rows for key in row)])
+    table = pd.DataFrame(list(rows), columns=list(columns))
+    table.attrs["units"] = dict(units)
+    return table
+
+
+def write_csv(table: "pd.DataFrame", path: str | Path) -> None:
+    """One header row and SI units. No text in it is a formula to a spreadsheet."""
+    safe = table.rename(columns=lambda name: inert(str(name)))
+    for name in safe.select_dtypes(exclude=["number", "bool"]):
+        safe[name] = safe[name].map(lambda cell: inert(cell) if isinstance(cell, str) else cell)
+    write_export(Path(path), safe.to_csv(index=False, lineterminator="\n").encode())
+
+
+def write_export(path: Path, content: bytes) -> None:
+    """To a path that a user chose."""
+    try:
+        if path.is_dir():
+            raise Refused(f"{path} is a folder. Name a file.")
+        path.parent.mkdir(parents=True, exist_ok=True)
+        replace_file(path, content)
+    except OSError as error:
+        raise Refused(f"{path} cannot be written: {error.strerror}. Choose another.") from None

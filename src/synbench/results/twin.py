@@ -1,0 +1,75 @@
+"""The twin of a measured die: its fitted parameters, in a file that the simulated bench loads."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from synbench.config.toml_files import toml_value
+from synbench.config.twin_file import FORMAT, checked
+from synbench.core.errors import Refused, located
+from synbench.sim_backends.models.registry import model_of
+
+if TYPE_CHECKING:
+    from synbench.api.runs import Run, Step
+
+
+def write_twin(run: str | Path, out: str | Path) -> dict[str, float]:
+    """Write the twin of the die in a run folder to a new file, and give its parameters."""
+    from synbench.api.runs import load_run
+    from synbench.config.target import load_plugins
+
+    stored = load_run(run)
+    record = stored._stored.record
+    load_plugins(record)
+    with located(run):
+        parameters = checked(record.chip, _fitted(stored))
+    units = model_of(record.chip).parameters
+    lines = [
+        "# The twin of a measured die. Load it with --sim twin=FILE.",
+        f"format = {FORMAT}",
+        f"chip = {toml_value(record.chip)}",
+        f"die = {toml_value(record.die)}",
+        "",
+        "[parameters]",
+        *(
+            f"{name} = {value!r}" + (f"  # {units[name]}" if units[name] else "")
+            for name, value in parameters.items()
+        ),
+    ]
+    try:
+        with Path(out).open("x", encoding="utf-8") as file:
+            file.write("\n".join(lines) + "\n")
+    except OSError as error:
+        raise Refused(f"{out}: {error.strerror}. Name a new file in an existing folder.") from None
+    return parameters
+
+
+def _fitted(run: "Run") -> dict[str, float]:
+    """Where several steps give a parameter, the last one counts. Outdated results do not."""
+    model = model_of(run._stored.record.chip)
+    parameters: dict[str, float] = {}
+    for index, step in enumerate(run.steps):
+        record, outdated = step._record, _outdated_by(run.steps[index + 1 :])
+        # A die that misses its limits was measured all the same.
+        judged = record.limits and record.measured and step._procedure is not None
+        if (step._outcome.status if judged else step.status) == "pass":
+            results = {
+                name: result.value
+                for name, result in step.results.items()
+                if np.isfinite(result.value) and name not in outdated
+            }
+            parameters |= model.twin_parameters(results, record.levels, record.settings)
+    if not parameters:
+        raise Refused(
+            f"no step that passed measured a parameter of {run.chip}'s model. "
+            "Run one that does: docs/lots.md lists them, and the chips that have none."
+        )
+    return {name: float(value) for name, value in parameters.items()}
+
+
+def _outdated_by(steps: "Sequence[Step]") -> set[str]:
+    """A step that was never begun has no levels, and has left the die as it was."""
+    begun = (step._procedure for step in steps if step._record.levels)
+    return {name for procedure in begun if procedure for name in procedure.outdates}

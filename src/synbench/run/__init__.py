@@ -1,0 +1,1 @@
+"""The runner: it checks, rehearses, powers, acquires and resumes."""

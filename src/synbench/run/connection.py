@@ -1,0 +1,93 @@
+"""The way to a target's instruments: real ones, or a simulated rack."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from synbench.bench.adapters import Adapter
+from synbench.bench.bench import Bench, Levels
+from synbench.bench.instrument_set import Backend
+from synbench.config.target import Target
+from synbench.core.clock import Clock, RealClock, VirtualClock
+from synbench.core.errors import Refused
+from synbench.records.die_record import DieRecord
+from synbench.records.traffic import TrafficLog
+from synbench.run import prompts
+
+if TYPE_CHECKING:
+    from pyvisa import ResourceManager
+
+
+class Access:
+    """The way to a target's instruments, with its clock and its log. Making one opens nothing."""
+
+    def __init__(self, target: Target) -> None:
+        self.clock: Clock = VirtualClock() if target.options else RealClock()
+        self.rack = target.rack(self.clock) if target.options else None
+        self.traffic = TrafficLog(self.clock)
+        self._visa = target.wiring.visa
+        self._manager: ResourceManager | None = None
+        stand_ins = {
+            channel: Adapter(set=each.set, get=each.get, off=each.off, read=each.read)
+            for channel, each in (self.rack.stand_ins if self.rack else {}).items()
+        }
+        self.backend = Backend(self._open_manager, self.clock, self.traffic, self._ask, stand_ins)
+
+    def close(self) -> None:
+        # A real library's manager is shared with whatever else the program has open.
+        if self.rack and self._manager:
+            self._manager.close()
+        self.traffic.close()
+
+    def _ask(self, text: str) -> None:
+        self.traffic("person", ">", text)
+        if self.rack is None:
+            prompts.ask(text)
+
+    def _open_manager(self) -> "ResourceManager":
+        if self._manager is None and self.rack:
+            from synbench.sim_backends.backend import resource_manager
+
+            self._manager = resource_manager(self.rack)
+        elif self._manager is None:
+            from pyvisa import ResourceManager
+
+            try:
+                self._manager = ResourceManager(self._visa)
+            except (OSError, ValueError) as error:
+                raise Refused(
+                    f"the VISA library {self._visa!r} cannot be opened ({str(error).strip():.80}). "
+                    'Set visa = "@py" in the bench file.'
+                ) from None
+        return self._manager
+
+
+class Connection(Access):
+    """With a `Bench` on it, and the die's record."""
+
+    def __init__(self, target: Target, levels: Levels) -> None:
+        super().__init__(target)
+        self.bench = Bench(target.chip, target.wiring, self.backend, levels)
+        wiring, self._die = target.wiring, None
+        if wiring.die and target.reads_record:
+            self._die = DieRecord.of(wiring.chip, wiring.die, wiring.simulated)
+            self.bench.doses.used.update(self._die.doses)
+        if self.rack and not target.has_model:
+            self.bench.report(
+                f"{wiring.chip} has no model, so this run checks only limits, order and duration"
+            )
+
+    def opened(self, folder: Path) -> None:
+        """The run has a folder, and is about to power the die."""
+        if self._die is not None and self.rack is None:
+            self._die.runs += [] if str(folder) in self._die.runs else [str(folder)]
+            self.bench.doses.on_change = self._book_doses
+            self._book_doses()
+
+    def _book_doses(self) -> None:
+        assert self._die is not None
+        self._die.doses, self._die.budgets = self.bench.doses.used, self.bench.doses.budgets
+        self._die.save()
+
+    def close(self) -> None:
+        self.bench.disconnect()
+        super().close()

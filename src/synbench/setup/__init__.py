@@ -1,0 +1,1 @@
+"""Getting a bench ready: `init` and `check`."""

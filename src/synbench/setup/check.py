@@ -1,0 +1,158 @@
+"""Is a bench ready? Its instruments are asked, and nothing is powered."""
+
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass, field, replace
+
+from synbench.bench.bench import Bench
+from synbench.bench.instrument_set import Backend, InstrumentSet
+from synbench.bench.interrupts import signals_raise
+from synbench.bench.lock import owning
+from synbench.chips.chip import PinSpec
+from synbench.config.target import Target
+from synbench.core.capabilities import DigitalPort, Output
+from synbench.core.errors import Refused, SynbenchError
+from synbench.core.wiring import Channel, PinWiring
+from synbench.instruments.conformance import run_conformance
+from synbench.instruments.registry import DRIVERS
+from synbench.run import prompts
+from synbench.run.connection import Access
+from synbench.setup.pin_needs import Finding, pin_findings
+
+_NOTHING_ATTACHED = (
+    "The conformance suite switches outputs on, and takes digital lines to 5 V. "
+    "Take the chip out, and disconnect everything from the instruments' terminals."
+)
+
+
+@dataclass
+class Checkup:
+    identities: dict[str, str] = field(default_factory=dict)
+    """Of the instruments that answered."""
+    findings: list[Finding] = field(default_factory=list)
+
+    @property
+    def ready(self) -> bool:
+        return all(finding.status != "fail" for finding in self.findings)
+
+
+def check_bench(target: Target) -> Checkup:
+    """Every failure at once, where opening the bench stops at the first."""
+    wiring, checkup = target.wiring, Checkup()
+    with _reaching(target, target, checkup) as (instruments, backend, is_ours):
+        for name in _used(target) if is_ours else ():
+            checkup.findings += _identify(name, instruments, checkup)
+        for name, wire in wiring.pins.items():
+            checkup.findings += pin_findings(target.chip, name, wiring, backend)
+            if wire.channel and wire.channel.instrument in checkup.identities:
+                checkup.findings += _found_on(target.chip.pins[name], wire, instruments)
+        checkup.findings += _pull_ups(target)
+        if checkup.ready:
+            try:  # The rules between pins.
+                Bench(target.chip, wiring, backend, {})
+            except Refused as error:
+                checkup.findings.append(Finding.failure(wiring.chip, "power-up", error))
+    return checkup
+
+
+def check_conformance(target: Target) -> Checkup:
+    """Run the drivers' conformance suite. A simulated rack is taken off its board for it."""
+    checkup = Checkup()
+    bare = replace(target, wiring=replace(target.wiring, pins={}))
+    with _reaching(target, bare, checkup) as (instruments, _, is_ours), signals_raise():
+        if not is_ours:
+            return checkup
+        if target.options is None:
+            prompts.ask(_NOTHING_ATTACHED)
+        for name in _used(target):
+            if name in instruments.drivers:
+                checkup.findings += _conformance(name, instruments, checkup)
+            else:
+                detail = "the suite is for drivers, and leaves it out"
+                checkup.findings.append(Finding(name, "conformance", "warn", detail))
+    return checkup
+
+
+@contextmanager
+def _reaching(
+    target: Target, racked: Target, checkup: Checkup
+) -> Iterator[tuple[InstrumentSet, Backend, bool]]:
+    """Also tells whether the instruments may be spoken to, since a run may have them."""
+    with ExitStack() as held:
+        reach = Access(racked)
+        held.callback(reach.close)
+        instruments, is_ours = InstrumentSet(target.wiring, reach.backend), True
+        if reach.rack is None:
+            try:
+                held.enter_context(owning(instruments.claims()))
+            except Refused as error:
+                checkup.findings.append(Finding.failure("bench", "free", error))
+                is_ours = False
+        held.callback(instruments.close)
+        yield instruments, reach.backend, is_ours
+
+
+def _used(target: Target) -> list[str]:
+    """The instruments that serve a pin. A simulation reaches only those that have a driver."""
+    wires, entries = target.wiring.pins.values(), target.wiring.instruments
+    used = {each.instrument for wire in wires for each in (wire.channel, wire.sense) if each}
+    reached = [
+        name for name in entries if target.options is None or entries[name].driver in DRIVERS
+    ]
+    return [name for name in reached if name in used]
+
+
+def _identify(name: str, instruments: InstrumentSet, checkup: Checkup) -> list[Finding]:
+    try:
+        checkup.identities[name] = instruments.connect_one(name)
+    except SynbenchError as error:
+        return [Finding.failure(name, "identity", error)]
+    return [Finding(name, "identity", "pass", checkup.identities[name])]
+
+
+def _found_on(spec: PinSpec, wire: PinWiring, instruments: InstrumentSet) -> list[Finding]:
+    name = spec.name
+    assert wire.channel is not None
+    if spec.kind == "output" and wire.channel.instrument not in instruments.drivers:
+        return []  # An adapter's reading is no level.
+    try:
+        if not _is_on(wire.channel, wire.instrument_unit, instruments):
+            return []
+    except Refused:  # The pin's own findings tell of it.
+        return []
+    except SynbenchError as error:
+        return [Finding.failure(name, "off", error)]
+    fix = "Run `synbench off` with this bench file, before a die goes in or out."
+    return [Finding(name, "off", "fail", f"{wire.channel} is on", fix)]
+
+
+def _is_on(channel: Channel, unit: str, instruments: InstrumentSet) -> bool:
+    driver = instruments.drivers.get(channel.instrument)
+    if channel.port:
+        return isinstance(driver, DigitalPort) and driver.line(channel.number).is_on()
+    if driver:
+        output = driver.channel(channel.number)
+        return isinstance(output, Output) and output.is_on()
+    return instruments.terminal(channel, unit).sources[unit].switch.is_on()
+
+
+def _pull_ups(target: Target) -> list[Finding]:
+    channels = (wire.channel for wire in target.wiring.pins.values())
+    detail = "after power-up its digital lines are pulled up to 5 V, until they are set"
+    fix = "Run `synbench off` with this bench file before a die goes in."
+    ports = dict.fromkeys(channel.instrument for channel in channels if channel and channel.port)
+    return [Finding(name, "pull-ups", "warn", detail, fix) for name in ports]
+
+
+def _conformance(name: str, instruments: InstrumentSet, checkup: Checkup) -> Iterator[Finding]:
+    for found in run_conformance(instruments.drivers[name]):
+        subject = str(Channel(name, found.channel, found.port)) if found.channel else name
+        if found.passed:
+            if not found.channel:
+                checkup.identities[name] = found.detail
+            yield Finding(subject, found.check, "pass", found.detail)
+        elif found.channel:
+            fix = "Check that nothing is attached. If so, keep chips off this channel."
+            yield Finding(subject, found.check, "fail", found.detail, fix)
+        else:
+            yield Finding.failure(name, found.check, found.detail)

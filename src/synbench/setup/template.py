@@ -1,0 +1,204 @@
+"""A first bench file for a chip: the shipped one, or a rack that is proposed from its pins."""
+
+import math
+import os
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import NoReturn
+
+from synbench.bench.instrument_set import Backend
+from synbench.chips.chip import Bound, Chip, PinSpec
+from synbench.config import plugins
+from synbench.config.bench_file import bench_file_text, read_bench_file
+from synbench.config.chip_file import chip_of, known_chips, parse_chip
+from synbench.config.target import SIMULATED, shipped_benches
+from synbench.config.toml_files import read_toml, toml_value
+from synbench.core.clock import VirtualClock
+from synbench.core.errors import located, unknown
+from synbench.core.quantities import format_quantity
+from synbench.core.wiring import Channel, InstrumentWiring, PinWiring, Wiring
+from synbench.instruments.registry import DRIVERS
+from synbench.setup.pin_needs import logic_high, pin_findings, usual_size
+
+COLUMNS = ("pin", "role", "limits", "instrument", "channel")
+
+# By the name that a proposed instrument gets: its driver, and its channels in the order of use.
+_STOCK = {
+    "supply": ("keysight-e36312a", (1, 2, 3)),
+    "smu": ("keysight-b2900", (1, 2)),
+    "meter": ("keithley-6485", (1,)),
+    "gen": ("keysight-33500b", (1, 2)),
+    "scope": ("keysight-dsox3000", (1, 3, 2, 4)),
+}
+_LINES = range(1, 14)
+_PORT_HIGH = 5.0
+_MOST_LOGIC_PINS_ON_SUPPLIES = 3
+_SCALES = (1.0, 0.1, 0.01, 1e-3, 1e-4, 10.0, 100.0)
+_ADDRESSES_PER_BUS = 14
+
+_HEADING = """\
+# A bench file. Make it say what is on your bench:
+#   1. Give each instrument its driver and its VISA address. `synbench list` shows the drivers.
+#      An address is like "GPIB0::24::INSTR", "TCPIP::HOST::5025::SOCKET" or "ASRL3::INSTR".
+#   2. Wire the pins as in this table, or change [pins] to match your wiring.
+#   3. Run `synbench check --bench THIS_FILE`, which powers nothing.
+# With --dry-run, any command simulates these instruments and opens none.
+#
+"""
+_OPTIONS = """
+# die = "W3-17"    # the die in the socket, whose wear is then kept on record
+# plugins = ["lab.py"]    # your own procedures, models and drivers
+# visa = "@py"     # pyvisa-py, in place of a vendor's VISA library"""
+_PIN_FORMS = """[pins]
+# A pin is "INSTRUMENT:CHANNEL", "INSTRUMENT:dio3" for a digital line, "manual" for a knob, or:
+#   { channel = "smu:2", scale = 0.01 }         behind a divider: pin = scale x instrument
+#   { channel = "smu:2", scale = "100 nA/V" }   behind a converter
+#   { channel = "scope:3", probe = 10 }         through a x10 probe
+#   { fixed = "2 V" }                           set by a trimmer or a jumper"""
+
+
+@dataclass(frozen=True)
+class Template:
+    text: str
+    table: list[tuple[str, ...]]
+    """A row of `COLUMNS` for each pin."""
+
+
+def bench_template(given: str, folder: Path) -> Template:
+    """`given` is a shipped bench, a known chip or a chip file. The file is to go in `folder`."""
+    plugins.load_plugins()
+    name = given.strip().lower().removeprefix(SIMULATED)
+    if name.endswith(".toml"):
+        tables = read_toml(Path(given))
+        with located(given):
+            wiring = replace(propose_rack(parse_chip(tables)), chip_tables=tables)
+        line = f"chip = {toml_value(_seen_from(folder, Path(given)))}"
+        body = _with_line("chip = .*", line, bench_file_text(wiring))
+    elif name in shipped_benches():
+        wiring = read_bench_file(shipped_benches()[name])
+        body = shipped_benches()[name].read_text(encoding="utf-8")
+    elif name in known_chips():
+        wiring = propose_rack(known_chips()[name])
+        body = bench_file_text(wiring)
+    else:
+        raise unknown("chip", given, sorted({*shipped_benches(), *known_chips()}))
+    body = re.sub("(?m)^chip = .*", lambda line: line[0] + _OPTIONS, body, count=1)
+    table = [_row(spec, wiring) for spec in chip_of(wiring).specs]
+    comments = "".join(f"# {line}\n" for line in _aligned([COLUMNS, *table]))
+    body = _with_line(r"\[pins\]", _PIN_FORMS, body)
+    return Template(f"{_HEADING}{comments}\n{body}", table)
+
+
+def propose_rack(chip: Chip) -> Wiring:
+    """Each pin gets the plainest channel that `synbench check` finds the least fault with."""
+    rack = Wiring(chip.name, "", {}, {})
+    backend = Backend(_never, VirtualClock(), lambda *entry: None, lambda text: None)
+    # Digital lines come last, to go on the ports of the SMUs that other pins have brought.
+    for spec in sorted(chip.specs, key=lambda spec: spec.kind == "logic"):
+        best: tuple[tuple[int, int], Wiring] | None = None
+        for wire in _candidates(chip, spec, rack):
+            trial = _with_pin(rack, spec.name, wire)
+            statuses = [each.status for each in pin_findings(chip, spec.name, trial, backend)]
+            faults = statuses.count("fail"), statuses.count("warn")
+            if best is None or faults < best[0]:
+                best = faults, trial
+            if not any(faults):
+                break
+        assert best is not None
+        rack = best[1]
+    return replace(rack, pins={name: rack.pins[name] for name in chip.pins})
+
+
+def _candidates(chip: Chip, spec: PinSpec, rack: Wiring) -> Iterator[PinWiring]:
+    unit, limit = spec.unit, max(map(abs, chip.extremes(spec.name)))
+    # Amperes per volt of a converter: one that reaches the limit, then a finer one.
+    sizes = (limit or 1.0, usual_size(chip, spec) or limit or 1.0)
+    converters = [float(f"1e{math.floor(math.log10(size))}") for size in sizes]
+    kinds = [each.kind for each in chip.specs]
+
+    def on(stock: str, instrument_unit: str = unit, scale: float = 1.0) -> list[PinWiring]:
+        return [PinWiring(unit, instrument_unit, each, scale) for each in _free(rack, stock)]
+
+    if spec.kind == "pulse":
+        sense = _free(rack, "scope")[0]
+        for scale in _SCALES if unit == "V" else converters:
+            yield replace(on("gen", "V", scale)[0], sense=sense, probe=10.0)
+    elif spec.kind == "output":
+        if unit == "V" and "pulse" in kinds:
+            yield replace(on("scope")[0], probe=10.0)
+        yield from on("meter") if unit == "A" else ()
+        yield from on("smu")
+    else:
+        if spec.kind == "logic" and kinds.count("logic") > _MOST_LOGIC_PINS_ON_SUPPLIES:
+            shifted = round(logic_high(chip, spec) / _PORT_HIGH, 9) or 1.0
+            yield PinWiring(unit, "V", _free(rack, "smu", "dio")[0], shifted)
+        if unit == "V" and not spec.continuity:
+            yield from on("supply")
+        yield on("smu")[0]
+        for scale in _SCALES[1:] if unit == "V" else converters:
+            yield on("smu", "V", scale)[0]
+
+
+def _free(rack: Wiring, stock: str, port: str = "") -> list[Channel]:
+    """On the instruments of one kind that are there, and then on one more."""
+    driver, numbers = _STOCK[stock]
+    names = [name for name, each in rack.instruments.items() if each.driver == driver]
+    names.append(f"{stock}{len(names) + 1}" if names else stock)
+    taken = {each for wire in rack.pins.values() for each in (wire.channel, wire.sense)}
+    channels = (Channel(name, n, port) for name in names for n in (_LINES if port else numbers))
+    return [channel for channel in channels if channel not in taken]
+
+
+def _with_pin(rack: Wiring, name: str, wire: PinWiring) -> Wiring:
+    instruments = dict(rack.instruments)
+    for channel in filter(None, (wire.channel, wire.sense)):
+        bus, address = divmod(len(instruments), _ADDRESSES_PER_BUS)
+        driver = _STOCK[channel.instrument.rstrip("0123456789")][0]
+        entry = InstrumentWiring(driver, f"GPIB{bus}::{address + 1}::INSTR")
+        instruments.setdefault(channel.instrument, entry)
+    return replace(rack, instruments=instruments, pins={**rack.pins, name: wire})
+
+
+def _never() -> NoReturn:
+    raise AssertionError("proposing a rack opens nothing")
+
+
+def _row(spec: PinSpec, wiring: Wiring) -> tuple[str, ...]:
+    wire = wiring.pins[spec.name]
+    start = spec.name, spec.role, f"{_limit(spec.low, spec.unit)} to {_limit(spec.high, spec.unit)}"
+    if wire.channel is None:
+        return *start, "a trimmer or jumper", f"at {format_quantity(wire.fixed or 0.0, spec.unit)}"
+    notes = [str(wire.channel)]
+    if wire.instrument_unit != wire.unit:
+        notes.append(f"through {format_quantity(wire.scale, wire.unit)}/{wire.instrument_unit}")
+    elif wire.scale != 1:
+        notes.append(f"scaled by {wire.scale:g}")
+    notes += [f"and {wire.sense}"] if wire.sense else []
+    notes += [f"by a x{wire.probe:g} probe"] if wire.probe != 1 else []
+    driver = wiring.instruments[wire.channel.instrument].driver
+    return *start, DRIVERS[driver].title, " ".join(notes)
+
+
+def _limit(bound: Bound, unit: str) -> str:
+    if bound.of is None:
+        return format_quantity(bound.value, unit)
+    margin = f" {'+' if bound.value > 0 else '-'} {format_quantity(abs(bound.value), unit)}"
+    return bound.of + margin * bool(bound.value)
+
+
+def _aligned(rows: list[tuple[str, ...]]) -> list[str]:
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
+
+
+def _with_line(pattern: str, line: str, text: str) -> str:
+    return re.sub(f"(?m)^{pattern}$", lambda _: line, text, count=1)
+
+
+def _seen_from(folder: Path, path: Path) -> str:
+    try:
+        return Path(os.path.relpath(path.resolve(), folder.resolve())).as_posix()
+    except ValueError:  # On another drive.
+        return path.resolve().as_posix()
