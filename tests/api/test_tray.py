@@ -5,16 +5,14 @@ import pandas as pd
 import pytest
 
 from synbench.bench.bench import Bench
-from synbench.config.gauge_bench import bench_file_text
+from synbench.config.bench_file import bench_file_text
 from synbench.config.target import Target
 from synbench.core.clock import RealClock
 from synbench.core.errors import BenchFault, Refused
 from synbench.run import prompts
 from synbench.sim_backends.server import Server
 
-pytestmark = pytest.mark.usefixtures("gauge_bench")
-
-pytestmark = pytest.mark.usefixtures("no_pictures")
+pytestmark = pytest.mark.usefixtures("gauge_bench", "no_pictures")
 
 
 @pytest.fixture
