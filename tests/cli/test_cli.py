@@ -49,7 +49,7 @@ def test_analyze_gives_the_same_with_no_bench(cli, monkeypatch):
     ran = cli("run", "tuning-curve", *SHORT, *SIM, "--out", "out", "--json").json
     for made in [Path("out/report.html"), *Path("out").glob("*/*.png")]:
         made.unlink()
-    monkeypatch.delattr("synbench.target.Connection.__init__")
+    monkeypatch.delattr("synbench.run.connection.Connection.__init__")
     assert cli("analyze", "out", "--json").json == ran
     assert Path("out/01-tuning-curve/tuning-curve.png").exists()
 

@@ -3,6 +3,7 @@ import tomllib
 import pytest
 
 from synbench import Refused
+from synbench.config.twin_file import expand
 from synbench.procedures import (
     AgcLeak,
     AgcPredict,
@@ -15,7 +16,7 @@ from synbench.procedures import (
     SubthresholdIv,
     TuningCurve,
 )
-from synbench.results.twin import expand, write_twin
+from synbench.results.twin import write_twin
 from synbench.sim_backends.models.stochastic_synapse import StochasticSynapse
 
 FILE = 'format = 1\nchip = "agc"\ndie = "W3-17"\n[parameters]\nvos = "2 mV"\nkappa = 0.6\n'
