@@ -9,7 +9,7 @@ from synbench.core.quantities import format_quantity
 from synbench.core.readings import Range, Reading
 from synbench.instruments import scpi
 from synbench.instruments.driver import Driver
-from synbench.instruments.scpi import Setting
+from synbench.instruments.scpi import ScpiSetting
 
 
 class DriverChannel:
@@ -61,7 +61,7 @@ class OutputChannel(DriverChannel):
         """Pure. The lowest limit that it can put on a current (A) or a voltage (V)."""
         return math.inf
 
-    def _output(self, on: bool) -> Setting:
+    def _output(self, on: bool) -> ScpiSetting:
         raise NotImplementedError
 
     def _switch_on(self) -> None:

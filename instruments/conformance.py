@@ -49,7 +49,7 @@ Suite = Callable[[Any, Link], Iterator[Result]]
 
 
 @dataclass(frozen=True)
-class Finding:
+class CheckResult:
     channel: int
     """0 for the instrument as a whole."""
     check: str
@@ -59,12 +59,12 @@ class Finding:
     """`dio` if `channel` is a line of the digital port."""
 
 
-def run_conformance(driver: Driver) -> list[Finding]:
+def run_conformance(driver: Driver) -> list[CheckResult]:
     """Connect, and run every suite that fits on every channel. A fault is a failed finding."""
     try:
-        findings = [Finding(0, "identity", True, driver.connect())]
+        findings = [CheckResult(0, "identity", True, driver.connect())]
     except SynbenchError as error:
-        return [Finding(0, "identity", False, str(error))]
+        return [CheckResult(0, "identity", False, str(error))]
     for number in range(1, driver.channels + 1):
         channel = driver.channel(number)
         for capability, suite in SUITES.items():
@@ -210,7 +210,7 @@ SUITES: dict[type, Suite] = {
 """For one channel each. The suites of a scope and of a digital line take more."""
 
 
-def _run(name: str, suite: Suite, channel: object, number: int, link: Link) -> list[Finding]:
+def _run(name: str, suite: Suite, channel: object, number: int, link: Link) -> list[CheckResult]:
     results: list[Result] = []
     try:
         for result in suite(channel, link):
@@ -220,7 +220,7 @@ def _run(name: str, suite: Suite, channel: object, number: int, link: Link) -> l
     finally:
         if isinstance(channel, Output):
             results.append(_switch_off(channel, link))
-    return [Finding(number, f"{name} {what}", bool(held), seen) for what, held, seen in results]
+    return [CheckResult(number, f"{name} {what}", bool(held), seen) for what, held, seen in results]
 
 
 def _switch_off(output: Output, link: Link) -> Result:

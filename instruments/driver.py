@@ -7,7 +7,7 @@ from typing import ClassVar, TypeVar
 from synbench.core.errors import InstrumentError, LinkError, Refused
 from synbench.instruments import scpi
 from synbench.instruments.link import Link, LinkDown
-from synbench.instruments.scpi import Setting
+from synbench.instruments.scpi import ScpiSetting
 
 T = TypeVar("T")
 
@@ -33,7 +33,7 @@ class Driver:
         self.link = link
         link.error_query = self.error_query
         self._channels: dict[int, object] = {}
-        self._configured: dict[str, tuple[int, tuple[Setting, ...]]] = {}
+        self._configured: dict[str, tuple[int, tuple[ScpiSetting, ...]]] = {}
         self._attempting = False
 
     def connect(self) -> str:
@@ -103,7 +103,7 @@ class Driver:
 
         return self.attempt(once)
 
-    def send(self, *settings: Setting) -> None:
+    def send(self, *settings: ScpiSetting) -> None:
         """Each is read back before the next goes out, so none runs ahead of a lost one."""
 
         def once() -> None:
@@ -113,7 +113,7 @@ class Driver:
 
         self.attempt(once)
 
-    def verify(self, *settings: Setting) -> None:
+    def verify(self, *settings: ScpiSetting) -> None:
         def once() -> None:
             for setting in settings:
                 reply, held = self.ask(setting.query, _judge(setting))
@@ -127,7 +127,7 @@ class Driver:
 
         self.attempt(once)
 
-    def configure(self, group: str, settings: Iterable[Setting]) -> bool:
+    def configure(self, group: str, settings: Iterable[ScpiSetting]) -> bool:
         """Send a group unless it is known to stand. Say whether it was sent.
 
         Settings that move each other belong in one group. A fault on the link voids all groups.
@@ -145,11 +145,11 @@ class Driver:
 
         return self.attempt(once)
 
-    def hold(self, group: str, settings: Iterable[Setting]) -> None:
+    def hold(self, group: str, settings: Iterable[ScpiSetting]) -> None:
         """Remember a group that was sent and read back."""
         self._configured[group] = self.link.clears, tuple(settings)
 
-    def is_configured(self, group: str, settings: Sequence[Setting]) -> bool:
+    def is_configured(self, group: str, settings: Sequence[ScpiSetting]) -> bool:
         return self._configured.get(group) == (self.link.clears, tuple(settings))
 
     def forget(self, *groups: str) -> None:
@@ -191,7 +191,7 @@ class Driver:
 
         def once() -> None:
             self.link.write("*CLS")
-            self.configure("status", [Setting("*ESE", 1)])
+            self.configure("status", [ScpiSetting("*ESE", 1)])
             if self._is_complete():
                 raise InstrumentError(f"{self.link} did not take '*CLS'. Switch it off and on.")
 
@@ -223,5 +223,5 @@ class Driver:
         return errors
 
 
-def _judge(setting: Setting) -> Callable[[str], tuple[str, bool]]:
+def _judge(setting: ScpiSetting) -> Callable[[str], tuple[str, bool]]:
     return lambda reply: (reply, setting.matches(reply))

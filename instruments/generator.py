@@ -14,7 +14,7 @@ from synbench.core.trains import Burst, Pattern, Train
 from synbench.instruments import scpi
 from synbench.instruments.channel import OutputChannel
 from synbench.instruments.driver import Driver
-from synbench.instruments.scpi import Setting
+from synbench.instruments.scpi import ScpiSetting
 
 _SOURCE_OHMS = 50.0
 _LARGEST_LOAD = 1e4
@@ -52,11 +52,11 @@ class GeneratorChannel(OutputChannel):
     def pulse_range(self, load: float) -> Range:
         if not load >= 1:
             raise self._cannot(f"drive a load of {load:g} Ω", "Declare 1 Ω or more, or high-z")
-        reach = _OPEN_CIRCUIT_VOLTS / (1 + _SOURCE_OHMS / load)
+        limit = _OPEN_CIRCUIT_VOLTS / (1 + _SOURCE_OHMS / load)
         # A load too large to declare is driven as an open circuit, and gets a little less.
         shortfall = _SOURCE_OHMS / load if load > _LARGEST_LOAD else 0.0
         accuracy = Accuracy(self.accuracy.gain + shortfall, self.accuracy.offset)
-        return Range(-reach, reach, 1e-3, accuracy)
+        return Range(-limit, limit, 1e-3, accuracy)
 
     def check_train(self, train: Train) -> None:
         if isinstance(train, Pattern):
@@ -65,12 +65,12 @@ class GeneratorChannel(OutputChannel):
             self._check_burst(train)
 
     def source_pulses(self, setup: PulseSetup) -> None:
-        reach = self.pulse_range(setup.load)
-        floor, ceiling = max(setup.floor, reach.low), min(setup.ceiling, reach.high)
+        levels = self.pulse_range(setup.load)
+        floor, ceiling = max(setup.floor, levels.low), min(setup.ceiling, levels.high)
         if not ceiling - floor >= _SMALLEST_SWING:
             raise self._cannot(
                 f"pulse between {setup.floor:g} V and {setup.ceiling:g} V",
-                f"It reaches ±{reach.high:.3g} V across this load",
+                f"It reaches ±{levels.high:.3g} V across this load",
             )
         reachable = PulseSetup(setup.load, floor, ceiling)
         self._setup = self._loaded = self._ends = None
@@ -101,12 +101,12 @@ class GeneratorChannel(OutputChannel):
             shape = self._load_pattern(train) if isinstance(train, Pattern) else self._time(train)
             levels = self._send_levels(low, high)
             burst = [
-                Setting(f"{self._source}:BURS:MODE", "TRIG"),
+                ScpiSetting(f"{self._source}:BURS:MODE", "TRIG"),
                 *self._trigger_settings(),
-                Setting(
+                ScpiSetting(
                     f"{self._source}:BURS:NCYC", train.count if isinstance(train, Burst) else 1
                 ),
-                Setting(f"{self._source}:BURS:PHAS", 0),
+                ScpiSetting(f"{self._source}:BURS:PHAS", 0),
                 self._burst(True),
             ]
             self.driver.send(*burst)
@@ -143,29 +143,29 @@ class GeneratorChannel(OutputChannel):
     def _declare(self, setup: PulseSetup) -> None:
         ohms = setup.load if setup.load <= _LARGEST_LOAD else math.inf
         declared = [
-            Setting(f":OUTP{self.number}:LOAD", ohms, within=0.5),
-            Setting(f":OUTP{self.number}:POL", "NORM"),
-            Setting(f"{self._source}:VOLT:UNIT", "VPP"),
+            ScpiSetting(f":OUTP{self.number}:LOAD", ohms, within=0.5),
+            ScpiSetting(f":OUTP{self.number}:POL", "NORM"),
+            ScpiSetting(f"{self._source}:VOLT:UNIT", "VPP"),
         ]
         protection = self._protection(setup.floor, setup.ceiling)
         rest = min(max(0.0, setup.floor), setup.ceiling - _SMALLEST_SWING)
         self.driver.send(self._output(False), *self._no_protection(), self._burst(False))
         # The load comes before the levels, since it rescales them.
-        self.driver.send(Setting(f"{self._source}:FUNC", "PULS"), *declared)
+        self.driver.send(ScpiSetting(f"{self._source}:FUNC", "PULS"), *declared)
         self._send_levels(rest, rest + _SMALLEST_SWING)
         self.driver.send(*protection)
         self.driver.hold(self._limits, declared + protection)
 
-    def _no_protection(self) -> list[Setting]:
+    def _no_protection(self) -> list[ScpiSetting]:
         return []
 
-    def _protection(self, floor: float, ceiling: float) -> list[Setting]:
+    def _protection(self, floor: float, ceiling: float) -> list[ScpiSetting]:
         return []
 
-    def _trigger_settings(self) -> list[Setting]:
+    def _trigger_settings(self) -> list[ScpiSetting]:
         raise NotImplementedError
 
-    def _load_pattern(self, pattern: Pattern) -> list[Setting]:
+    def _load_pattern(self, pattern: Pattern) -> list[ScpiSetting]:
         """Upload and select it. Gives the settings that must still stand in the end."""
         raise NotImplementedError
 
@@ -180,11 +180,11 @@ class GeneratorChannel(OutputChannel):
     def _has_played(self) -> bool:
         raise NotImplementedError
 
-    def _output(self, on: bool) -> Setting:
-        return Setting(f":OUTP{self.number}", on)
+    def _output(self, on: bool) -> ScpiSetting:
+        return ScpiSetting(f":OUTP{self.number}", on)
 
-    def _burst(self, on: bool) -> Setting:
-        return Setting(f"{self._source}:BURS:STAT", on)
+    def _burst(self, on: bool) -> ScpiSetting:
+        return ScpiSetting(f"{self._source}:BURS:STAT", on)
 
     def _holds(self, train: Train, low: float, high: float) -> bool:
         held = self._loaded
@@ -194,23 +194,23 @@ class GeneratorChannel(OutputChannel):
             return train.grid == held.train.grid and np.array_equal(train.high, held.train.high)
         return train == held.train
 
-    def _time(self, burst: Burst) -> list[Setting]:
-        shape = Setting(f"{self._source}:FUNC", "PULS")
+    def _time(self, burst: Burst) -> list[ScpiSetting]:
+        shape = ScpiSetting(f"{self._source}:FUNC", "PULS")
         pulse = f"{self._source}:FUNC:PULS"
-        period = Setting(f"{pulse}:PER", burst.period, within=1e-10)
-        width = Setting(f"{pulse}:WIDT", burst.width, within=1e-10 + 1e-4 * burst.width)
-        self.driver.send(shape, Setting(f"{pulse}:HOLD", "WIDT"))
+        period = ScpiSetting(f"{pulse}:PER", burst.period, within=1e-10)
+        width = ScpiSetting(f"{pulse}:WIDT", burst.width, within=1e-10 + 1e-4 * burst.width)
+        self.driver.send(shape, ScpiSetting(f"{pulse}:HOLD", "WIDT"))
         # The width must fit the period at every step.
         growing = burst.period >= self.driver.ask(period.query, scpi.number)
         self.driver.send(*((period, width) if growing else (width, period)))
         return [shape, period, width]
 
-    def _send_levels(self, low: float, high: float) -> list[Setting]:
+    def _send_levels(self, low: float, high: float) -> list[ScpiSetting]:
         """In the order in which neither drags the other along."""
         rounding = 1e-3 + 5e-4 * max(abs(low), abs(high))
         levels = [
-            Setting(f"{self._source}:VOLT:HIGH", high, rounding),
-            Setting(f"{self._source}:VOLT:LOW", low, rounding),
+            ScpiSetting(f"{self._source}:VOLT:HIGH", high, rounding),
+            ScpiSetting(f"{self._source}:VOLT:LOW", low, rounding),
         ]
         if high < self.driver.ask(levels[1].query, scpi.number) + _SMALLEST_SWING / 2:
             levels.reverse()

@@ -6,7 +6,7 @@ from synbench.core.capabilities import SourceSetup, SwitchOff
 from synbench.core.readings import Range
 from synbench.instruments import scpi
 from synbench.instruments.driver import Driver
-from synbench.instruments.scpi import Setting
+from synbench.instruments.scpi import ScpiSetting
 from synbench.instruments.smu import (
     MAINS,
     Function,
@@ -82,43 +82,45 @@ class Keithley2400Channel(SmuChannel):
                 "Start from 0 V, or use a B2900",
             )
 
-    def _output(self, on: bool) -> Setting:
-        return Setting(":OUTP", on)
+    def _output(self, on: bool) -> ScpiSetting:
+        return ScpiSetting(":OUTP", on)
 
-    def _setup(self, function: Function, setup: SourceSetup) -> list[Setting]:
+    def _setup(self, function: Function, setup: SourceSetup) -> list[ScpiSetting]:
         self.link.after_clear = ()
         return [
-            Setting(":OUTP:SMOD", "HIMP" if setup.open_when_off else "ZERO"),
-            Setting(":SYST:RSEN", False),
+            ScpiSetting(":OUTP:SMOD", "HIMP" if setup.open_when_off else "ZERO"),
+            ScpiSetting(":SYST:RSEN", False),
             # One function at a time, so that a leftover ohms reading cannot take the source over.
-            Setting(":SENS:FUNC:CONC", False),
-            Setting(self._function, function),
+            ScpiSetting(":SENS:FUNC:CONC", False),
+            ScpiSetting(self._function, function),
         ]
 
-    def _protection(self, function: Function, setup: SourceSetup) -> list[Setting]:
+    def _protection(self, function: Function, setup: SourceSetup) -> list[ScpiSetting]:
         volts = setup.ceiling if function == "VOLT" else setup.compliance
         level = next((level for level in _PROTECTION_LEVELS if level >= volts), 210)
-        return [Setting(":SOUR:VOLT:PROT", level)]
+        return [ScpiSetting(":SOUR:VOLT:PROT", level)]
 
-    def _meter_settings(self, function: Function, state: Sourcing, span: float) -> list[Setting]:
-        settings = [Setting(":SOUR:CLE:AUTO", False), *_one_reading(function, _SETTLING)]
+    def _meter_settings(
+        self, function: Function, state: Sourcing, span: float
+    ) -> list[ScpiSetting]:
+        settings = [ScpiSetting(":SOUR:CLE:AUTO", False), *_one_reading(function, _SETTLING)]
         if function != state.function:
             # A fixed range below the compliance would clamp the output in its place.
-            settings.append(Setting(f":SENS:{function}:RANG:AUTO", True))
+            settings.append(ScpiSetting(f":SENS:{function}:RANG:AUTO", True))
         return settings
 
     def _prepare_pulse(self, state: Sourcing, wide: Range, volts: float, seconds: float) -> None:
-        self.driver.send(self._output(False), Setting(":OUTP:SMOD", "ZERO"))
+        self.driver.send(self._output(False), ScpiSetting(":OUTP:SMOD", "ZERO"))
         self._set_range(state, wide)
         settings = [
             *_one_reading("CURR", seconds - _PULSE_READING),
             # Autoranging would stretch the pulse.
             range_setting(":SENS:CURR:RANG", self.current_meter_range(state.compliance)),
-            Setting(":SENS:CURR:NPLC", _PULSE_CYCLES),
-            Setting(":SOUR:CLE:AUTO", True),
+            ScpiSetting(":SENS:CURR:NPLC", _PULSE_CYCLES),
+            ScpiSetting(":SOUR:CLE:AUTO", True),
         ]
         self.driver.forget(self._meter)
-        self.driver.send(*settings, Setting(":SOUR:VOLT", volts, within=wide.step))
+        self.driver.send(*settings, ScpiSetting(":SOUR:VOLT", volts, within=wide.step))
 
     def _launch_pulse(self) -> None:
         self.link.after_clear = _STOP
@@ -126,27 +128,27 @@ class Keithley2400Channel(SmuChannel):
 
     def _end_pulse(self, state: Sourcing, base: float) -> None:
         self.link.write(":ABOR")
-        self.driver.send(self._output(False), Setting(":SOUR:CLE:AUTO", False))
+        self.driver.send(self._output(False), ScpiSetting(":SOUR:CLE:AUTO", False))
         self.link.after_clear = ()
         self._move(state, base)
         self._switch_on()
 
 
-def _one_reading(function: Function, delay: float) -> list[Setting]:
+def _one_reading(function: Function, delay: float) -> list[ScpiSetting]:
     return [
-        Setting(":SENS:FUNC:CONC", False),
-        Setting(":SENS:FUNC", f'"{function}"'),
-        Setting(":SENS:AVER", False),
-        Setting(":SYST:AZER:STAT", True),
-        Setting(":FORM:DATA", "ASC"),
-        Setting(":FORM:ELEM", "VOLT,CURR,STAT"),
-        Setting(":ARM:SOUR", "IMM"),
-        Setting(":ARM:COUN", 1),
-        Setting(":TRIG:SOUR", "IMM"),
-        Setting(":TRIG:COUN", 1),
-        Setting(":TRIG:DEL", 0),
-        Setting(":SOUR:DEL:AUTO", False),
-        Setting(":SOUR:DEL", delay, within=1e-4),
+        ScpiSetting(":SENS:FUNC:CONC", False),
+        ScpiSetting(":SENS:FUNC", f'"{function}"'),
+        ScpiSetting(":SENS:AVER", False),
+        ScpiSetting(":SYST:AZER:STAT", True),
+        ScpiSetting(":FORM:DATA", "ASC"),
+        ScpiSetting(":FORM:ELEM", "VOLT,CURR,STAT"),
+        ScpiSetting(":ARM:SOUR", "IMM"),
+        ScpiSetting(":ARM:COUN", 1),
+        ScpiSetting(":TRIG:SOUR", "IMM"),
+        ScpiSetting(":TRIG:COUN", 1),
+        ScpiSetting(":TRIG:DEL", 0),
+        ScpiSetting(":SOUR:DEL:AUTO", False),
+        ScpiSetting(":SOUR:DEL", delay, within=1e-4),
     ]
 
 
@@ -161,7 +163,7 @@ class Keithley2400(Driver):
         reply = super().connect()
         if self.link.clears != clears and self.ask(":SOUR:CLE:AUTO?", scpi.flag):
             self.link.note("it may have been in a pulse, which a clear leaves on; switching off")
-            self.send(Setting(":OUTP", False))
+            self.send(ScpiSetting(":OUTP", False))
         return reply
 
     def make_channel(self, number: int) -> Keithley2400Channel:

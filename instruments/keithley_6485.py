@@ -8,7 +8,7 @@ from synbench.core.readings import Range, Reading
 from synbench.instruments import scpi
 from synbench.instruments.channel import DriverChannel
 from synbench.instruments.driver import Driver
-from synbench.instruments.scpi import Setting
+from synbench.instruments.scpi import ScpiSetting
 from synbench.instruments.smu import MAINS, range_setting, ranges
 
 # Range, step, and accuracy as per cent plus offset.
@@ -25,19 +25,19 @@ _RANGES = ranges(
 _CYCLES = (0.01, 5.0)
 _ZERO_CHECK_BIT = 1 << 9
 _PLAIN_READINGS = (
-    Setting(":FORM:DATA", "ASC"),
-    Setting(":FORM:ELEM", "READ,STAT"),
-    Setting(":ARM:SOUR", "IMM"),
-    Setting(":ARM:COUN", 1),
-    Setting(":TRIG:SOUR", "IMM"),
-    Setting(":TRIG:COUN", 1),
-    Setting(":TRIG:DEL", 0),
-    Setting(":SYST:AZER", True),
-    Setting(":AVER", False),
-    Setting(":MED", False),
-    Setting(":CALC:STAT", False),
-    Setting(":CALC2:NULL:STAT", False),
-    Setting(":CURR:RANG:AUTO", False),
+    ScpiSetting(":FORM:DATA", "ASC"),
+    ScpiSetting(":FORM:ELEM", "READ,STAT"),
+    ScpiSetting(":ARM:SOUR", "IMM"),
+    ScpiSetting(":ARM:COUN", 1),
+    ScpiSetting(":TRIG:SOUR", "IMM"),
+    ScpiSetting(":TRIG:COUN", 1),
+    ScpiSetting(":TRIG:DEL", 0),
+    ScpiSetting(":SYST:AZER", True),
+    ScpiSetting(":AVER", False),
+    ScpiSetting(":MED", False),
+    ScpiSetting(":CALC:STAT", False),
+    ScpiSetting(":CALC2:NULL:STAT", False),
+    ScpiSetting(":CURR:RANG:AUTO", False),
 )
 
 
@@ -52,8 +52,8 @@ class Keithley6485Input(DriverChannel):
         cycles = min(max(setup.integration * MAINS, _CYCLES[0]), _CYCLES[1])
         settings = (
             range_setting(":CURR:RANG", used),
-            Setting(":CURR:NPLC", cycles, within=cycles / 20),
-            Setting(":SYST:ZCH", False),  # On after power-up, when it reads its own offset.
+            ScpiSetting(":CURR:NPLC", cycles, within=cycles / 20),
+            ScpiSetting(":SYST:ZCH", False),  # On after power-up, when it reads its own offset.
         )
 
         def once() -> Reading:

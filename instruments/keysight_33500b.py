@@ -7,7 +7,7 @@ from synbench.core.trains import Pattern
 from synbench.instruments import scpi
 from synbench.instruments.driver import Driver
 from synbench.instruments.generator import GeneratorChannel
-from synbench.instruments.scpi import Setting
+from synbench.instruments.scpi import ScpiSetting
 
 _FULL_SCALE = 32767
 _SLOWEST_UPLOAD = 50_000
@@ -19,36 +19,40 @@ class Keysight33500BChannel(GeneratorChannel):
     most_samples = 1_000_000
     accuracy = Accuracy(0.0125, 5e-3)
 
-    def _no_protection(self) -> list[Setting]:
-        return [Setting(f"{self._source}:VOLT:LIM:STAT", False)]  # Limits lock the load setting.
-
-    def _protection(self, floor: float, ceiling: float) -> list[Setting]:
+    def _no_protection(self) -> list[ScpiSetting]:
         return [
-            Setting(f"{self._source}:VOLT:LIM:HIGH", ceiling, within=2e-3),
-            Setting(f"{self._source}:VOLT:LIM:LOW", floor, within=2e-3),
-            Setting(f"{self._source}:VOLT:LIM:STAT", True),
+            ScpiSetting(f"{self._source}:VOLT:LIM:STAT", False)
+        ]  # Limits lock the load setting.
+
+    def _protection(self, floor: float, ceiling: float) -> list[ScpiSetting]:
+        return [
+            ScpiSetting(f"{self._source}:VOLT:LIM:HIGH", ceiling, within=2e-3),
+            ScpiSetting(f"{self._source}:VOLT:LIM:LOW", floor, within=2e-3),
+            ScpiSetting(f"{self._source}:VOLT:LIM:STAT", True),
         ]
 
-    def _trigger_settings(self) -> list[Setting]:
+    def _trigger_settings(self) -> list[ScpiSetting]:
         trigger = f":TRIG{self.number}"
-        return [Setting(f"{trigger}:SOUR", "BUS"), Setting(f"{trigger}:DEL", 0)]
+        return [ScpiSetting(f"{trigger}:SOUR", "BUS"), ScpiSetting(f"{trigger}:DEL", 0)]
 
-    def _load_pattern(self, pattern: Pattern) -> list[Setting]:
+    def _load_pattern(self, pattern: Pattern) -> list[ScpiSetting]:
         name, arb = f"SYNBENCH{self.number}", f"{self._source}:FUNC:ARB"
         codes = np.where(pattern.high, np.int16(_FULL_SCALE), np.int16(-_FULL_SCALE))
-        self.driver.send(Setting(f"{self._source}:FUNC", "PULS"), Setting(":FORM:BORD", "SWAP"))
+        self.driver.send(
+            ScpiSetting(f"{self._source}:FUNC", "PULS"), ScpiSetting(":FORM:BORD", "SWAP")
+        )
         self.link.write(f"{self._source}:DATA:VOL:CLE")
         self.link.write_block(f"{self._source}:DATA:ARB:DAC {name},", codes.astype("<i2").tobytes())
         self.driver.ask("*OPC?", scpi.flag, wait=len(codes) / _SLOWEST_UPLOAD)
         self.driver.check_errors()
         settings = [
-            Setting(arb, name),
-            Setting(f"{arb}:SRAT", 1 / pattern.grid),
-            Setting(f"{arb}:FILT", "OFF"),
-            Setting(f"{self._source}:FUNC", "ARB"),
+            ScpiSetting(arb, name),
+            ScpiSetting(f"{arb}:SRAT", 1 / pattern.grid),
+            ScpiSetting(f"{arb}:FILT", "OFF"),
+            ScpiSetting(f"{self._source}:FUNC", "ARB"),
         ]
         self.driver.send(*settings)
-        return [*settings, Setting(f"{arb}:POIN", len(codes))]
+        return [*settings, ScpiSetting(f"{arb}:POIN", len(codes))]
 
     def _prepare_to_fire(self) -> None:
         super()._prepare_to_fire()

@@ -7,7 +7,7 @@ from synbench.core.readings import Range
 from synbench.instruments.driver import Driver
 from synbench.instruments.keysight_b2900_port import LINES, DataRegister, DigitalLine
 from synbench.instruments.link import Link
-from synbench.instruments.scpi import Setting
+from synbench.instruments.scpi import ScpiSetting
 from synbench.instruments.smu import (
     MAINS,
     Function,
@@ -35,7 +35,7 @@ _AMPS = (
     (0.1, 1e-6, 0.02, 20e-6),
     (1, 10e-6, 0.03, 1.5e-3),
 )
-_FORMAT = (Setting(":FORM:DATA", "ASC"), Setting(":FORM:ELEM:SENS", "VOLT,CURR,STAT"))
+_FORMAT = (ScpiSetting(":FORM:DATA", "ASC"), ScpiSetting(":FORM:ELEM:SENS", "VOLT,CURR,STAT"))
 
 
 class KeysightB2900Channel(SmuChannel):
@@ -63,31 +63,33 @@ class KeysightB2900Channel(SmuChannel):
         off = self._output(False)
         return SwitchOff((f":ABOR (@{self.number})", off.command), off.query, ("0",), settle=0.01)
 
-    def _output(self, on: bool) -> Setting:
-        return Setting(f":OUTP{self.number}", on)
+    def _output(self, on: bool) -> ScpiSetting:
+        return ScpiSetting(f":OUTP{self.number}", on)
 
-    def _setup(self, function: Function, setup: SourceSetup) -> list[Setting]:
+    def _setup(self, function: Function, setup: SourceSetup) -> list[ScpiSetting]:
         self.driver.forget(self._timing)
         output = f":OUTP{self.number}"
         return [
-            Setting(f"{output}:LOW", "FLO" if setup.floating else "GRO"),
-            Setting(f"{output}:OFF:MODE", "HIZ" if setup.open_when_off else "ZERO"),
-            Setting(f"{output}:ON:AUTO", False),
-            Setting(f"{output}:OFF:AUTO", False),
-            Setting(f"{output}:PROT", False),
-            Setting(f"{self._sense}:REM", False),
-            Setting(self._function, function),
-            Setting(f"{self._source}:FUNC:SHAP", "DC"),
+            ScpiSetting(f"{output}:LOW", "FLO" if setup.floating else "GRO"),
+            ScpiSetting(f"{output}:OFF:MODE", "HIZ" if setup.open_when_off else "ZERO"),
+            ScpiSetting(f"{output}:ON:AUTO", False),
+            ScpiSetting(f"{output}:OFF:AUTO", False),
+            ScpiSetting(f"{output}:PROT", False),
+            ScpiSetting(f"{self._sense}:REM", False),
+            ScpiSetting(self._function, function),
+            ScpiSetting(f"{self._source}:FUNC:SHAP", "DC"),
         ]
 
-    def _meter_settings(self, function: Function, state: Sourcing, span: float) -> list[Setting]:
-        return [*self._fixed_range(function, state, span), Setting(f"{self._sense}:WAIT", True)]
+    def _meter_settings(
+        self, function: Function, state: Sourcing, span: float
+    ) -> list[ScpiSetting]:
+        return [*self._fixed_range(function, state, span), ScpiSetting(f"{self._sense}:WAIT", True)]
 
-    def _fixed_range(self, function: Function, state: Sourcing, span: float) -> list[Setting]:
-        settings = [*_FORMAT, Setting(f"{self._sense}:FUNC", '"VOLT","CURR"', adds=True)]
+    def _fixed_range(self, function: Function, state: Sourcing, span: float) -> list[ScpiSetting]:
+        settings = [*_FORMAT, ScpiSetting(f"{self._sense}:FUNC", '"VOLT","CURR"', adds=True)]
         if function != state.function:
             header = f"{self._sense}:{function}:RANG"
-            settings.append(Setting(f"{header}:AUTO", False))
+            settings.append(ScpiSetting(f"{header}:AUTO", False))
             settings.append(range_setting(header, self._meter_range(function, span)))
         return settings
 
@@ -95,18 +97,18 @@ class KeysightB2900Channel(SmuChannel):
         # The current is read from the middle of the pulse, and well before its end.
         cycles = min(max(0.25 * seconds * MAINS, self.cycles[0]), 1.0)
         meter = self._fixed_range("CURR", state, state.compliance)
-        meter.append(Setting(f"{self._sense}:WAIT", False))  # Settling could outlast the pulse.
-        meter.append(Setting(f"{self._sense}:CURR:NPLC", cycles, within=cycles / 20))
+        meter.append(ScpiSetting(f"{self._sense}:WAIT", False))  # Settling could outlast the pulse.
+        meter.append(ScpiSetting(f"{self._sense}:CURR:NPLC", cycles, within=cycles / 20))
         timing = [
-            Setting(f"{self._source}:PULS:DEL", 0),
-            Setting(f"{self._source}:PULS:WIDT", seconds, within=1e-6),
+            ScpiSetting(f"{self._source}:PULS:DEL", 0),
+            ScpiSetting(f"{self._source}:PULS:WIDT", seconds, within=1e-6),
         ]
         for action, delay in (("TRAN", 0.0), ("ACQ", seconds / 2)):
             timing += [
-                Setting(f":ARM{self.number}:{action}:COUN", 1),
-                Setting(f":TRIG{self.number}:{action}:SOUR", "AINT"),
-                Setting(f":TRIG{self.number}:{action}:COUN", 1),
-                Setting(f":TRIG{self.number}:{action}:DEL", delay, within=1e-6),
+                ScpiSetting(f":ARM{self.number}:{action}:COUN", 1),
+                ScpiSetting(f":TRIG{self.number}:{action}:SOUR", "AINT"),
+                ScpiSetting(f":TRIG{self.number}:{action}:COUN", 1),
+                ScpiSetting(f":TRIG{self.number}:{action}:DEL", delay, within=1e-6),
             ]
         self.driver.configure(self._meter, meter)
         if self.driver.configure(self._timing, timing):
@@ -115,16 +117,16 @@ class KeysightB2900Channel(SmuChannel):
             self.link.write(f":ARM{self.number}:DEL 0")
         self._set_range(state, wide)
         self.driver.send(
-            Setting(f"{self._source}:FUNC:SHAP", "PULS"),
-            Setting(f"{self._source}:VOLT:TRIG", volts, within=wide.step),
+            ScpiSetting(f"{self._source}:FUNC:SHAP", "PULS"),
+            ScpiSetting(f"{self._source}:VOLT:TRIG", volts, within=wide.step),
         )
 
     def _end_pulse(self, state: Sourcing, base: float) -> None:
         self.link.write(f":ABOR (@{self.number})")
         step = self.source_ranges["VOLT"][-1].step
         self.driver.send(
-            Setting(f"{self._source}:VOLT:TRIG", base, within=step),
-            Setting(f"{self._source}:FUNC:SHAP", "DC"),
+            ScpiSetting(f"{self._source}:VOLT:TRIG", base, within=step),
+            ScpiSetting(f"{self._source}:FUNC:SHAP", "DC"),
         )
         self._move(state, base)
 

@@ -4,11 +4,11 @@ from synbench.core.capabilities import SwitchOff
 from synbench.core.errors import InstrumentError, Refused
 from synbench.instruments import scpi
 from synbench.instruments.driver import Driver
-from synbench.instruments.scpi import Setting
+from synbench.instruments.scpi import ScpiSetting
 
 LINES = 14
 _DATA = ":SOUR:DIG:DATA"
-_FORMAT = Setting(":FORM:DIG", "ASC")
+_FORMAT = ScpiSetting(":FORM:DIG", "ASC")
 
 
 class DataRegister:
@@ -55,8 +55,8 @@ class DigitalLine:
                 f"Use dio1 to dio{LINES}."
             )
         self._bit, self._group = 1 << (number - 1), f"line {number}"
-        self._polarity = Setting(f":SOUR:DIG:EXT{number}:POL", "POS")
-        self._function = Setting(f":SOUR:DIG:EXT{number}:FUNC", "DIO")
+        self._polarity = ScpiSetting(f":SOUR:DIG:EXT{number}:POL", "POS")
+        self._function = ScpiSetting(f":SOUR:DIG:EXT{number}:FUNC", "DIO")
 
     def is_on(self) -> bool:
         """A line that is no output counts as off, although its pull-up is still there."""

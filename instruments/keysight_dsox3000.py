@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from synbench.core.capabilities import CaptureSetup, ScopeInput
 from synbench.instruments import scpi
 from synbench.instruments.scope import SLACK, Preamble, Record, Scope, Window, step_down
-from synbench.instruments.scpi import Setting
+from synbench.instruments.scpi import ScpiSetting
 
 _MEMORY = 4_000_000
 _FINEST_INTERVAL = 0.4e-9
@@ -17,9 +17,9 @@ _USABLE = 0.99
 _FEWEST_POINTS = 1000
 _RUNNING = 1 << 3
 _TRANSFER = (
-    Setting(":WAV:FORM", "BYTE"),
-    Setting(":WAV:UNS", True),
-    Setting(":WAV:POIN:MODE", "RAW"),
+    ScpiSetting(":WAV:FORM", "BYTE"),
+    ScpiSetting(":WAV:UNS", True),
+    ScpiSetting(":WAV:POIN:MODE", "RAW"),
 )
 
 
@@ -48,22 +48,22 @@ class KeysightDSOX3000(Scope):
             raise self._too_long(setup)
         before = _LEAD * width
         settings = (
-            Setting(":TIM:MODE", "MAIN"),
-            Setting(":ACQ:MODE", "RTIM"),
-            Setting(":ACQ:TYPE", "NORM"),
-            Setting(":TRIG:SWE", "NORM"),
-            Setting(":TIM:RANG", width, within=width * 1e-3),
-            Setting(":TIM:REF", "LEFT"),  # One division in.
-            Setting(":TIM:POS", width / 10 - before, within=width * 1e-3),
+            ScpiSetting(":TIM:MODE", "MAIN"),
+            ScpiSetting(":ACQ:MODE", "RTIM"),
+            ScpiSetting(":ACQ:TYPE", "NORM"),
+            ScpiSetting(":TRIG:SWE", "NORM"),
+            ScpiSetting(":TIM:RANG", width, within=width * 1e-3),
+            ScpiSetting(":TIM:REF", "LEFT"),  # One division in.
+            ScpiSetting(":TIM:POS", width / 10 - before, within=width * 1e-3),
         )
         return Window(before, width - before, settings)
 
-    def _input_settings(self, wanted: ScopeInput, scale: float, centre: float) -> list[Setting]:
+    def _input_settings(self, wanted: ScopeInput, scale: float, centre: float) -> list[ScpiSetting]:
         channel = f":CHAN{wanted.channel}"
         return [
-            Setting(f"{channel}:IMP", "ONEM"),
-            Setting(f"{channel}:SCAL", scale, within=scale / 100),
-            Setting(f"{channel}:OFFS", centre, within=scale / 10),
+            ScpiSetting(f"{channel}:IMP", "ONEM"),
+            ScpiSetting(f"{channel}:SCAL", scale, within=scale / 100),
+            ScpiSetting(f"{channel}:OFFS", centre, within=scale / 10),
         ]
 
     def _single(self) -> None:
@@ -84,7 +84,7 @@ class KeysightDSOX3000(Scope):
             raise self._untriggered()
 
     def _transfer(self, channel: int, setup: CaptureSetup, window: Window) -> Record:
-        self.send(Setting(":WAV:SOUR", f"CHAN{channel}"))
+        self.send(ScpiSetting(":WAV:SOUR", f"CHAN{channel}"))
         self.configure("transfer", _TRANSFER)
         # The scope thins the record by a whole factor, to no more points than it is asked for.
         points = max(_FEWEST_POINTS, math.ceil((window.before + window.after) / setup.interval))

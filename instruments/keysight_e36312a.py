@@ -3,7 +3,7 @@
 from synbench.core.readings import Accuracy, Range
 from synbench.instruments import scpi
 from synbench.instruments.driver import Driver
-from synbench.instruments.scpi import Setting
+from synbench.instruments.scpi import ScpiSetting
 from synbench.instruments.supply import Rail, SupplyChannel
 
 _SIX_VOLTS = Rail(
@@ -38,29 +38,29 @@ class KeysightE36312AChannel(SupplyChannel):
         self._measure_volts = f"MEAS:VOLT? {self._at}"
         self._measure_amps = f"MEAS:CURR? {self._at}"
 
-    def _output(self, on: bool) -> Setting:
-        return Setting("OUTP", on, address=self._at)
+    def _output(self, on: bool) -> ScpiSetting:
+        return ScpiSetting("OUTP", on, address=self._at)
 
-    def _level(self, volts: float) -> Setting:
-        return Setting("VOLT", volts, 0.6e-3, self._at)
+    def _level(self, volts: float) -> ScpiSetting:
+        return ScpiSetting("VOLT", volts, 0.6e-3, self._at)
 
-    def _protection(self, amps: float, trip: float) -> list[Setting]:
+    def _protection(self, amps: float, trip: float) -> list[ScpiSetting]:
         return [
-            Setting("CURR", amps, 0.5e-3, self._at),
-            Setting("CURR:PROT:STAT", False, address=self._at),
-            Setting("VOLT:PROT", trip, 0.01, self._at),
+            ScpiSetting("CURR", amps, 0.5e-3, self._at),
+            ScpiSetting("CURR:PROT:STAT", False, address=self._at),
+            ScpiSetting("VOLT:PROT", trip, 0.01, self._at),
         ]
 
     def _make_steady(self) -> None:
         if self.number > 1:  # Only checked: undoing it would move the other channel.
-            self.driver.verify(Setting("OUTP:PAIR", "OFF"))
+            self.driver.verify(ScpiSetting("OUTP:PAIR", "OFF"))
         self.link.write(f"ABOR {self._at}")
         self.driver.send(
             # Either would let one channel's command move another, out of the power order.
-            Setting("OUTP:TRAC", False),
-            Setting("OUTP:COUP:CHAN", "NONE"),
-            Setting("VOLT:MODE", "FIX", address=self._at),
-            Setting("CURR:MODE", "FIX", address=self._at),
+            ScpiSetting("OUTP:TRAC", False),
+            ScpiSetting("OUTP:COUP:CHAN", "NONE"),
+            ScpiSetting("VOLT:MODE", "FIX", address=self._at),
+            ScpiSetting("CURR:MODE", "FIX", address=self._at),
         )
 
     def _clear_trips(self) -> None:

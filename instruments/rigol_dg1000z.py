@@ -9,7 +9,7 @@ from synbench.core.trains import Pattern
 from synbench.instruments import scpi
 from synbench.instruments.driver import Driver
 from synbench.instruments.generator import GeneratorChannel
-from synbench.instruments.scpi import Setting
+from synbench.instruments.scpi import ScpiSetting
 
 _FULL_SCALE = 16383
 _POINTS_PER_BLOCK = 16384
@@ -22,14 +22,14 @@ class RigolDG1000ZChannel(GeneratorChannel):
     accuracy = Accuracy(0.015, 0.011)
     smallest_duty = 1e-5
 
-    def _trigger_settings(self) -> list[Setting]:
+    def _trigger_settings(self) -> list[ScpiSetting]:
         return [
-            Setting(f"{self._source}:BURS:TRIG:SOUR", "MAN"),
-            Setting(f"{self._source}:BURS:TDEL", 0),
-            Setting(f"{self._source}:BURS:IDLE", "BOTTOM"),
+            ScpiSetting(f"{self._source}:BURS:TRIG:SOUR", "MAN"),
+            ScpiSetting(f"{self._source}:BURS:TDEL", 0),
+            ScpiSetting(f"{self._source}:BURS:IDLE", "BOTTOM"),
         ]
 
-    def _load_pattern(self, pattern: Pattern) -> list[Setting]:
+    def _load_pattern(self, pattern: Pattern) -> list[ScpiSetting]:
         codes = (pattern.high * np.uint16(_FULL_SCALE)).astype("<u2")
         blocks = np.array_split(codes, math.ceil(len(codes) / _POINTS_PER_BLOCK))
         for block in blocks:
@@ -38,11 +38,11 @@ class RigolDG1000ZChannel(GeneratorChannel):
             self.driver.ask("*OPC?", scpi.flag)
         self.driver.check_errors()
         settings = [
-            Setting(f"{self._source}:FUNC:ARB:MODE", "SRAT"),
-            Setting(f"{self._source}:FUNC:ARB:SRAT", 1 / pattern.grid),
+            ScpiSetting(f"{self._source}:FUNC:ARB:MODE", "SRAT"),
+            ScpiSetting(f"{self._source}:FUNC:ARB:SRAT", 1 / pattern.grid),
         ]
         self.driver.send(*settings)
-        return [*settings, Setting(f"{self._source}:FUNC", "USER")]
+        return [*settings, ScpiSetting(f"{self._source}:FUNC", "USER")]
 
     def _trigger(self) -> None:
         self.link.write(f"{self._source}:BURS:TRIG")

@@ -3,7 +3,7 @@
 from synbench.core.readings import Accuracy, Range
 from synbench.instruments import scpi
 from synbench.instruments.driver import Driver
-from synbench.instruments.scpi import Setting
+from synbench.instruments.scpi import ScpiSetting
 from synbench.instruments.supply import Rail, SupplyChannel
 
 # The steps are those without the high-resolution option.
@@ -32,24 +32,24 @@ class RigolDP800Channel(SupplyChannel):
         self._measure_volts = f":MEAS:VOLT? {self._at}"
         self._measure_amps = f":MEAS:CURR? {self._at}"
 
-    def _output(self, on: bool) -> Setting:
-        return Setting(":OUTP", on, address=self._at)
+    def _output(self, on: bool) -> ScpiSetting:
+        return ScpiSetting(":OUTP", on, address=self._at)
 
-    def _level(self, volts: float) -> Setting:
-        return Setting(f":SOUR{self.number}:VOLT", volts, within=0.006)
+    def _level(self, volts: float) -> ScpiSetting:
+        return ScpiSetting(f":SOUR{self.number}:VOLT", volts, within=0.006)
 
-    def _protection(self, amps: float, trip: float) -> list[Setting]:
+    def _protection(self, amps: float, trip: float) -> list[ScpiSetting]:
         return [
-            Setting(f":SOUR{self.number}:CURR", amps, within=0.5e-3),
-            Setting(":OUTP:OCP", False, address=self._at),
-            Setting(":OUTP:OVP:VAL", trip, 0.01, self._at),
-            Setting(":OUTP:OVP", True, address=self._at),
+            ScpiSetting(f":SOUR{self.number}:CURR", amps, within=0.5e-3),
+            ScpiSetting(":OUTP:OCP", False, address=self._at),
+            ScpiSetting(":OUTP:OVP:VAL", trip, 0.01, self._at),
+            ScpiSetting(":OUTP:OVP", True, address=self._at),
         ]
 
     def _make_steady(self) -> None:
-        self.driver.send(Setting(":INST:NSEL", self.number), Setting(":TIME", False))
+        self.driver.send(ScpiSetting(":INST:NSEL", self.number), ScpiSetting(":TIME", False))
         if self.number < 3:  # Tracking would give the other channel this one's level.
-            self.driver.send(Setting(":OUTP:TRAC", False, address=self._at))
+            self.driver.send(ScpiSetting(":OUTP:TRAC", False, address=self._at))
 
     def _clear_trips(self) -> None:
         for kind in ("OVP", "OCP"):

@@ -8,7 +8,7 @@ import numpy as np
 from synbench.core.capabilities import CaptureSetup, ScopeInput
 from synbench.core.errors import InstrumentError
 from synbench.instruments.scope import SLACK, Preamble, Record, Scope, Window, step_down, step_up
-from synbench.instruments.scpi import Setting
+from synbench.instruments.scpi import ScpiSetting
 
 _DIVISIONS = 12
 _LEAD = 0.1
@@ -18,7 +18,7 @@ _SCALES = (1e-6, 50.0)
 _DEPTHS = (12_000, 120_000, 1_200_000, 12_000_000)
 _FINEST_INTERVAL = 1e-9
 _POINTS_PER_READ = 250_000
-_TRANSFER = (Setting(":WAV:MODE", "RAW"), Setting(":WAV:FORM", "BYTE"))
+_TRANSFER = (ScpiSetting(":WAV:MODE", "RAW"), ScpiSetting(":WAV:FORM", "BYTE"))
 
 
 class RigolDS1000Z(Scope):
@@ -45,28 +45,28 @@ class RigolDS1000Z(Scope):
             raise self._too_long(setup)
         scale = step_up(max(setup.duration / _USABLE, _SCALES[0]))
         settings = (
-            Setting(":TIM:MODE", "MAIN"),
-            Setting(":ACQ:TYPE", "NORM"),
-            Setting(":TIM:MAIN:SCAL", scale),
-            Setting(":TIM:MAIN:OFFS", (_DIVISIONS / 2 - _LEAD) * scale, within=scale / 50),
-            Setting(":ACQ:MDEP", _depth(setup, _DIVISIONS * scale)),
+            ScpiSetting(":TIM:MODE", "MAIN"),
+            ScpiSetting(":ACQ:TYPE", "NORM"),
+            ScpiSetting(":TIM:MAIN:SCAL", scale),
+            ScpiSetting(":TIM:MAIN:OFFS", (_DIVISIONS / 2 - _LEAD) * scale, within=scale / 50),
+            ScpiSetting(":ACQ:MDEP", _depth(setup, _DIVISIONS * scale)),
         )
         return Window(_LEAD * scale, (_DIVISIONS - _LEAD) * scale, settings)
 
-    def _input_settings(self, wanted: ScopeInput, scale: float, centre: float) -> list[Setting]:
+    def _input_settings(self, wanted: ScopeInput, scale: float, centre: float) -> list[ScpiSetting]:
         channel = f":CHAN{wanted.channel}"
         return [
-            Setting(f"{channel}:SCAL", scale, within=scale / 100),
-            Setting(f"{channel}:OFFS", -centre, within=scale / 10),
+            ScpiSetting(f"{channel}:SCAL", scale, within=scale / 100),
+            ScpiSetting(f"{channel}:OFFS", -centre, within=scale / 10),
         ]
 
-    def _configure(self, vertical: list[Setting], window: Window) -> None:
+    def _configure(self, vertical: list[ScpiSetting], window: Window) -> None:
         if not (
             self.is_configured("vertical", vertical)
             and self.is_configured("window", window.settings)
         ):
             self.link.write(":RUN")  # It takes a memory depth only while it runs.
-            self.send(Setting(":TRIG:SWE", "NORM"))
+            self.send(ScpiSetting(":TRIG:SWE", "NORM"))
             super()._configure(vertical, window)
 
     def _single(self) -> None:
@@ -87,10 +87,10 @@ class RigolDS1000Z(Scope):
 
     def _transfer(self, channel: int, setup: CaptureSetup, window: Window) -> Record:
         # A channel that is off would still give a well-formed block.
-        self.verify(Setting(f":CHAN{channel}:DISP", True))
-        self.send(Setting(":WAV:SOUR", f"CHAN{channel}"))
+        self.verify(ScpiSetting(f":CHAN{channel}:DISP", True))
+        self.send(ScpiSetting(":WAV:SOUR", f"CHAN{channel}"))
         self.configure("transfer", _TRANSFER)
-        self.send(Setting(":WAV:STAR", 1))
+        self.send(ScpiSetting(":WAV:STAR", 1))
         preamble = self.ask(":WAV:PRE?", Preamble.parse)
         self._check_interval(preamble, setup)
         # Its count of points may be that of the last read, so the depth sets the end.
@@ -99,7 +99,7 @@ class RigolDS1000Z(Scope):
         codes = np.empty(count, np.uint8)
         for start in range(0, count, _POINTS_PER_READ):
             stop = min(start + _POINTS_PER_READ, count)
-            self.send(Setting(":WAV:STOP", stop), Setting(":WAV:STAR", start + 1))
+            self.send(ScpiSetting(":WAV:STOP", stop), ScpiSetting(":WAV:STAR", start + 1))
             codes[start:stop] = self._codes(stop - start)
         return Record(preamble, codes, -(preamble.origin + preamble.reference) * preamble.step)
 

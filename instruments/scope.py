@@ -15,7 +15,7 @@ from synbench.core.readings import Accuracy, Trace
 from synbench.instruments import scpi
 from synbench.instruments.driver import Driver
 from synbench.instruments.link import Link, LinkDown
-from synbench.instruments.scpi import Setting
+from synbench.instruments.scpi import ScpiSetting
 
 SLACK = 1 + 1e-6
 """For comparing times that have been through a reply's few digits."""
@@ -70,7 +70,7 @@ class Window:
     before: float
     after: float
     """Seconds on either side of the trigger."""
-    settings: tuple[Setting, ...]
+    settings: tuple[ScpiSetting, ...]
 
 
 class Scope(Driver):
@@ -81,7 +81,7 @@ class Scope(Driver):
     """Volts per division, at the input."""
     valid_codes: ClassVar[range]
     """The first and last of them mean that the signal left the converter's range."""
-    offset_reach: ClassVar[tuple[tuple[float, float], ...]] = ((5e-3, 2.0), (0.5, math.inf))
+    offset_limits: ClassVar[tuple[tuple[float, float], ...]] = ((5e-3, 2.0), (0.5, math.inf))
     """From which volts per division on it can be offset by how many volts."""
     force: ClassVar[str]
     stop: ClassVar[str] = ":STOP"
@@ -135,10 +135,10 @@ class Scope(Driver):
     def _window(self, setup: CaptureSetup) -> Window:
         raise NotImplementedError
 
-    def _input_settings(self, wanted: ScopeInput, scale: float, centre: float) -> list[Setting]:
+    def _input_settings(self, wanted: ScopeInput, scale: float, centre: float) -> list[ScpiSetting]:
         raise NotImplementedError
 
-    def _configure(self, vertical: list[Setting], window: Window) -> None:
+    def _configure(self, vertical: list[ScpiSetting], window: Window) -> None:
         if self.configure("vertical", vertical):
             self.forget("window")
         self.configure("window", window.settings)
@@ -194,7 +194,7 @@ class Scope(Driver):
         centre = (wanted.low + wanted.high) / 2
         if wanted.probe > 0 and wanted.high >= wanted.low:
             offset = abs(centre) / wanted.probe
-            finest = next((at for at, reach in self.offset_reach if offset <= reach), math.inf)
+            finest = next((at for at, limit in self.offset_limits if offset <= limit), math.inf)
             height = _HEADROOM * (wanted.high - wanted.low) / wanted.probe
             scale = step_up(max(finest, height / _DIVISIONS))
             if scale <= self.largest_scale:
@@ -204,9 +204,9 @@ class Scope(Driver):
             "Check the probe's ratio",
         )
 
-    def _vertical(self, setup: CaptureSetup) -> list[Setting]:
+    def _vertical(self, setup: CaptureSetup) -> list[ScpiSetting]:
         inputs = {each.channel: each for each in setup.inputs}
-        settings: list[Setting] = []
+        settings: list[ScpiSetting] = []
         for number, wanted in inputs.items():
             settings += [
                 self._shown(number, True),
@@ -222,22 +222,22 @@ class Scope(Driver):
         scale, _ = self._screen(inputs[trigger.channel])
         return [*settings, *self._trigger_settings(trigger, within=scale / 10)]
 
-    def _shown(self, channel: int, shown: bool) -> Setting:
-        return Setting(f":CHAN{channel}:DISP", shown)
+    def _shown(self, channel: int, shown: bool) -> ScpiSetting:
+        return ScpiSetting(f":CHAN{channel}:DISP", shown)
 
-    def _coupling(self, wanted: ScopeInput) -> list[Setting]:
+    def _coupling(self, wanted: ScopeInput) -> list[ScpiSetting]:
         return [
-            Setting(f":CHAN{wanted.channel}:PROB", wanted.probe),
-            Setting(f":CHAN{wanted.channel}:COUP", "DC"),
-            Setting(f":CHAN{wanted.channel}:INV", False),
+            ScpiSetting(f":CHAN{wanted.channel}:PROB", wanted.probe),
+            ScpiSetting(f":CHAN{wanted.channel}:COUP", "DC"),
+            ScpiSetting(f":CHAN{wanted.channel}:INV", False),
         ]
 
-    def _trigger_settings(self, trigger: Trigger, within: float) -> list[Setting]:
+    def _trigger_settings(self, trigger: Trigger, within: float) -> list[ScpiSetting]:
         return [
-            Setting(":TRIG:MODE", "EDGE"),
-            Setting(":TRIG:EDGE:SOUR", f"CHAN{trigger.channel}"),
-            Setting(":TRIG:EDGE:SLOP", "POS" if trigger.rising else "NEG"),
-            Setting(":TRIG:EDGE:LEV", trigger.level, within=within),
+            ScpiSetting(":TRIG:MODE", "EDGE"),
+            ScpiSetting(":TRIG:EDGE:SOUR", f"CHAN{trigger.channel}"),
+            ScpiSetting(":TRIG:EDGE:SLOP", "POS" if trigger.rising else "NEG"),
+            ScpiSetting(":TRIG:EDGE:LEV", trigger.level, within=within),
         ]
 
     def _trace(self, wanted: ScopeInput, setup: CaptureSetup, window: Window) -> Trace:

@@ -58,7 +58,7 @@ def error_entry(reply: str) -> str:
 
 
 @dataclass(frozen=True)
-class Setting:
+class ScpiSetting:
     """A value to send, and how to tell that it was taken."""
 
     header: str

@@ -13,7 +13,7 @@ from synbench.core.readings import Accuracy, Flag, Range, Reading
 from synbench.instruments import scpi
 from synbench.instruments.channel import OutputChannel
 from synbench.instruments.driver import Driver
-from synbench.instruments.scpi import Setting
+from synbench.instruments.scpi import ScpiSetting
 
 Function = Literal["VOLT", "CURR"]
 Ranges = Mapping[Function, tuple[Range, ...]]
@@ -173,14 +173,16 @@ class SmuChannel(OutputChannel):
             )
         return reading
 
-    def _setup(self, function: Function, setup: SourceSetup) -> list[Setting]:
+    def _setup(self, function: Function, setup: SourceSetup) -> list[ScpiSetting]:
         """The maker's settings for a steady source, sent with the output off."""
         raise NotImplementedError
 
-    def _protection(self, function: Function, setup: SourceSetup) -> list[Setting]:
+    def _protection(self, function: Function, setup: SourceSetup) -> list[ScpiSetting]:
         return []
 
-    def _meter_settings(self, function: Function, state: Sourcing, span: float) -> list[Setting]:
+    def _meter_settings(
+        self, function: Function, state: Sourcing, span: float
+    ) -> list[ScpiSetting]:
         raise NotImplementedError
 
     def _prepare_pulse(self, state: Sourcing, wide: Range, volts: float, seconds: float) -> None:
@@ -206,8 +208,8 @@ class SmuChannel(OutputChannel):
         compliance = min(compliance, self.source_ranges[other][-1].high)
         state = Sourcing(function, abs(setup.span), compliance, None)
         limits = [
-            Setting(self._function, function),
-            Setting(f"{self._sense}:{other}:PROT", compliance, within=compliance * 1e-3),
+            ScpiSetting(self._function, function),
+            ScpiSetting(f"{self._sense}:{other}:PROT", compliance, within=compliance * 1e-3),
             *self._protection(function, setup),
         ]
 
@@ -219,11 +221,11 @@ class SmuChannel(OutputChannel):
             self.driver.verify(self._output(False))
             self.driver.send(
                 *self._setup(function, setup),
-                Setting(f"{self._source}:{function}:MODE", "FIX"),
-                Setting(f"{self._source}:{function}", 0.0),
-                Setting(f"{self._source}:{function}:RANG:AUTO", False),
+                ScpiSetting(f"{self._source}:{function}:MODE", "FIX"),
+                ScpiSetting(f"{self._source}:{function}", 0.0),
+                ScpiSetting(f"{self._source}:{function}:RANG:AUTO", False),
                 # A fixed measuring range left behind could stand in the compliance's way.
-                Setting(f"{self._sense}:{other}:RANG:AUTO", True),
+                ScpiSetting(f"{self._sense}:{other}:RANG:AUTO", True),
             )
             self._set_range(state, chosen)
             self.driver.configure(self._limits, limits)
@@ -265,11 +267,11 @@ class SmuChannel(OutputChannel):
         present = state.range
         if needed.high > present.high:
             self._set_range(state, present := needed)
-        setting = Setting(f"{self._source}:{state.function}", level, within=0.6 * present.step)
+        setting = ScpiSetting(f"{self._source}:{state.function}", level, within=0.6 * present.step)
         self.driver.send(setting)
         if needed != present:
             self._set_range(state, needed)
-            self.driver.send(Setting(setting.header, level, within=0.6 * needed.step))
+            self.driver.send(ScpiSetting(setting.header, level, within=0.6 * needed.step))
 
     def _set_range(self, state: Sourcing, chosen: Range) -> None:
         if state.range != chosen:
@@ -296,7 +298,9 @@ class SmuChannel(OutputChannel):
             else:
                 span = min(abs(setup.span), state.compliance)
             settings = self._meter_settings(function, state, span)
-            settings.append(Setting(f"{self._sense}:{function}:NPLC", cycles, within=cycles / 20))
+            settings.append(
+                ScpiSetting(f"{self._sense}:{function}:NPLC", cycles, within=cycles / 20)
+            )
             self.driver.recheck(self._limits, always=self.driver.configure(self._meter, settings))
             self._require_on()
             fields = self.driver.ask(self._measure, _fields, wait=4 * cycles / MAINS)
@@ -317,9 +321,9 @@ class SmuChannel(OutputChannel):
         return Reading(value, used.accuracy, flag)
 
 
-def range_setting(header: str, chosen: Range) -> Setting:
-    """One maker reads a range back by its name, the other by its reach."""
-    return Setting(header, nominal(chosen), within=0.1 * chosen.high)
+def range_setting(header: str, chosen: Range) -> ScpiSetting:
+    """One maker reads a range back by its name, the other by its full scale."""
+    return ScpiSetting(header, nominal(chosen), within=0.1 * chosen.high)
 
 
 def _fields(reply: str) -> tuple[float, float, int]:

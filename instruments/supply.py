@@ -8,7 +8,7 @@ from synbench.core.readings import Accuracy, Range, Reading
 from synbench.instruments import scpi
 from synbench.instruments.channel import OutputChannel
 from synbench.instruments.driver import Driver
-from synbench.instruments.scpi import Setting
+from synbench.instruments.scpi import ScpiSetting
 
 _FALL_TIME = 0.2
 
@@ -92,10 +92,10 @@ class SupplyChannel(OutputChannel):
         self.current_meter_range(setup.span)
         return self._read(self._measure_amps, self._rail.ammeters, setup.span)
 
-    def _level(self, volts: float) -> Setting:
+    def _level(self, volts: float) -> ScpiSetting:
         raise NotImplementedError
 
-    def _protection(self, amps: float, trip: float) -> list[Setting]:
+    def _protection(self, amps: float, trip: float) -> list[ScpiSetting]:
         """Overcurrent trips stay off: a rail that drops out of turn can latch a chip up."""
         raise NotImplementedError
 

@@ -9,7 +9,7 @@ from synbench.core.capabilities import CaptureSetup, ScopeInput, Trigger
 from synbench.core.errors import InstrumentError
 from synbench.instruments import scpi
 from synbench.instruments.scope import SLACK, Preamble, Record, Scope, Window
-from synbench.instruments.scpi import Setting
+from synbench.instruments.scpi import ScpiSetting
 
 _DIVISIONS = 10
 _LEAD = 0.1
@@ -19,7 +19,11 @@ _SCALES = (*(float(f"{digit}e{power}") for power in range(-6, 3) for digit in (1
 _RECORDS = (1_000, 10_000, 100_000, 1_000_000, 10_000_000)
 _FINEST_INTERVAL = 1e-8
 _SIGN_BIT = 0x80
-_TRANSFER = (Setting(":DAT:ENC", "RIB"), Setting(":DAT:WID", 1), Setting(":DAT:STAR", 1))
+_TRANSFER = (
+    ScpiSetting(":DAT:ENC", "RIB"),
+    ScpiSetting(":DAT:WID", 1),
+    ScpiSetting(":DAT:STAR", 1),
+)
 # By name, since the order of the whole preamble differs from series to series.
 _PREAMBLE = ":WFMO:NR_P?;XIN?;XZE?;PT_OFF?;YMU?;YZE?;YOF?"
 
@@ -32,7 +36,7 @@ class TektronixMDO3000(Scope):
     error_query = ":HEAD OFF;:VERB ON;*ESR?;:ALLE?"
     gain_error = 0.025
     largest_scale = 10.0
-    offset_reach = ((5e-3, 1.0), (0.1, 10.0), (1.0, math.inf))
+    offset_limits = ((5e-3, 1.0), (0.1, 10.0), (1.0, math.inf))
     valid_codes = range(1, 256)
     force = ":TRIG FORC"
     stop = ":ACQ:STATE STOP"
@@ -50,43 +54,43 @@ class TektronixMDO3000(Scope):
         scale = next(each for each in _SCALES if _USABLE * each * SLACK >= setup.duration)
         needed = _DIVISIONS * scale / setup.interval / SLACK
         settings = (
-            Setting(":ACQ:MOD", "SAM"),
-            Setting(":ACQ:STOPA", "SEQ"),
-            Setting(":TRIG:A:MOD", "NORM"),  # In AUTO, a slow timebase rolls.
-            Setting(":HOR:RECO", next(points for points in _RECORDS if points >= needed)),
-            Setting(":HOR:SCA", scale),
-            Setting(":HOR:DEL:MOD", False),
-            Setting(":HOR:POS", 100 * _LEAD / _DIVISIONS, within=0.2),
+            ScpiSetting(":ACQ:MOD", "SAM"),
+            ScpiSetting(":ACQ:STOPA", "SEQ"),
+            ScpiSetting(":TRIG:A:MOD", "NORM"),  # In AUTO, a slow timebase rolls.
+            ScpiSetting(":HOR:RECO", next(points for points in _RECORDS if points >= needed)),
+            ScpiSetting(":HOR:SCA", scale),
+            ScpiSetting(":HOR:DEL:MOD", False),
+            ScpiSetting(":HOR:POS", 100 * _LEAD / _DIVISIONS, within=0.2),
         )
         return Window(_LEAD * scale, (_DIVISIONS - _LEAD) * scale, settings)
 
-    def _shown(self, channel: int, shown: bool) -> Setting:
-        return Setting(f":SEL:CH{channel}", shown)
+    def _shown(self, channel: int, shown: bool) -> ScpiSetting:
+        return ScpiSetting(f":SEL:CH{channel}", shown)
 
-    def _coupling(self, wanted: ScopeInput) -> list[Setting]:
+    def _coupling(self, wanted: ScopeInput) -> list[ScpiSetting]:
         channel, gain = f":CH{wanted.channel}", 1 / wanted.probe
         return [
-            Setting(f"{channel}:PRO:GAIN", gain, within=gain * 1e-3),
-            Setting(f"{channel}:COUP", "DC"),
-            Setting(f"{channel}:INV", False),
+            ScpiSetting(f"{channel}:PRO:GAIN", gain, within=gain * 1e-3),
+            ScpiSetting(f"{channel}:COUP", "DC"),
+            ScpiSetting(f"{channel}:INV", False),
         ]
 
-    def _input_settings(self, wanted: ScopeInput, scale: float, centre: float) -> list[Setting]:
+    def _input_settings(self, wanted: ScopeInput, scale: float, centre: float) -> list[ScpiSetting]:
         channel = f":CH{wanted.channel}"
         return [
-            Setting(f"{channel}:TER", 1e6),
-            Setting(f"{channel}:SCA", scale, within=scale / 100),
-            Setting(f"{channel}:POS", 0.0),
-            Setting(f"{channel}:OFFS", centre, within=scale / 10),
+            ScpiSetting(f"{channel}:TER", 1e6),
+            ScpiSetting(f"{channel}:SCA", scale, within=scale / 100),
+            ScpiSetting(f"{channel}:POS", 0.0),
+            ScpiSetting(f"{channel}:OFFS", centre, within=scale / 10),
         ]
 
-    def _trigger_settings(self, trigger: Trigger, within: float) -> list[Setting]:
+    def _trigger_settings(self, trigger: Trigger, within: float) -> list[ScpiSetting]:
         return [
-            Setting(":TRIG:A:TYP", "EDG"),
-            Setting(":TRIG:A:EDGE:SOU", f"CH{trigger.channel}"),
-            Setting(":TRIG:A:EDGE:COUP", "DC"),
-            Setting(":TRIG:A:EDGE:SLO", "RIS" if trigger.rising else "FALL"),
-            Setting(f":TRIG:A:LEV:CH{trigger.channel}", trigger.level, within=within),
+            ScpiSetting(":TRIG:A:TYP", "EDG"),
+            ScpiSetting(":TRIG:A:EDGE:SOU", f"CH{trigger.channel}"),
+            ScpiSetting(":TRIG:A:EDGE:COUP", "DC"),
+            ScpiSetting(":TRIG:A:EDGE:SLO", "RIS" if trigger.rising else "FALL"),
+            ScpiSetting(f":TRIG:A:LEV:CH{trigger.channel}", trigger.level, within=within),
         ]
 
     def _single(self) -> None:
@@ -116,14 +120,14 @@ class TektronixMDO3000(Scope):
         return self.ask(":TRIG:STATE?", _trigger_state)
 
     def _transfer(self, channel: int, setup: CaptureSetup, window: Window) -> Record:
-        self.send(Setting(":DAT:SOU", f"CH{channel}"))
+        self.send(ScpiSetting(":DAT:SOU", f"CH{channel}"))
         self.configure("transfer", _TRANSFER)
         timing = self.ask(_PREAMBLE, _preamble)
         self._check_interval(timing, setup)
         # DATA:STOP does not follow the record's length, and is set for each transfer.
         covering = math.ceil((setup.duration - timing.start) / timing.interval) + 1
         count = max(1, min(covering, self.ask(":HOR:RECO?", scpi.integer)))
-        self.send(Setting(":DAT:STOP", count))
+        self.send(ScpiSetting(":DAT:STOP", count))
         # A signal below the screen may read -128 or -127.
         codes = np.maximum(self._codes(count) ^ _SIGN_BIT, self.valid_codes[0], dtype=np.uint8)
         return Record(timing, codes, timing.origin - (timing.reference + _SIGN_BIT) * timing.step)

@@ -104,7 +104,7 @@ class Procedure(BaseModel, ABC):
     def check(self, bench: Bench) -> None:
         """Make the most demanding requests once, so that they are refused before power-up.
 
-        The bench is on paper: it checks them and sends nothing.
+        Here the bench only checks them, and sends nothing.
         """
 
     @abstractmethod

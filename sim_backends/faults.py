@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from synbench.core.errors import Refused, unknown
 from synbench.sim_backends.board import Board
 from synbench.sim_backends.instruments.base import SimulatedInstrument
-from synbench.sim_backends.instruments.connection import Connection
+from synbench.sim_backends.instruments.connection import ClientLink
 from synbench.sim_backends.instruments.generator import GeneratorChannel
 from synbench.sim_backends.instruments.scope import Scope
 from synbench.sim_backends.instruments.smu import SmuChannel
@@ -72,7 +72,7 @@ class Injector:
 
     def connect(
         self, instrument: SimulatedInstrument, serial: bool = False, termination: str | None = None
-    ) -> Connection:
+    ) -> ClientLink:
         return _Link(self, instrument, serial, termination)
 
     def due(self, name: str) -> list[tuple[Fault, Kind]]:
@@ -97,7 +97,7 @@ class _Lasting(Fault):
     pass
 
 
-class _Link(Connection):
+class _Link(ClientLink):
     """A connection through which the injector sees every message and every reply."""
 
     def __init__(

@@ -11,7 +11,7 @@ from synbench.core.wiring import Wiring
 from synbench.sim_backends.board import Board
 from synbench.sim_backends.faults import Injector
 from synbench.sim_backends.instruments.base import SimulatedInstrument
-from synbench.sim_backends.instruments.connection import Connection
+from synbench.sim_backends.instruments.connection import ClientLink
 from synbench.sim_backends.instruments.registry import SIMULATORS
 from synbench.sim_backends.models.registry import model_of
 from synbench.sim_backends.options import SimOptions
@@ -42,7 +42,7 @@ class Rack:
                 raise unknown("instrument", str(fault.instrument), self.instruments, "--sim fault")
         self.injector = Injector(options.faults, self.board)
 
-    def connect(self, name: str, serial: bool = False) -> Connection:
+    def connect(self, name: str, serial: bool = False) -> ClientLink:
         """Call `board.sync()` before each use of the connection."""
         self.board.sync()
         termination = self.wiring.instruments[name].termination

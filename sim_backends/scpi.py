@@ -160,7 +160,7 @@ class _Node(NamedTuple):
     numbered: bool
 
 
-class Target(NamedTuple):
+class Handler(NamedTuple):
     """What a header means."""
 
     owner: type[Part]
@@ -172,47 +172,47 @@ class Target(NamedTuple):
 
 class CommandTable:
     def __init__(self, owners: Iterable[type[Part]]) -> None:
-        self._entries: list[tuple[tuple[_Node, ...], bool, Target]] = []
-        self._known: dict[str, Target] = {}
+        self._entries: list[tuple[tuple[_Node, ...], bool, Handler]] = []
+        self._known: dict[str, Handler] = {}
         for owner in owners:
-            for header, target in _targets(owner):
+            for header, handler in _handlers(owner):
                 nodes = tuple(
                     _Node((short_form(word), word.upper()), bool(bracket), bool(number))
                     for bracket, word, number in re.findall(r"(\[?):?([*\w]+)(#?)", header)
                 )
-                self._entries.append((nodes, header.endswith("?"), target))
+                self._entries.append((nodes, header.endswith("?"), handler))
 
-    def resolve(self, header: str) -> Target:
-        target = self._known.get(header)
-        if target is None:
-            target = self._search(header)
+    def resolve(self, header: str) -> Handler:
+        handler = self._known.get(header)
+        if handler is None:
+            handler = self._search(header)
             if len(self._known) < _MOST_CACHED_HEADERS:
-                self._known[header] = target
-        return target
+                self._known[header] = handler
+        return handler
 
-    def _search(self, header: str) -> Target:
+    def _search(self, header: str) -> Handler:
         words = header.removesuffix("?").split(":")
-        for nodes, is_query, target in self._entries:
+        for nodes, is_query, handler in self._entries:
             if is_query == header.endswith("?") and (found := _match(nodes, words)) is not None:
-                return target._replace(suffix=found[0] if found else None)
+                return handler._replace(suffix=found[0] if found else None)
         raise ScpiError(-113)
 
 
 def headers(owner: type[Part]) -> list[str]:
     """Everything that a part answers to, as declared."""
-    return [header for header, _ in _targets(owner)]
+    return [header for header, _ in _handlers(owner)]
 
 
-def _targets(owner: type[Part]) -> Iterator[tuple[str, Target]]:
+def _handlers(owner: type[Part]) -> Iterator[tuple[str, Handler]]:
     for name, declared in _declarations(owner):
         for header in declared.header.replace("{}", owner.node).split("|"):
             if owner.implied and header.startswith(owner.implied):
                 header = f"[{owner.implied}]{header.removeprefix(owner.implied)}"
             if isinstance(declared, _Setting):
-                yield header, Target(owner, name, declared.write, False)
-                yield header + "?", Target(owner, name, declared.read, False)
+                yield header, Handler(owner, name, declared.write, False)
+                yield header + "?", Handler(owner, name, declared.read, False)
             else:
-                yield header, Target(owner, name, declared.run, declared.urgent)
+                yield header, Handler(owner, name, declared.run, declared.urgent)
 
 
 def _match(nodes: tuple[_Node, ...], words: list[str]) -> list[int] | None:

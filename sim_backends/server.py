@@ -6,7 +6,7 @@ import threading
 from dataclasses import dataclass, field
 from typing import Self
 
-from synbench.sim_backends.instruments.connection import Connection
+from synbench.sim_backends.instruments.connection import ClientLink
 from synbench.sim_backends.rack import Rack
 
 _HOST = "127.0.0.1"
@@ -19,7 +19,7 @@ _PATIENCE_AFTER_GOODBYE = 5.0
 @dataclass(eq=False)
 class _Client:
     link: socket.socket
-    connection: Connection
+    connection: ClientLink
     unsent: bytearray = field(default_factory=bytearray)
     events: int = 0
     is_deaf: bool = False

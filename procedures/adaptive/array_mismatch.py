@@ -82,14 +82,14 @@ class ArrayMismatch(Procedure):
         return Outcome("pass", spreads | {"cv_ratio": variation_ratio(small, large)} | results)
 
     def plot(self, figure: "Figure", data: StepData, outcome: Outcome) -> None:
-        currents, reach = data.column("current").reshape(len(ARRAYS), -1), Z95 * _noise(data)
+        currents, half_width = data.column("current").reshape(len(ARRAYS), -1), Z95 * _noise(data)
         by_row, counted = figure.subplots(1, 2, sharey=True, width_ratios=(3, 1))
         bins = np.histogram_bin_edges(currents * 1e12, 16) / 1e12
         for col, (array, values) in enumerate(zip(ARRAYS, currents, strict=True)):
             text, colour = f"{array} transistors", f"C{col}"
             if cv := outcome.results.get(f"cv_{array}"):
                 text += f": CV {100 * cv.value:.1f} % ({100 * cv.low:.1f} to {100 * cv.high:.1f})"
-            found = [Estimate.around(value, reach) for value in values]
+            found = [Estimate.around(value, half_width) for value in values]
             error_bars(by_row, range(len(values)), found, fmt="os"[col], color=colour, label=text)
             mean = outcome.results[f"current_{array}"]
             by_row.axhspan(mean.low, mean.high, color=colour, alpha=0.15, linewidth=0)

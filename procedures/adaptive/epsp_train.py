@@ -95,7 +95,9 @@ def _epsps(data: StepData) -> list[Gauged]:
 def _settled_at(ratios: list[Estimate]) -> Estimate:
     """The first pulse within 5 % of the steady EPSP: as measured, earliest and latest."""
     excess = np.array([abs(ratio.value - 1) - _SETTLED for ratio in ratios])
-    reach = np.array([ratio.reach for ratio in ratios])
-    pulses = (np.argmax(np.append(excess + side * reach <= 0, True)) + 1 for side in (0, -1, 1))
+    half_width = np.array([ratio.half_width for ratio in ratios])
+    pulses = (
+        np.argmax(np.append(excess + side * half_width <= 0, True)) + 1 for side in (0, -1, 1)
+    )
     value, low, high = map(float, pulses)
     return Estimate(value, low, high if high <= len(ratios) else np.inf)

@@ -81,7 +81,7 @@ class AgcCycle(Procedure):
             "period": period.widened(period.value * data.facts["timebase_error"]),
             "duty": duty,
             "vds_settled": Estimate.around(
-                (2 * duty.value - 1) * swing, 2 * duty.reach * swing, "V"
+                (2 * duty.value - 1) * swing, 2 * duty.half_width * swing, "V"
             ),
         }
         remark = (

@@ -78,4 +78,4 @@ def spike_heights(shot: Shot, widths: Floats) -> Floats:
 def is_lost(response: Gauged) -> bool:
     """In the noise."""
     estimate = response.mean.estimate()
-    return not estimate.value > 3 * estimate.reach
+    return not estimate.value > 3 * estimate.half_width

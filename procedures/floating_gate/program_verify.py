@@ -57,12 +57,13 @@ class ProgramVerify(Procedure):
         if current.within(self.target - allowed, self.target + allowed):
             return Outcome("pass", results)
         if stop := data.facts["stop"]:
-            missed = abs(current.value - self.target) > allowed + current.reach
+            missed = abs(current.value - self.target) > allowed + current.half_width
             return Outcome("fail" if missed else "inconclusive", results, stop)
         return Outcome(
             "inconclusive",
             results,
-            f"the reading is on target, but it is only good to ±{current.reach / self.target:.2%}, "
+            f"the reading is on target, but it is only good to "
+            f"±{current.half_width / self.target:.2%}, "
             "which leaves no room in the tolerance. Widen that, or use a finer meter.",
         )
 

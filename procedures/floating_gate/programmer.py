@@ -72,7 +72,7 @@ class _Pace:
 
 
 class Programmer:
-    """Making one on paper checks all that it will ask of the bench."""
+    """Making one in a procedure's `check` tries all that it will ask of the bench."""
 
     def __init__(self, bench: Bench, target: float, tolerance: float) -> None:
         self._reader, self._target, self._tolerance = Reader(bench), target, tolerance
@@ -121,7 +121,7 @@ class Programmer:
     def _has_arrived(self, current: Metered) -> bool:
         """Near enough for the whole interval to fit or, where it cannot, as near as is useful."""
         allowed = self._tolerance * self._target
-        room = min(max(allowed - current.estimate("A").reach, allowed / 10), allowed / 2)
+        room = min(max(allowed - current.estimate("A").half_width, allowed / 10), allowed / 2)
         return abs(current.value - self._target) <= max(room, current.noise / 2)
 
 
@@ -132,7 +132,7 @@ def _stride(gap: float) -> float:
 
 def _logarithm(current: Metered) -> tuple[float, float]:
     """With its noise. A current that the meter cannot tell from zero is known to an e-fold."""
-    floor = max(2 * current.estimate("A").reach, 1e-18)
+    floor = max(2 * current.estimate("A").half_width, 1e-18)
     if current.value < floor:
         return math.log(floor), 1.0
     return math.log(current.value), max(current.noise / current.value, 1e-6)

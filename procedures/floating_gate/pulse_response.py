@@ -96,8 +96,8 @@ class PulseResponse(Procedure):
             why = "the meter cannot tell the first or last current from zero. Set `start` higher."
             return Outcome("inconclusive", results, why)
         seconds = given * self.width
-        results["ratio"] = log_normal(math.exp(moved.value), min(moved.reach, 100) / Z95)
-        results["speed"] = Estimate.around(moved.value / seconds, moved.reach / seconds, "Hz")
+        results["ratio"] = log_normal(math.exp(moved.value), min(moved.half_width, 100) / Z95)
+        results["speed"] = Estimate.around(moved.value / seconds, moved.half_width / seconds, "Hz")
         remark = f"it stopped after {given} pulses, past `until`." if given < self.pulses else ""
         return Outcome("pass", results, remark)
 

@@ -81,7 +81,7 @@ class Retention(Procedure):
             ends = times[[0, -1]]
             middle = drift.value * np.ptp(ends) / 2
             fan = [middle + each * (ends - ends.mean()) for each in (drift.low, drift.high)]
-            per_day = (format_quantity(_DAY * v, "A", 3) for v in (drift.value, drift.reach))
+            per_day = (format_quantity(_DAY * v, "A", 3) for v in (drift.value, drift.half_width))
             text = "drift {} ± {} per day".format(*per_day)
             axes.plot(ends / seconds, drift.value * (ends - ends[0]), "C1", label=text, zorder=3)
             axes.fill_between(ends / seconds, *fan, color="C1", alpha=0.25, linewidth=0)

@@ -125,9 +125,9 @@ def _draw_ramps(axes: "Axes", rows: "pd.DataFrame") -> None:
         return
     steps = (rows[["pin", "level"]] != rows[["pin", "level"]].shift()).any(axis=1).cumsum()
     for pin, own in rows[rows["unit"] == "A"].dropna(subset="value").groupby("read", sort=False):
-        x, y, reach = steps[own.index], own["value"], own["accuracy"]
+        x, y, error = steps[own.index], own["value"], own["accuracy"]
         (line,) = axes.plot(x, y, ".-", label=str(pin))
-        axes.fill_between(x, y - reach, y + reach, color=line.get_color(), alpha=0.15, linewidth=0)
+        axes.fill_between(x, y - error, y + error, color=line.get_color(), alpha=0.15, linewidth=0)
     for step in steps[rows["flag"].notna()]:
         axes.axvline(step, color="k", linestyle="--", label="at the limit")
     turns = steps.groupby(rows["pin"], sort=False).min()

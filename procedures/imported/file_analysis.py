@@ -2,7 +2,7 @@
 
 import math
 from abc import abstractmethod
-from typing import TYPE_CHECKING, Annotated, Any, ClassVar
+from typing import TYPE_CHECKING, Annotated, Any
 
 import numpy as np
 from pydantic import Field
@@ -22,13 +22,12 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 IMPORTED = "imported"
+"""Begins the analyses' names, and stands for the chip in a run that names none."""
 _MOST_DRAWN = 4000
 
 
 class FileAnalysis(Procedure):
     """A procedure whose points come from a file. Its settings name the file's columns."""
-
-    chip: ClassVar[str] = IMPORTED
 
     @classmethod
     def short_name(cls) -> str:
@@ -43,8 +42,11 @@ class FileAnalysis(Procedure):
         """The rows to store."""
         return points
 
-    def acquire(self, bench: Bench, log: StepLog) -> None:
+    def check(self, bench: Bench) -> None:
         raise Refused(f"it needs no bench. Use: synbench import FILE --analyze {self.short_name()}")
+
+    def acquire(self, bench: Bench, log: StepLog) -> None:
+        self.check(bench)
 
     def heading(self, data: StepData, part: str) -> str:
         """An axis's name: the part, the file's column, and whether that is a guess."""
@@ -93,6 +95,11 @@ class TraceAnalysis(FileAnalysis):
                 f"{points['time'].min():g} to {points['time'].max():g} s. Change them."
             )
         return points[kept]
+
+
+def group_of(kind: type[Procedure]) -> str | None:
+    """What a procedure is listed under: its chip, or `IMPORTED` if it analyses a file."""
+    return IMPORTED if issubclass(kind, FileAnalysis) else kind.chip
 
 
 def draw_trace(axes: "Axes", times: Floats, values: Floats, **style: Any) -> None:

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Literal
 import numpy as np
 from pydantic import Field
 
-from synbench.analysis.amplitudes import Train, listed_train, measure_train
+from synbench.analysis.amplitudes import MeasuredTrain, listed_train, measure_train
 from synbench.analysis.events import find_spikes
 from synbench.core.arrays import Floats
 from synbench.core.errors import Refused
@@ -116,7 +116,7 @@ class ImportedTrain(TraceAnalysis):
         name = self.heading(data, "signal") if self.form == "list" else "amplitude"
         label(amplitudes, ("response", ""), (name, data.units["signal"]))
 
-    def _train(self, data: StepData) -> Train:
+    def _train(self, data: StepData) -> MeasuredTrain:
         times, signal, unit = data.column("time"), data.column("signal"), data.units["signal"]
         if self.form == "list":
             return listed_train(times, signal, data.column("error") if self.error else None, unit)
@@ -131,12 +131,12 @@ class ImportedTrain(TraceAnalysis):
         return replace(train, amplitudes=tuple(each.widened(code) for each in train.amplitudes))
 
 
-def _without_small(train: Train, share: float) -> Train:
+def _without_small(train: MeasuredTrain, share: float) -> MeasuredTrain:
     sizes = np.array([each.value for each in train.amplitudes])
     kept = ~(sizes < share * np.fmax.reduce(sizes, initial=0))
     amplitudes = tuple(compress(train.amplitudes, kept))
     marks = train.baselines[kept], train.peak_times[kept], train.peaks[kept]
-    return Train(train.onsets[kept], amplitudes, *marks, train.polarity)
+    return MeasuredTrain(train.onsets[kept], amplitudes, *marks, train.polarity)
 
 
 def _is_list(times: Floats, values: Floats) -> bool:

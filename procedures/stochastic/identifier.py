@@ -16,7 +16,7 @@ from synbench.core.arrays import Integers
 from synbench.core.estimate import Z95, Estimate
 from synbench.core.trains import Pattern
 from synbench.procedures.stochastic import spike_counting
-from synbench.procedures.stochastic.search import find_transition, search_reach
+from synbench.procedures.stochastic.search import find_transition, search_limit
 from synbench.records.step import StepLog
 
 TRUSTED = 10e-3
@@ -58,14 +58,14 @@ class Identifier:
         if not (offset and delta):
             return None
         p = self._count("recheck", offset.value, _RECHECK) / _RECHECK
-        expected = 0.5 / math.sqrt(_RECHECK) + 0.4 * offset.reach / Z95 / delta.value
+        expected = 0.5 / math.sqrt(_RECHECK) + 0.4 * offset.half_width / Z95 / delta.value
         return (offset, delta) if abs(p - 0.5) < 4 * expected else None
 
     def _measure_curve(self) -> tuple[Estimate, Estimate] | None:
         guess = self.log.inputs["offset"].value if "offset" in self.log.inputs else 0.0
         found = find_transition(
             lambda level, spikes: self._count("search", level, spikes),
-            search_reach(self.bench),
+            search_limit(self.bench),
             guess,
         )
         if found is None:
@@ -92,7 +92,7 @@ class Identifier:
                 # No more than the spikes can use up: one that surely passes tells nothing.
                 drive = min(_most_drive(offset), found.dv.value * tau / self.period / 2)
                 if self.precision:
-                    lacking = (relative_reach(found) / self.precision) ** 2 - 1
+                    lacking = (relative_half_width(found) / self.precision) ** 2 - 1
                     if lacking <= 0:
                         break
                     seconds *= min(lacking + 0.1, 1.0)
@@ -156,10 +156,10 @@ class Identifier:
         return self.budget - self._spent
 
 
-def relative_reach(found: Depression) -> float:
+def relative_half_width(found: Depression) -> float:
     """Of the less certain of Δv and τ."""
-    return max(each.reach / each.value for each in (found.dv, found.tau) if each)
+    return max(each.half_width / each.value for each in (found.dv, found.tau) if each)
 
 
 def _most_drive(offset: Estimate) -> float:
-    return max(TRUSTED - 3 * offset.reach, TRUSTED / 4)
+    return max(TRUSTED - 3 * offset.half_width, TRUSTED / 4)

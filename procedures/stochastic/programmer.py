@@ -12,7 +12,7 @@ from synbench.analysis.intervals import proportion
 from synbench.analysis.transition import Transition
 from synbench.bench.bench import Bench
 from synbench.core.estimate import Z95
-from synbench.procedures.stochastic.search import find_transition, search_reach
+from synbench.procedures.stochastic.search import find_transition, search_limit
 from synbench.procedures.stochastic.spike_counting import count_passed
 from synbench.records.step import StepLog
 
@@ -90,7 +90,7 @@ class Programmer:
     def _locate(self, guess: float) -> Transition:
         found = find_transition(
             lambda level, spikes: self._count("search", level, spikes),
-            search_reach(self.bench),
+            search_limit(self.bench),
             guess,
         )
         if found is None:
@@ -122,8 +122,8 @@ class Programmer:
     def _review(self, start: Transition, hold: float, injected: int) -> None:
         """Give up early if, even at the best pace that the data allow, the budget cannot do."""
         now = self._locate(start.offset.value).offset
-        distance = abs(now.value - hold) - now.reach
-        progress = abs(start.offset.value - hold) + start.offset.reach - distance
+        distance = abs(now.value - hold) - now.half_width
+        progress = abs(start.offset.value - hold) + start.offset.half_width - distance
         if distance > 0 and distance * injected > progress * self._left:
             raise _GiveUp("slow")
 

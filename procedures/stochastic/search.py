@@ -41,20 +41,20 @@ class UndepressedProcedure(Procedure):
         spike_counting.check(bench, Burst(1, 1 / self.rate, self.width))
 
 
-def search_reach(bench: Bench) -> float:
+def search_limit(bench: Bench) -> float:
     return min(_FARTHEST, *map(abs, bench.pins["voff"].reach))
 
 
-def find_transition(count: Count, reach: float, guess: float = 0.0) -> Transition | None:
-    """Good to about a tenth of its width. None if p does not cross one half within ±`reach`."""
+def find_transition(count: Count, limit: float, guess: float = 0.0) -> Transition | None:
+    """Good to about a tenth of its width. None if p does not cross one half within ±`limit`."""
     seen: list[tuple[float, int, int]] = []
 
     def p_at(level: float, spikes: int = _GLANCE) -> float:
-        level = min(max(level, -reach), reach)
+        level = min(max(level, -limit), limit)
         seen.append((level, count(level, spikes), spikes))
         return seen[-1][1] / spikes
 
-    middle = _find_middle(p_at, reach, min(max(guess, -reach), reach))
+    middle = _find_middle(p_at, limit, min(max(guess, -limit), limit))
     if middle is None:
         return None
     half_width = _FIRST_STEP
@@ -70,7 +70,7 @@ def find_transition(count: Count, reach: float, guess: float = 0.0) -> Transitio
     return fit_transition(levels[near], passed[near], sent[near])
 
 
-def _find_middle(p_at: Callable[[float], float], reach: float, level: float) -> float | None:
+def _find_middle(p_at: Callable[[float], float], limit: float, level: float) -> float | None:
     """Stride away from `level` until p crosses over, then bisect."""
     below, above, stride = None, None, _FIRST_STEP
     while not 0.25 <= (p := p_at(level)) <= 0.75:
@@ -79,9 +79,9 @@ def _find_middle(p_at: Callable[[float], float], reach: float, level: float) -> 
             if above - below < _FINEST_STEP:
                 break
             level = (below + above) / 2
-        elif level == (reach if above is None else -reach):
+        elif level == (limit if above is None else -limit):
             return None
         else:
-            level = min(max(level + (stride if above is None else -stride), -reach), reach)
+            level = min(max(level + (stride if above is None else -stride), -limit), limit)
             stride *= 3
     return level

@@ -20,14 +20,14 @@ _PATTERN_PADDING = 12
 
 
 @dataclass(frozen=True, eq=False)
-class Spikes:
+class CountedSpikes:
     times: Floats
     passed: Bits
     excerpt: dict[str, Floats]
     """The start of both waveforms, so that a person can see what was counted."""
 
 
-def send(bench: Bench, train: Train, rest: float = 0.0) -> Spikes:
+def send(bench: Bench, train: Train, rest: float = 0.0) -> CountedSpikes:
     """One train in one capture. One that cannot be trusted is taken again, after `rest`."""
     return retaken(bench, lambda: _send_once(bench, train), rest)
 
@@ -60,12 +60,12 @@ def most_spikes(bench: Bench, period: float, width: float) -> int:
     return min(fitting, bench.pulse_input("pre").most_pulses)
 
 
-def count_passed(bench: Bench, count: int, period: float, width: float) -> Spikes:
+def count_passed(bench: Bench, count: int, period: float, width: float) -> CountedSpikes:
     """Regular spikes in as many trains as it takes. Only for independent spikes, with STD off."""
     most = max(1, most_spikes(bench, period, width))
     starts = range(0, count, most)
     trains = [send(bench, Burst(min(most, count - start), period, width)) for start in starts]
-    return Spikes(
+    return CountedSpikes(
         np.concatenate([t.times + start * period for t, start in zip(trains, starts, strict=True)]),
         np.concatenate([train.passed for train in trains]),
         trains[0].excerpt,
@@ -80,7 +80,7 @@ def _interval(finest: float) -> float:
     return max(finest, 0.0) / _SAMPLES_PER_PULSE or 1.0
 
 
-def _send_once(bench: Bench, train: Train) -> Spikes:
+def _send_once(bench: Bench, train: Train) -> CountedSpikes:
     traces = bench.capture(
         ["tran"], train.duration, _interval(train.finest), stimulus=("pre", train)
     )
@@ -95,4 +95,4 @@ def _send_once(bench: Bench, train: Train) -> Spikes:
         "excerpt_pre": pre.values[part].copy(),
         "excerpt_tran": tran.values[part].copy(),
     }
-    return Spikes(times, passed_spikes(times, outputs, pre.interval, "tran"), excerpt)
+    return CountedSpikes(times, passed_spikes(times, outputs, pre.interval, "tran"), excerpt)

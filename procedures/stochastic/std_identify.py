@@ -15,7 +15,7 @@ from synbench.procedures.procedure import Outcome
 from synbench.procedures.settings import Setting
 from synbench.procedures.stochastic import spike_counting
 from synbench.procedures.stochastic.depressed import MISFIT
-from synbench.procedures.stochastic.identifier import TRUSTED, Identifier, relative_reach
+from synbench.procedures.stochastic.identifier import TRUSTED, Identifier, relative_half_width
 from synbench.procedures.stochastic.search import STUCK, UndepressedProcedure
 from synbench.records.step import StepData, StepLog
 
@@ -78,7 +78,7 @@ class StdIdentify(UndepressedProcedure):
         if (data.points["phase"] == "curve").any():
             results["offset"] = found.offset.widened(gain * abs(found.offset.value) + offset)
             results["delta"] = found.delta.widened(gain * found.delta.value)
-        if self.precision and (reached := relative_reach(found)) > self.precision:
+        if self.precision and (reached := relative_half_width(found)) > self.precision:
             advice = f"the budget ran out at a precision of {reached:.1%}. Raise the budget."
             return Outcome("inconclusive", results, advice)
         return Outcome("pass", results)

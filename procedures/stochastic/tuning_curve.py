@@ -12,7 +12,7 @@ from synbench.procedures.settings import Setting
 from synbench.procedures.stochastic.search import (
     UndepressedProcedure,
     find_transition,
-    search_reach,
+    search_limit,
 )
 from synbench.procedures.stochastic.spike_counting import count_passed
 from synbench.records.step import StepData, StepLog
@@ -45,13 +45,13 @@ class TuningCurve(UndepressedProcedure):
             return passed
 
         bench.set({"std_enable": "low"})
-        reach = search_reach(bench)
-        log.remember(reach=reach)
-        found = find_transition(count, reach)
+        limit = search_limit(bench)
+        log.remember(reach=limit)
+        found = find_transition(count, limit)
         if found is None:
             return
         across = np.linspace(-1, 1, self.levels) * _WIDTHS_TO_EACH_SIDE * found.width.value
-        levels = np.clip(found.offset.value + across, -reach, reach)
+        levels = np.clip(found.offset.value + across, -limit, limit)
         stated = bench.pins["voff"].accuracy(float(np.abs(levels).max()))
         log.remember(voff_gain_error=stated.gain, voff_offset_error=stated.offset)
         for done, level in enumerate(levels, 1):

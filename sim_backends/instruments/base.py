@@ -9,7 +9,7 @@ from typing import ClassVar, TypeVar
 from synbench.core.readings import Accuracy
 from synbench.core.wiring import Channel
 from synbench.sim_backends.board import Board
-from synbench.sim_backends.instruments.connection import Connection
+from synbench.sim_backends.instruments.connection import ClientLink
 from synbench.sim_backends.scpi import CommandTable, Part, Reply, Wait, command
 from synbench.sim_backends.scpi_syntax import Argument, ScpiError, Unit
 from synbench.sim_backends.scpi_values import Number
@@ -44,8 +44,8 @@ class SimulatedInstrument(Part):
         self._events = 128
         self._event_mask = self._service_mask = 0
         self._wants_completion = False
-        self.connections: list[Connection] = []
-        self._asking: Connection | None = None
+        self.connections: list[ClientLink] = []
+        self._asking: ClientLink | None = None
         self._awake = False
         self._modules: dict[type[Part], list[Module]] = {}
         self.build()
@@ -60,8 +60,8 @@ class SimulatedInstrument(Part):
     def add(self, module: "Module") -> None:
         self._modules.setdefault(type(module), []).append(module)
 
-    def connect(self, serial: bool = False, termination: str | None = None) -> Connection:
-        return Connection(self, serial, termination)
+    def connect(self, serial: bool = False, termination: str | None = None) -> ClientLink:
+        return ClientLink(self, serial, termination)
 
     def parts(self, kind: type[M]) -> list[M]:
         """Its channels, or their pieces, of one kind."""
@@ -128,7 +128,7 @@ class SimulatedInstrument(Part):
         except ScpiError:
             return ""
 
-    def execute(self, unit: Unit, connection: Connection) -> Reply:
+    def execute(self, unit: Unit, connection: ClientLink) -> Reply:
         if unit.error:
             raise ScpiError(unit.error)
         self._asking = connection

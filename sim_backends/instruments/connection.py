@@ -13,7 +13,7 @@ _MOST_WAITING_MESSAGES = 1000
 _MOST_UNREAD_BYTES = 100_000_000
 
 
-class Connection:
+class ClientLink:
     """Commands run in order. One that has to wait holds up those behind it."""
 
     dropped = False

@@ -218,13 +218,13 @@ class GeneratorChannel(Module):
 
     def _fit_levels(self) -> None:
         floor, ceiling = self.bounds()
-        reach = 0.0 if self.function == "DC" else self.swing / 2
-        low, high = self.middle - reach, self.middle + reach
+        peak = 0.0 if self.function == "DC" else self.swing / 2
+        low, high = self.middle - peak, self.middle + peak
         if low < floor - 1e-9 or high > ceiling + 1e-9:
             self.report(ScpiError(-222, "level clipped to the output's limit"))
             low, high = (min(max(level, floor), ceiling) for level in (low, high))
             self.middle = (high + low) / 2
-            self.swing = max(high - low, 1e-9) if reach else self.swing
+            self.swing = max(high - low, 1e-9) if peak else self.swing
 
     def _fit_width(self) -> None:
         narrowest = max(_NARROWEST, self.least_duty * self.period)

@@ -6,7 +6,7 @@ from contextlib import closing
 
 from synbench.sim_backends.board import Drive
 from synbench.sim_backends.instruments.base import Module, SimulatedInstrument
-from synbench.sim_backends.instruments.keysight_b2900_port import DigitalPort
+from synbench.sim_backends.instruments.keysight_b2900_port import DigitalLines
 from synbench.sim_backends.instruments.process import Process, Steps
 from synbench.sim_backends.instruments.smu import (
     ELEMENTS,
@@ -344,7 +344,7 @@ class KeysightB2900(SimulatedInstrument):
 
     def build(self) -> None:
         self.channels = [_Channel(self, 1), _Channel(self, 2)]
-        DigitalPort(self)
+        DigitalLines(self)
 
     def address(
         self, suffix: int | None, arguments: tuple[Argument, ...]

@@ -37,7 +37,7 @@ class _Line(Module):
         self.terminal.drive(Drive("V", _PULLED_UP * is_high) if self.function == "DIO" else None)
 
 
-class DigitalPort(Module):
+class DigitalLines(Module):
     data = setting("[SOURce]:DIGital:DATA", Number(0, 2**_LINES - 1, whole=True), 0.0)
     data_format = setting("FORMat:DIGital", Choice("ASCii"), "ASC")
 

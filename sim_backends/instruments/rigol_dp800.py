@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from synbench.core.readings import Accuracy
 from synbench.sim_backends.instruments.base import SimulatedInstrument, rounded
-from synbench.sim_backends.instruments.connection import Connection
+from synbench.sim_backends.instruments.connection import ClientLink
 from synbench.sim_backends.instruments.process import Process, Steps
 from synbench.sim_backends.instruments.rigol import in_rigols_words
 from synbench.sim_backends.instruments.supply import AMPS, OVP, VOLTS, Rail, Rating
@@ -194,7 +194,7 @@ class RigolDp800(SimulatedInstrument):
     def busy(self) -> bool:
         return self._working.running
 
-    def execute(self, unit: Unit, connection: Connection) -> Reply:
+    def execute(self, unit: Unit, connection: ClientLink) -> Reply:
         reply = super().execute(unit, connection)
         if reply is None:
             self._working.delay(_COMMAND_TIME, lambda: None)

@@ -14,7 +14,7 @@ _PROBE_OHMS = 9e6
 _CHIP_OUTPUT_OHMS = 10e3  # Assumed.
 
 
-class ScopeInput(Module):
+class ScopeChannel(Module):
     instrument: "Scope"
     gain_error: ClassVar[float]
 
@@ -74,7 +74,7 @@ class Scope(SimulatedInstrument):
     """It follows the nets only while it acquires, and keeps no more than one screen of them."""
 
     arming_time: ClassVar[float]
-    inputs: Sequence[ScopeInput]
+    inputs: Sequence[ScopeChannel]
     trigger_level: float
     trigger_source: str
     slope: str

@@ -1,13 +1,13 @@
 """The commands that Keysight's and Rigol's oscilloscopes share."""
 
-from synbench.sim_backends.instruments.scope import Scope, ScopeInput
+from synbench.sim_backends.instruments.scope import Scope, ScopeChannel
 from synbench.sim_backends.scpi import command, setting
 from synbench.sim_backends.scpi_values import BOOLEAN, Choice
 
 CHANNELS = " ".join(f"CHANnel{n}" for n in range(1, 5))
 
 
-class CommonInput(ScopeInput):
+class CommonInput(ScopeChannel):
     shown = setting("CHANnel#:DISPlay", BOOLEAN, lambda channel: channel.number == 1)
     inverted = setting("CHANnel#:INVert", BOOLEAN, False)
     vernier = setting("CHANnel#:VERNier", BOOLEAN, False)

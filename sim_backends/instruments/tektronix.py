@@ -1,7 +1,7 @@
 """How a Tektronix instrument talks: reply headers, verbose keywords and the event queue."""
 
 from synbench.sim_backends.instruments.base import SimulatedInstrument
-from synbench.sim_backends.instruments.connection import Connection
+from synbench.sim_backends.instruments.connection import ClientLink
 from synbench.sim_backends.scpi import Reply, command, setting
 from synbench.sim_backends.scpi_syntax import ScpiError, Unit
 from synbench.sim_backends.scpi_values import BOOLEAN, Choice, Dialect, short_form
@@ -25,7 +25,7 @@ class Tektronix(SimulatedInstrument):
 
     _readable: tuple[ScpiError, ...] = ()
 
-    def execute(self, unit: Unit, connection: Connection) -> Reply:
+    def execute(self, unit: Unit, connection: ClientLink) -> Reply:
         reply = super().execute(unit, connection)
         if isinstance(reply, str):
             reply = self.keyword(reply)

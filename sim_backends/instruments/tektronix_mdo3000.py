@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from synbench.sim_backends.instruments.capture import Capture, Scale
-from synbench.sim_backends.instruments.scope import Scope, ScopeInput
+from synbench.sim_backends.instruments.scope import Scope, ScopeChannel
 from synbench.sim_backends.instruments.tektronix import Tektronix, keywords
 from synbench.sim_backends.scpi import command, setting
 from synbench.sim_backends.scpi_syntax import Argument, ScpiError, block
@@ -37,7 +37,7 @@ def _nearest(value: float, steps: tuple[float, ...]) -> float:
     return min(steps, key=lambda step: abs(math.log(step / max(value, steps[0]))))
 
 
-class _Input(ScopeInput):
+class _Input(ScopeChannel):
     instrument: "TektronixMdo3000"
     gain_error = 0.015
 
@@ -78,8 +78,8 @@ class _Input(ScopeInput):
 
     def changed(self) -> None:
         at_input = _within(self.scale / self.ratio, 1e-3, 10.0)
-        reach = self.ratio * (1 if at_input < 0.0999 else 10 if at_input < 0.999 else 100)
-        self.scale, self.offset = at_input * self.ratio, _within(self.offset, -reach, reach)
+        limit = self.ratio * (1 if at_input < 0.0999 else 10 if at_input < 0.999 else 100)
+        self.scale, self.offset = at_input * self.ratio, _within(self.offset, -limit, limit)
         self.position = _within(self.position, -5.0, 5.0)
         super().changed()
 

@@ -51,7 +51,7 @@ def test_the_intervals_cover_a_finely_sampled_rounded_corner(given):
     for _ in range(40):
         noisy = clean + random.normal(0, 0.003, len(times))
         (found,) = measure_train(times, noisy, [0.0] if given else None).amplitudes
-        assert found.reach < 0.02
+        assert found.half_width < 0.02
         held.append(found.holds(clean.max()))
     assert np.mean(held) >= 0.9
 

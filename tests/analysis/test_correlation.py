@@ -21,7 +21,7 @@ def test_the_interval_holds_the_true_value(chances):
     records, true = chains(*chances, 300, 2000)
     found = [autocorrelation([bits], 1) for bits in records]
     assert np.mean([a.holds(true) for a in found]) > 0.91
-    assert np.mean([a.reach for a in found]) < 3 * np.std([a.value for a in found])
+    assert np.mean([a.half_width for a in found]) < 3 * np.std([a.value for a in found])
 
 
 def test_no_pair_spans_two_trains():

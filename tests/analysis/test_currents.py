@@ -11,8 +11,10 @@ RANGE, NEXT_RANGE = Accuracy(1e-3, 1e-10), Accuracy(1e-3, 5e-10)
 
 def test_one_ranges_gain_cancels_in_a_ratio_and_two_ranges_do_not():
     first = Metered(1e-7, 0.0, RANGE)
-    assert log_ratio(first, first).reach == 0
-    assert log_ratio(first, Metered(1e-7, 0.0, NEXT_RANGE)).reach == pytest.approx(0.008, rel=0.01)
+    assert log_ratio(first, first).half_width == 0
+    assert log_ratio(first, Metered(1e-7, 0.0, NEXT_RANGE)).half_width == pytest.approx(
+        0.008, rel=0.01
+    )
     assert log_ratio(Metered(5e-11, 0.0, RANGE), first) is None
 
 

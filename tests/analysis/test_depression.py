@@ -56,7 +56,9 @@ def test_intervals_carry_earlier_errors_and_what_was_left_over():
 def test_without_delta_it_gives_the_ratio():
     found = DepressionFit([respond(np.random.default_rng(0))]).result
     assert found.dv is None
-    assert found.dv_over_delta.value == pytest.approx(DV / DELTA, abs=2 * found.dv_over_delta.reach)
+    assert found.dv_over_delta.value == pytest.approx(
+        DV / DELTA, abs=2 * found.dv_over_delta.half_width
+    )
 
 
 def test_facilitation_is_a_misfit():

@@ -17,13 +17,13 @@ def test_independent_errors_add_in_quadrature():
 
 
 def test_an_estimate_does_not_disagree_with_itself():
-    assert propagate("a.x[0] / a.x[0]", ROWS.get).reach == 0
+    assert propagate("a.x[0] / a.x[0]", ROWS.get).half_width == 0
 
 
 def test_the_bootstrap_gives_a_mean_s_standard_error():
     sample = np.random.default_rng(1).normal(size=2500)
     found = resample("mean(a.x)", lambda name: np.tile(sample, (3, 1)))
-    assert found.reach == pytest.approx(1.96 / 50, rel=0.15)
+    assert found.half_width == pytest.approx(1.96 / 50, rel=0.15)
 
 
 @pytest.mark.parametrize("formula", ["a.x +", "open('f')", "a.x[0] ** 2", "x"])

@@ -35,7 +35,7 @@ def test_what_follows_a_fixed_total_is_no_error():
 
 
 def test_a_constant_series_has_no_spread():
-    assert series_mean(np.ones(200)).estimate().reach == 0
+    assert series_mean(np.ones(200)).estimate().half_width == 0
 
 
 def test_a_line_carries_its_points_errors():

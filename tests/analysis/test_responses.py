@@ -27,9 +27,9 @@ def test_decays_are_followed_back_to_their_onset():
 
 def test_a_gain_error_cancels_on_one_range_only():
     small, large = (Gauged(Mean(value, 1e-12, 5), 0.03, range=1.0) for value in (1.0, 4.0))
-    assert small.over(large).reach < 1e-5
+    assert small.over(large).half_width < 1e-5
     elsewhere = Gauged(large.mean, 0.04, range=2.0)
-    assert small.over(elsewhere).reach == pytest.approx(0.25 * 0.05, rel=1e-3)
+    assert small.over(elsewhere).half_width == pytest.approx(0.25 * 0.05, rel=1e-3)
 
 
 def test_intervals_of_cvs_hold_those_of_the_design():

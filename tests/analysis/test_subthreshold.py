@@ -63,8 +63,10 @@ def test_each_range_adds_its_own_error():
     )
     fit = fit_subthreshold(GATE, read, current_accuracy=ranges)
     assert fit.kappa.holds(0.7)
-    assert fit.kappa.reach > fit_subthreshold(GATE, read).kappa.reach
-    assert fit_subthreshold(GATE, read, gate_accuracy=Accuracy(0.01)).kappa.reach >= 0.007 * 0.99
+    assert fit.kappa.half_width > fit_subthreshold(GATE, read).kappa.half_width
+    assert (
+        fit_subthreshold(GATE, read, gate_accuracy=Accuracy(0.01)).kappa.half_width >= 0.007 * 0.99
+    )
 
 
 @pytest.mark.parametrize(

@@ -25,7 +25,7 @@ def test_intervals_hold_their_values():
 def test_another_shape_shows_as_misfit_and_widens_the_interval():
     fit = fit_transition(LEVELS, SENT * (0.15 + 0.7 * (LEVELS > 0.1005)), SENT)
     assert fit.misfit < 1e-6
-    assert fit.offset.reach > 3 * fit_transition(LEVELS, SENT * P, SENT).offset.reach
+    assert fit.offset.half_width > 3 * fit_transition(LEVELS, SENT * P, SENT).offset.half_width
 
 
 @pytest.mark.parametrize("p", [0 * P, P > 0.5, 1 - P], ids=["stuck", "step", "falling"])

@@ -8,6 +8,7 @@ import pytest
 from synbench.bench.lock import owning
 from synbench.config.target import Target, shipped_benches
 from synbench.run.connection import Connection
+from synbench.setup.check import check_bench
 
 SHIPPED = shipped_benches()["stochastic-synapse"].read_text(encoding="utf-8")
 
@@ -111,3 +112,10 @@ def test_conformance_covers_every_channel_and_line(cli):
     done = cli("check", "--bench", "sim:fg-transistor", "--conformance", "--json")
     assert (done.returncode, failures(done)) == (0, {})
     assert {"rails:3", "smu:2", "smu:dio14"} <= {each["subject"] for each in done.json["findings"]}
+
+
+@pytest.mark.parametrize("flags", [(), ("--conformance",)])
+def test_the_python_form_gives_what_the_command_prints(cli, flags):
+    checkup = check_bench("sim:mosfet", conformance=bool(flags))
+    assert checkup.ready
+    assert checkup.summary() == cli("check", "--bench", "sim:mosfet", "--json", *flags).json

@@ -22,7 +22,7 @@ _SMALLEST = 0.03
 
 
 @dataclass(frozen=True, eq=False)
-class Train:
+class MeasuredTrain:
     onsets: Floats
     """Where they were found and not given: the first sample that has left the baseline."""
     amplitudes: tuple[Estimate, ...]
@@ -39,8 +39,10 @@ class Train:
             return Estimate.around(math.nan, math.nan)
         first = self.amplitudes[0]
         ratio = sum(each.value for each in chosen) / len(chosen) / first.value
-        reach = math.hypot(*(each.reach / len(chosen) for each in chosen), ratio * first.reach)
-        return Estimate.around(ratio, reach / abs(first.value))
+        half_width = math.hypot(
+            *(each.half_width / len(chosen) for each in chosen), ratio * first.half_width
+        )
+        return Estimate.around(ratio, half_width / abs(first.value))
 
     @property
     def paired_pulse_ratio(self) -> Estimate:
@@ -64,17 +66,17 @@ class _Level(NamedTuple):
 
 def listed_train(
     times: Floats, amplitudes: Floats, errors: Floats | None = None, unit: str = ""
-) -> Train:
+) -> MeasuredTrain:
     """A train whose amplitudes were measured elsewhere. `errors` are standard errors."""
     known = np.isfinite(times) & np.isfinite(amplitudes)
-    reaches = np.full(len(times), np.nan) if errors is None else Z95 * np.abs(errors)
+    half_widths = np.full(len(times), np.nan) if errors is None else Z95 * np.abs(errors)
     times, amplitudes = times[known], amplitudes[known]
     polarity = -1 if amplitudes.sum() < 0 else 1
     estimates = tuple(
-        Estimate.around(polarity * value, reach, unit)
-        for value, reach in zip(amplitudes, reaches[known], strict=True)
+        Estimate.around(polarity * value, half_width, unit)
+        for value, half_width in zip(amplitudes, half_widths[known], strict=True)
     )
-    return Train(times, estimates, np.zeros(len(times)), times, amplitudes, polarity)
+    return MeasuredTrain(times, estimates, np.zeros(len(times)), times, amplitudes, polarity)
 
 
 def measure_train(
@@ -85,7 +87,7 @@ def measure_train(
     polarity: int | None = None,
     unit: str = "V",
     gain_accuracy: float = 0.0,
-) -> Train:
+) -> MeasuredTrain:
     """From evenly spaced samples. Onsets and polarity are found where they are not given.
 
     A trace that opens on a peak has no sample of that onset, and the level that the response
@@ -153,7 +155,7 @@ def measure_train(
         ).widened(gain_accuracy * (peak.value - foot.value))
         for foot, peak in zip(feet, peaks, strict=True)
     )
-    return Train(
+    return MeasuredTrain(
         times[[foot.place for foot in feet]] if onsets is None else onsets,
         amplitudes,
         polarity * np.array([foot.value for foot in feet]),

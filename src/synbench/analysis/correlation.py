@@ -33,13 +33,14 @@ def autocorrelation(trains: list[Bits], lag: int) -> Estimate:
     late = np.concatenate([train[lag:] for train in trains]).astype(float)
     # Each pair's influence on the estimate, the error of p included.
     influence = series_mean(early * late - p * (early + late))
-    reach = influence.estimate().reach
+    half_width = influence.estimate().half_width
     # Under strong depression few pairs pass, or none, and their own scatter understates their
-    # error. So that part of the reach is exchanged for Wilson's, where that is wider.
+    # error. So that part of the interval is exchanged for Wilson's, where that is wider.
     both = proportion(int(early @ late), len(early))
-    others = reach**2 - Z95**2 * both.value * (1 - both.value) / len(early)
+    others = half_width**2 - Z95**2 * both.value * (1 - both.value) / len(early)
     below, above = (
-        math.sqrt(max(others + (end - both.value) ** 2, reach**2)) for end in (both.low, both.high)
+        math.sqrt(max(others + (end - both.value) ** 2, half_width**2))
+        for end in (both.low, both.high)
     )
     value = both.value - p**2
     return Estimate(value, value - below, value + above)

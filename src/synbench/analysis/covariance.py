@@ -5,8 +5,8 @@ import numpy as np
 from synbench.core.arrays import Floats
 
 
-def reach_matrix(jacobian: Floats, residuals: Floats) -> Floats:
-    """The parameters' covariance, scaled so that the root of its diagonal is a 95 % reach.
+def covariance95(jacobian: Floats, residuals: Floats) -> Floats:
+    """The parameters' covariance, scaled so that the root of its diagonal is a 95 % half-width.
 
     Where a law misses the data, neighbouring residuals agree and so count as fewer points.
     """

@@ -10,7 +10,7 @@ _OVERSHOOT = 1.1
 """So little that a curve which is straight never rises far beyond one."""
 _LONGEST_STRIDE = 4.0
 _CLEAR = 10.0
-"""So many reaches apart, two points give a slope."""
+"""So many half-widths apart, two points give a slope."""
 _SLOPE_DOUBT = 0.3
 
 
@@ -26,7 +26,7 @@ def next_try(curve: Curve, highest: float) -> float | None:
     if not below:
         return None
     nearest, slope = _tangent(curve)
-    if abs(curve[nearest].value - 1) <= curve[nearest].reach:
+    if abs(curve[nearest].value - 1) <= curve[nearest].half_width:
         return None
     low, high = sorted((below[-1], above[0]))
     guess = nearest + (1 - curve[nearest].value) / slope
@@ -39,8 +39,8 @@ def crossing(curve: Curve, unit: str) -> Estimate | None:
         return None
     nearest, slope = _tangent(curve)
     rest = (1 - curve[nearest].value) / slope
-    reach = math.hypot(curve[nearest].reach / slope, _SLOPE_DOUBT * rest)
-    return Estimate.around(nearest + rest, abs(reach), unit)
+    half_width = math.hypot(curve[nearest].half_width / slope, _SLOPE_DOUBT * rest)
+    return Estimate.around(nearest + rest, abs(half_width), unit)
 
 
 def _sides(curve: Curve) -> tuple[list[float], list[float]]:
@@ -52,6 +52,6 @@ def _tangent(curve: Curve) -> tuple[float, float]:
     """The point nearest to one, and the slope there."""
     nearest, *others = sorted(curve, key=lambda x: abs(curve[x].value - 1))
     here = curve[nearest]
-    clear = (x for x in others if abs(curve[x].value - here.value) > _CLEAR * here.reach)
+    clear = (x for x in others if abs(curve[x].value - here.value) > _CLEAR * here.half_width)
     other = next(clear, others[-1])
     return nearest, (curve[other].value - here.value) / (other - nearest)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from synbench.analysis.covariance import reach_matrix
+from synbench.analysis.covariance import covariance95
 from synbench.analysis.intervals import t95
 from synbench.core.arrays import Floats
 from synbench.core.estimate import Estimate
@@ -18,7 +18,7 @@ class Metered:
 
     value: float
     noise: float
-    """The 95 % reach of their scatter alone."""
+    """The 95 % half-width of their scatter alone."""
     accuracy: Accuracy
 
     @classmethod
@@ -27,8 +27,8 @@ class Metered:
         return cls(float(np.mean(values)), t95(len(values) - 1) * error, accuracy)
 
     def estimate(self, unit: str) -> Estimate:
-        reach = math.hypot(self.noise, self.accuracy.bound(self.value))
-        return Estimate.around(self.value, reach, unit)
+        half_width = math.hypot(self.noise, self.accuracy.bound(self.value))
+        return Estimate.around(self.value, half_width, unit)
 
 
 @dataclass(frozen=True)
@@ -57,8 +57,8 @@ def log_ratio(first: Metered, last: Metered) -> Estimate | None:
     # The logarithm is steepest at an interval's low end, so the slope is taken there.
     steepest = max(first.value / lows[0], last.value / lows[1])
     stated = steepest * meter_error(np.array([-1 / first.value, 1 / last.value]), [first, last])
-    reach = math.hypot(first.noise / first.value, last.noise / last.value, stated)
-    return Estimate.around(math.log(last.value / first.value), reach)
+    half_width = math.hypot(first.noise / first.value, last.noise / last.value, stated)
+    return Estimate.around(math.log(last.value / first.value), half_width)
 
 
 def fit_drift(times: Floats, points: list[Metered], unit: str) -> Drift:
@@ -67,7 +67,7 @@ def fit_drift(times: Floats, points: list[Metered], unit: str) -> Drift:
     design = np.column_stack((np.ones(len(times)), times - times[0]))
     weights = np.linalg.pinv(design)
     start, slope = fit = weights @ values
-    spread = reach_matrix(design, values - design @ fit)
+    spread = covariance95(design, values - design @ fit)
 
     def estimate(value: float, gradient: list[float], unit: str) -> Estimate:
         along = np.array(gradient)

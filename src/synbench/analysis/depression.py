@@ -74,7 +74,9 @@ class DepressionFit:
         self._spreads = np.full(4, _UNKNOWN)
         self._drive = np.zeros(len(self._times))
         if offset and delta:
-            self._spreads[:2] = np.array([delta.reach, offset.reach]) / Z95 / delta.value + 1e-9
+            self._spreads[:2] = (
+                np.array([delta.half_width, offset.half_width]) / Z95 / delta.value + 1e-9
+            )
             levels = np.array([train.level for train in trains])
             self._drive = ((levels - offset.value) / delta.value)[self._train]
 
@@ -96,17 +98,19 @@ class DepressionFit:
         if self._delta is None:
             return Depression(tau, ratio, None, None, None)
         if self._offset is None:  # The drive is unknown, so the record says nothing of δ.
-            both = math.hypot(error(0, 0, 1 / jump, 0), self._delta.reach / Z95 / self._delta.value)
+            both = math.hypot(
+                error(0, 0, 1 / jump, 0), self._delta.half_width / Z95 / self._delta.value
+            )
             dv = log_normal(jump * self._delta.value, both, "V")
             return Depression(tau, ratio, dv, None, None)
         by_gain = -1 / (1 + gain)
         offset, delta = self._offset.value, self._delta.value / (1 + gain)
-        reach = Z95 * delta * error(shift * by_gain, 1, 0, 0)
+        half_width = Z95 * delta * error(shift * by_gain, 1, 0, 0)
         return Depression(
             tau,
             ratio,
             log_normal(jump * delta, error(by_gain, 0, 1 / jump, 0), "V"),
-            Estimate.around(offset + shift * delta, reach, "V"),
+            Estimate.around(offset + shift * delta, half_width, "V"),
             log_normal(delta, error(by_gain, 0, 0, 0), "V"),
         )
 

@@ -62,12 +62,25 @@ def propagate(formula: str, lookup: Lookup, unit: str = "") -> Estimate:
 
 def resample(formula: str, lookup: Lookup, unit: str = "") -> Estimate:
     """For a statistic of a sample of exact values, all of one length: the bootstrap's interval."""
-    tree, values = _parse(formula), {name: lookup(name)[0] for name in names_in(formula)}
-    count = len(next(iter(values.values())))
-    draws = np.random.default_rng(0).integers(count, size=(_RESAMPLES, count))
-    again = [_number(tree, {name: each[draw] for name, each in values.items()}) for draw in draws]
-    low, high = np.percentile(again, (2.5, 97.5))
-    return Estimate(_number(tree, values), float(low), float(high), unit)
+    from scipy.stats import bootstrap
+
+    tree, names = _parse(formula), names_in(formula)
+    sample = [lookup(name)[0] for name in names]
+
+    def statistic(*columns: Floats) -> float:
+        return _number(tree, dict(zip(names, columns, strict=True)))
+
+    low = high = value = statistic(*sample)
+    if len(sample[0]) > 1:
+        low, high = bootstrap(
+            sample,
+            statistic,
+            n_resamples=_RESAMPLES,
+            paired=True,
+            method="percentile",
+            random_state=np.random.default_rng(0),
+        ).confidence_interval
+    return Estimate(value, float(low), float(high), unit)
 
 
 def _parse(formula: str) -> ast.expr:

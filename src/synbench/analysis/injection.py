@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from synbench.analysis.covariance import reach_matrix
+from synbench.analysis.covariance import covariance95
 from synbench.analysis.subthreshold import VOLTS_PER_KELVIN
 from synbench.core.arrays import Floats
 from synbench.core.errors import Refused
@@ -81,16 +81,16 @@ def fit_injection(
 
     volts = 2 * VOLTS_PER_KELVIN * temperature / kappa
     values = fit.x + np.log([1, volts / duration, volts, 1])
-    reaches = np.minimum(np.sqrt(np.diag(reach_matrix(np.asarray(fit.jac), fit.fun))), 100)
+    half_widths = np.minimum(np.sqrt(np.diag(covariance95(np.asarray(fit.jac), fit.fun))), 100)
     specific_current, speed, vinj, start = (
-        Estimate(math.exp(value), math.exp(value - reach), math.exp(value + reach), unit)
-        for value, reach, unit in zip(values, reaches, _UNITS, strict=True)
+        Estimate(math.exp(value), math.exp(value - half_width), math.exp(value + half_width), unit)
+        for value, half_width, unit in zip(values, half_widths, _UNITS, strict=True)
     )
     rms = float(np.sqrt(np.mean(fit.fun**2)))
     problem = ""
     if rms > 0.5:
         problem = f"the law misses the curve by {rms:.0%} rms. Check the columns."
-    elif reaches[:3].max() > math.log(10) or fit.active_mask.any():
+    elif half_widths[:3].max() > math.log(10) or fit.active_mask.any():
         problem = "the curve does not fix the law. Record it from weak inversion until it slows."
     fine = np.union1d(np.linspace(0, 1, 400), elapsed[:: len(elapsed) // 400 + 1])
     fitted = np.exp(_log_current(fine, fit.x, top))

@@ -31,11 +31,12 @@ def t95(freedom: float) -> float:
 
 
 def proportion(passed: int, sent: int) -> Estimate:
-    """Wilson's interval, for independent trials."""
+    """The share of independent trials that passed, with Wilson's interval."""
+    # As scipy.stats.binomtest gives it, whose import would add 0.4 s to every run that counts.
     p, prior = passed / sent, Z95**2 / sent
     middle = (p + prior / 2) / (1 + prior)
-    reach = math.sqrt(prior * p * (1 - p) + prior**2 / 4) / (1 + prior)
-    return Estimate(p, max(0.0, min(p, middle - reach)), min(1.0, max(p, middle + reach)))
+    half_width = math.sqrt(prior * p * (1 - p) + prior**2 / 4) / (1 + prior)
+    return Estimate(p, max(0.0, min(p, middle - half_width)), min(1.0, max(p, middle + half_width)))
 
 
 def log_normal(value: float, log_error: float, unit: str = "") -> Estimate:

@@ -45,7 +45,7 @@ def fit_ramp(times: Floats, values: Floats, offset: float) -> Ramp | None:
     shifted = [_polynomial(times, np.log(values + by), values, 1)[0] for by in (offset, -offset)]
     moves = [each.value - rate.value for each in shifted]
     curvature = _polynomial(times, np.log(values), values, 2)[0]
-    change, doubt = 2 * np.ptp(times) * np.array([abs(curvature.value), curvature.reach])
+    change, doubt = 2 * np.ptp(times) * np.array([abs(curvature.value), curvature.half_width])
     of_offset = abs(rate.value) * offset * float(np.ptp(1 / (values - offset)))
     bent = change > max(_BEND * abs(rate.value), _BEYOND_NOISE * doubt) + of_offset
     return Ramp(rate.widened(-min(moves), max(moves)), math.exp(level.value), bool(bent))
@@ -72,5 +72,5 @@ def fit_scaling(base: Floats, probed: Floats, offset: float, source_error: float
 def _polynomial(x: Floats, y: Floats, weights: Floats, degree: int) -> list[Estimate]:
     """Highest power first, with intervals from the scatter."""
     fit, covariance = np.polyfit(x, y, degree, w=weights / weights.max(), cov=True)
-    reaches = t95(len(x) - degree - 1) * np.sqrt(np.diag(covariance))
-    return list(map(Estimate.around, fit, reaches))
+    half_widths = t95(len(x) - degree - 1) * np.sqrt(np.diag(covariance))
+    return list(map(Estimate.around, fit, half_widths))

@@ -30,7 +30,7 @@ class Gauged:
         ratio = self.mean.value / other.mean.value
         spread = weighted_sum(np.array([1, -ratio]) / other.mean.value, [self.mean, other.mean])
         gain = 0.0 if self.range == other.range else math.hypot(self.gain, other.gain)
-        return Estimate.around(ratio, spread.estimate().reach).widened(abs(gain * ratio))
+        return Estimate.around(ratio, spread.estimate().half_width).widened(abs(gain * ratio))
 
 
 def mean_of(values: Floats) -> Mean:

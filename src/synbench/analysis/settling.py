@@ -55,9 +55,9 @@ def lock_time(times: Floats, values: Floats, locked: Floats) -> Lock | None:
     ripple = math.sqrt(max((pace * scatter) ** 2 - noise**2, 0.0))
     t_locked = t95(len(locked) - 1)
     of_phase = _TRIANGLE_PEAK * ripple * t_locked / Z95  # The ripple's size is itself an estimate.
-    reach = math.hypot(t95(freedom) * of_fit, t_locked * of_level, of_phase)
+    half_width = math.hypot(t95(freedom) * of_fit, t_locked * of_level, of_phase)
     of_mean = t_locked * level * scatter / math.sqrt(len(locked))
-    return Lock(Estimate.around(fit[2], reach, "s"), Estimate.around(level, of_mean))
+    return Lock(Estimate.around(fit[2], half_width, "s"), Estimate.around(level, of_mean))
 
 
 def measured_ratio(read: Estimate, meter: Accuracy, asked: float, source: Accuracy) -> Estimate:
@@ -65,7 +65,7 @@ def measured_ratio(read: Estimate, meter: Accuracy, asked: float, source: Accura
     ratio, least = read.value / asked, asked - source.bound(asked)
     lowest = (read.value - meter.bound(read.value)) / (asked + source.bound(asked))
     highest = (read.value + meter.bound(read.value)) / least if least > 0 else math.inf
-    return Estimate.around(ratio, read.reach / asked).widened(ratio - lowest, highest - ratio)
+    return Estimate.around(ratio, read.half_width / asked).widened(ratio - lowest, highest - ratio)
 
 
 def allow_for_step(time: Estimate, low: float, high: float, source: Accuracy) -> Estimate:

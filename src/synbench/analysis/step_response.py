@@ -63,7 +63,7 @@ def settle(times: Floats, values: Floats, share: float, step: float | None) -> S
         return "the trace is still drifting at its end. Record for longer, or set stop."
     # An exponential has about a third of that drift still to go.
     level = level.widened(drift / 2)
-    margin = min(math.hypot(blur, level.reach), 0.9 * band)
+    margin = min(math.hypot(blur, level.half_width), 0.9 * band)
     early, late = (_last_exit(t, away, band + sign * margin) for sign in (1, -1))
     spacing = float(np.interp(settled, t[1:], np.diff(t)))
     time = Estimate(settled - step, early - step, late - step, "s")
@@ -81,8 +81,8 @@ def settle(times: Floats, values: Floats, share: float, step: float | None) -> S
 def _mean(values: Floats) -> Estimate:
     if len(values) >= 200:
         return series_mean(values).estimate()
-    reach = t95(len(values) - 1) * np.std(values, ddof=1) / math.sqrt(len(values))
-    return Estimate.around(float(np.mean(values)), reach)
+    half_width = t95(len(values) - 1) * np.std(values, ddof=1) / math.sqrt(len(values))
+    return Estimate.around(float(np.mean(values)), half_width)
 
 
 def _averaged(values: Floats, width: int) -> Floats:

@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from synbench.analysis.covariance import reach_matrix
+from synbench.analysis.covariance import covariance95
 from synbench.core.arrays import Bits, Floats
 from synbench.core.errors import Refused
 from synbench.core.estimate import Estimate
@@ -113,7 +113,7 @@ def fit_subthreshold(
 
     curve = _Curve(x, y, first, last, offset, noise)
     centre, slope = curve.centre, curve.slope
-    reaches = curve.reaches
+    covariance = curve.covariance
     each = (
         [current_accuracy] * len(gate)
         if isinstance(current_accuracy, Accuracy)
@@ -124,22 +124,22 @@ def fit_subthreshold(
         share = (np.bincount(which, on_range) / np.bincount(which))[::polarity]
         for error in (accuracy.gain * y, accuracy.offset):
             shift = curve.shift(share * error)
-            reaches = reaches + np.outer(shift, shift)
-    slope_reach = math.hypot(math.sqrt(reaches[1, 1]), gate_accuracy.gain * slope)
+            covariance = covariance + np.outer(shift, shift)
+    slope_width = math.hypot(math.sqrt(covariance[1, 1]), gate_accuracy.gain * slope)
     lever = np.array([1, -centre, 0, 0])
-    i0_reach = math.hypot(
-        math.sqrt(abs(lever @ reaches @ lever)), slope * gate_accuracy.bound(source)
+    i0_width = math.hypot(
+        math.sqrt(abs(lever @ covariance @ lever)), slope * gate_accuracy.bound(source)
     )
-    if not slope_reach < slope / 2:
+    if not slope_width < slope / 2:
         problem = "the points scatter too much to give a slope. Measure with less noise."
         return _inconclusive(gate, problem, polarity, sign * offset, floor, decades, region)
     thermal = VOLTS_PER_KELVIN * temperature
     seen = slope * curve.steepness(x[first])
     # A real transistor need not bend as EKV does, so its line may be no steeper than the data.
-    least = min(seen * (1 - slope_reach / slope), max(shown_slope, slope / 2))
-    most = slope + slope_reach
-    i0_rise = i0_reach + (slope - slope_reach - least) * abs(centre)
-    logs = (curve.level - slope * centre + by for by in (0, -i0_reach, i0_rise))
+    least = min(seen * (1 - slope_width / slope), max(shown_slope, slope / 2))
+    most = slope + slope_width
+    i0_rise = i0_width + (slope - slope_width - least) * abs(centre)
+    logs = (curve.level - slope * centre + by for by in (0, -i0_width, i0_rise))
     i0, i0_low, i0_high = (math.exp(min(each, 700)) for each in logs)
     decade = math.log(10)
     return Subthreshold(
@@ -190,10 +190,10 @@ def _floor(x: Floats, y: Floats) -> tuple[float, float]:
         return float(np.median(rest)), max(noise, 1e-18)
     # No floor in sight: the foot is an exponential plus the offset.
     count = max(5, int(np.argmax(y - y[0] >= 20 * abs(y[2] - y[0]))))
-    reach = (x[:count] - x[count - 1]) / (x[count - 1] - x[0])
+    position = (x[:count] - x[count - 1]) / (x[count - 1] - x[0])
     fits = []
     for growth in np.geomspace(0.3, 30, 200):
-        shape = np.exp(growth * reach)
+        shape = np.exp(growth * position)
         weights = 1 / (shape + shape[min(2, count - 1)])
         design = np.column_stack([np.ones(count), shape])
         found = np.linalg.lstsq(design * weights[:, None], y[:count] * weights, rcond=None)[0]
@@ -291,7 +291,7 @@ class _Curve:
         self._response = np.linalg.pinv(np.asarray(fit.jac)) / spread
         self.level, self.slope = float(found[0]), float(found[1])
         self.offset = offset + float(found[3]) * noise
-        self.reaches = reach_matrix(np.asarray(fit.jac), fit.fun)
+        self.covariance = covariance95(np.asarray(fit.jac), fit.fun)
 
     def at(self, x: Floats) -> Floats:
         return self._shape(x, self._found)

@@ -44,12 +44,12 @@ class AdaptedChannel:
         self,
         name: str,
         adapter: Callable[[], Adapter],
-        reach: Callable[[], Range],
+        level_range: Callable[[], Range],
         log: Callable[[str, str, str], None],
     ) -> None:
         self._name = name
         self._adapter = adapter
-        self._reach = reach
+        self._level_range = level_range
         self._log = log
         self._level = 0.0
 
@@ -57,7 +57,7 @@ class AdaptedChannel:
         """Pure: the adapter is first asked for when something is sent."""
         source = Source(
             Switch(self._is_on, function=self._switch_off),
-            lambda span: self._reach(),
+            lambda span: self._level_range(),
             self._start,
             self._set,
             self._setting,
@@ -72,8 +72,8 @@ class AdaptedChannel:
         def learn() -> None:
             adapter = self._adapter()
             if other in meters:
-                reach = replace(UNBOUNDED, accuracy=Accuracy(*adapter.read_accuracy))
-                meters[other] = Meter(lambda span: reach, self._read)
+                level_range = replace(UNBOUNDED, accuracy=Accuracy(*adapter.read_accuracy))
+                meters[other] = Meter(lambda span: level_range, self._read)
             if adapter.set is None:
                 sources.pop(unit, None)
             for key, function in ((unit, adapter.get), (other, adapter.read)):
@@ -118,14 +118,14 @@ class AdaptedChannel:
     def _is_on(self) -> bool:
         """Whether it is away from zero. A meter whose output is off may refuse to tell."""
         try:
-            return abs(self._setting()) > self._adapter().accuracy[1] + self._reach().step
+            return abs(self._setting()) > self._adapter().accuracy[1] + self._level_range().step
         except BenchFault:
             return False
 
     def _switch_off(self) -> bool:
         try:
             self._set(0.0)
-            at_zero = abs(self._setting()) <= self._adapter().accuracy[1] + self._reach().step
+            at_zero = abs(self._setting()) <= self._adapter().accuracy[1] + self._level_range().step
         except SynbenchError:
             at_zero = False
         try:

@@ -30,7 +30,7 @@ class DoseMeter:
                 raise Refused(f"this would exceed {self._account(name)}")
 
     def plan(self, levels: Mapping[str, float], seconds: float) -> None:
-        """A pulse on paper, so that a list of steps is refused before the first of them."""
+        """Count an unsent pulse, so that a list of steps is refused before the first of them."""
         for name in self._taken(levels):
             self._planned[name] += seconds
 

@@ -61,16 +61,16 @@ class InstrumentSet:
     def terminal(self, channel: Channel, unit: str) -> Terminal:
         if channel.instrument in self.drivers:
             return terminal_of(self.drivers[channel.instrument].channel(channel.number))
-        entry, reach = self._wiring.instruments[channel.instrument], UNBOUNDED
+        entry, level_range = self._wiring.instruments[channel.instrument], UNBOUNDED
         if entry.driver == SERIAL_DAC:
             board = Board.of(entry.options)
             if not 1 <= channel.number <= board.channels or unit != "V":
                 raise Refused(f"{channel} gives volts, on channels 1 to {board.channels}.")
-            reach = board.reach
+            level_range = board.reach
         adapted = AdaptedChannel(
             str(channel),
             lambda: self._adapter(channel),
-            lambda: self._reach(channel, reach),
+            lambda: self._level_range(channel, level_range),
             self._backend.log,
         )
         terminal = adapted.terminal(unit)
@@ -143,7 +143,7 @@ class InstrumentSet:
             self.connect_one(channel.instrument)
         return self._adapters[channel]
 
-    def _reach(self, channel: Channel, described: Range) -> Range:
+    def _level_range(self, channel: Channel, described: Range) -> Range:
         """An adapter tells its accuracy only once its factory has been called."""
         if described is UNBOUNDED and channel in self._adapters:
             return replace(described, accuracy=Accuracy(*self._adapters[channel].accuracy))

@@ -125,13 +125,15 @@ class LevelPin(Pin):
     def _audit(self) -> None:
         if self.name in self._supervisor.guard.waiting or not self._reads_back():
             return
-        switch, wanted, reach = (
+        switch, wanted, level_range = (
             self._source.switch,
             self.level / self._wire.scale,
             self._range(self.level),
         )
         # A driver gives its setting back; an adapter may measure it.
-        slack = reach.step + (0.0 if switch.commands else 2 * reach.accuracy.bound(wanted))
+        slack = level_range.step + (
+            0.0 if switch.commands else 2 * level_range.accuracy.bound(wanted)
+        )
         found = "has gone off"
         if not switch.commands or switch.is_on():
             for _ in range(_AUDIT_TRIES):  # One reading may be noise.

@@ -32,7 +32,7 @@ class Supervisor:
     clock: Clock
     on_fault: Callable[[], object]
     state: Literal["off", "on", "checking"] = "off"
-    """On paper, levels are checked and remembered, and nothing is sent."""
+    """While checking, levels are checked and remembered, and nothing is sent."""
     audits: list[Callable[[], None]] = field(default_factory=list)
     """Each raises if a pin's instrument no longer holds what it was set to."""
     rail_checks: list[Callable[[], None]] = field(default_factory=list)

@@ -20,7 +20,7 @@ from synbench.core.capabilities import (
 )
 from synbench.core.errors import CaptureError, Refused, located
 from synbench.core.quantities import format_quantity
-from synbench.core.readings import Accuracy, Reading, Trace
+from synbench.core.readings import Accuracy, Range, Reading, Trace
 from synbench.core.trains import Train
 from synbench.core.wiring import PinWiring
 
@@ -102,7 +102,7 @@ class PulsePin(WatchedPin):
         return self._generator.most_samples
 
     def accuracy(self, level: float) -> Accuracy:
-        stated = self._generator.pulse_range(self._wire.load).accuracy
+        stated = pulse_range(self).accuracy
         return self._stated(stated, self._wire.scale)
 
     def send(self, train: Train) -> None:
@@ -161,7 +161,7 @@ class PulsePin(WatchedPin):
     def _check_level(self, level: float) -> None:
         if self._is_playing:
             self._cannot("is playing a train, whose height cannot change. Set it after that block")
-        if not 0 <= level / self._wire.scale <= self._generator.pulse_range(self._wire.load).high:
+        if not 0 <= level / self._wire.scale <= pulse_range(self).high:
             self._cannot(
                 f"cannot reach {format_quantity(level, self.spec.unit)} with that generator and "
                 "load. Lower its level"
@@ -171,6 +171,11 @@ class PulsePin(WatchedPin):
         floor, ceiling = self._supervisor.guard.chip.extremes(self.name)
         scale = self._wire.scale
         self._generator.source_pulses(PulseSetup(self._wire.load, floor / scale, ceiling / scale))
+
+
+def pulse_range(pin: PulsePin) -> Range:
+    """The levels that its generator can put across its load."""
+    return pin._generator.pulse_range(pin._wire.load)
 
 
 def longest_capture(pins: Sequence[WatchedPin], interval: float) -> float:

@@ -19,6 +19,7 @@ def list_all(
     from synbench.config.plugins import load_plugins
     from synbench.config.target import SIMULATED, Target, shipped_benches
     from synbench.instruments.registry import DRIVERS
+    from synbench.procedures.imported.file_analysis import group_of
     from synbench.procedures.registry import PROCEDURES
 
     if bench:
@@ -32,7 +33,7 @@ def list_all(
         "procedures": [
             {
                 "name": kind.name,
-                "chip": kind.chip,
+                "chip": group_of(kind),
                 "summary": kind.summary(),
                 "settings": {
                     key: {
@@ -43,7 +44,9 @@ def list_all(
                     for key, field in kind.model_fields.items()
                 },
             }
-            for kind in sorted(PROCEDURES.values(), key=lambda kind: (kind.chip or "~", kind.name))
+            for kind in sorted(
+                PROCEDURES.values(), key=lambda kind: (group_of(kind) or "~", kind.name)
+            )
         ],
         "drivers": [{"name": name, "title": driver.title} for name, driver in DRIVERS.items()],
         "benches": [SIMULATED + name for name in shipped_benches()],

@@ -1,6 +1,5 @@
 """`synbench check`."""
 
-from dataclasses import asdict
 from typing import TYPE_CHECKING, Annotated
 
 from typer import Exit, Option
@@ -9,7 +8,6 @@ from synbench.cli import options
 from synbench.cli.console import print_json
 
 if TYPE_CHECKING:
-    from synbench.core.wiring import Wiring
     from synbench.setup.check import Checkup
 
 
@@ -28,29 +26,19 @@ def check(
     as_json: options.JsonOption = False,
 ) -> None:
     """Is the bench ready? Asks who answers, and whether each can serve its pin. Powers nothing."""
-    from synbench.config.target import Target
-    from synbench.setup.check import check_bench, check_conformance
+    from synbench.setup.check import check_bench
 
-    target = Target.resolve(bench, dry_run=dry_run)
-    checkup = (check_conformance if conformance else check_bench)(target)
-    simulated = target.options is not None or target.wiring.simulated
+    checkup = check_bench(bench, conformance=conformance, dry_run=dry_run)
     if as_json:
-        print_json(
-            {
-                "status": "pass" if checkup.ready else "fail",
-                "simulated": simulated,
-                "instruments": checkup.identities,
-                "findings": [asdict(finding) for finding in checkup.findings],
-            }
-        )
+        print_json(checkup.summary())
     else:
-        _show(checkup, target.wiring, conformance)
+        _show(checkup, conformance)
         verdicts = ("Does not conform", "Conforms") if conformance else ("Not ready", "Ready")
-        print(f"{verdicts[checkup.ready]}{' (simulated)' * simulated}.")
+        print(f"{verdicts[checkup.ready]}{' (simulated)' * checkup.simulated}.")
     raise Exit(0 if checkup.ready else 1)
 
 
-def _show(checkup: "Checkup", wiring: "Wiring", conformance: bool) -> None:
+def _show(checkup: "Checkup", conformance: bool) -> None:
     from synbench.cli.display import plain_console, plain_table, verdict
 
     console, table = plain_console(), plain_table("", "", "on", "found")
@@ -58,13 +46,9 @@ def _show(checkup: "Checkup", wiring: "Wiring", conformance: bool) -> None:
         own = [finding for finding in checkup.findings if finding.subject == subject]
         passed = [finding.detail for finding in own if finding.status == "pass"]
         worst = next(s for s in ("fail", "warn", "pass") if any(f.status == s for f in own))
-        found, place = ", ".join(passed), ""
-        if subject in wiring.instruments and own[0].check == "identity":
-            place = wiring.instruments[subject].resource
-        elif conformance:
-            found = f"{len(passed)} of {len(own)} checks pass"
-        elif subject in wiring.pins:
-            place = str(wiring.pins[subject].channel or "the board")
+        found, place = ", ".join(passed), checkup.places.get(subject, "")
+        if conformance and own[0].check != "identity":
+            found, place = f"{len(passed)} of {len(own)} checks pass", ""
         table.add_row(verdict(worst), subject, place, found)
     console.print(table, soft_wrap=False)
     console.print()

@@ -1,4 +1,4 @@
-"""A result: a value, its 95 % interval and a unit."""
+"""Results with intervals."""
 
 import math
 from dataclasses import dataclass
@@ -10,6 +10,8 @@ Z95 = 1.959963984540054
 
 @dataclass(frozen=True)
 class Estimate:
+    """A result: its `value`, the `low` and `high` ends of its 95 % interval, and its `unit`."""
+
     value: float
     low: float
     high: float
@@ -17,13 +19,18 @@ class Estimate:
 
     @classmethod
     def around(cls, value: float, reach: float, unit: str = "") -> "Estimate":
-        """An interval that reaches equally far to both sides."""
+        """An interval of `value` ± `reach`, which is its half-width."""
         return cls(float(value), float(value - reach), float(value + reach), unit)
 
     @property
-    def reach(self) -> float:
+    def half_width(self) -> float:
         """Half the interval's width."""
         return (self.high - self.low) / 2
+
+    @property
+    def reach(self) -> float:
+        """Another name for `half_width`."""
+        return self.half_width
 
     def holds(self, value: float) -> bool:
         return self.low <= value <= self.high
@@ -43,8 +50,8 @@ class Estimate:
         """Value, low and high, with as many digits as the interval earns."""
         size = max(abs(self.low), abs(self.high))
         digits = 4
-        if 0 < self.reach < math.inf and size > 0:
-            earned = math.floor(math.log10(size)) - math.floor(math.log10(self.reach)) + 2
+        if 0 < self.half_width < math.inf and size > 0:
+            earned = math.floor(math.log10(size)) - math.floor(math.log10(self.half_width)) + 2
             digits = min(max(earned, 2), 8)
         value, low, high = (
             format_quantity(number, self.unit, digits)

@@ -2,7 +2,9 @@
 
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass, field, replace
+from dataclasses import asdict, dataclass, field, replace
+from pathlib import Path
+from typing import Any
 
 from synbench.bench.bench import Bench
 from synbench.bench.instrument_set import Backend, InstrumentSet
@@ -27,19 +29,49 @@ _NOTHING_ATTACHED = (
 
 @dataclass
 class Checkup:
+    """What `check_bench` found."""
+
+    simulated: bool
+    places: dict[str, str]
+    """Each instrument's address, and each pin's channel."""
     identities: dict[str, str] = field(default_factory=dict)
     """Of the instruments that answered."""
     findings: list[Finding] = field(default_factory=list)
+    """Each has a `subject`, a `check`, a `status` (pass, warn or fail), a `detail` and a `fix`."""
 
     @property
     def ready(self) -> bool:
+        """Whether no check failed."""
         return all(finding.status != "fail" for finding in self.findings)
 
+    def summary(self) -> dict[str, Any]:
+        """What `synbench check --json` prints."""
+        return {
+            "status": "pass" if self.ready else "fail",
+            "simulated": self.simulated,
+            "instruments": self.identities,
+            "findings": [asdict(finding) for finding in self.findings],
+        }
 
-def check_bench(target: Target) -> Checkup:
-    """Every failure at once, where opening the bench stops at the first."""
-    wiring, checkup = target.wiring, Checkup()
-    with _reaching(target, target, checkup) as (instruments, backend, is_ours):
+
+def check_bench(bench: str | Path, *, conformance: bool = False, dry_run: bool = False) -> Checkup:
+    """Ask who answers, and whether each instrument can serve its pin. Powers nothing.
+
+    It gives every failure at once, where opening the bench stops at the first. `conformance` tests
+    the instruments themselves instead: outputs go on, so nothing may be attached.
+    """
+    target = Target.resolve(bench, dry_run=dry_run)
+    wiring = target.wiring
+    places = {name: str(wire.channel or "the board") for name, wire in wiring.pins.items()}
+    places |= {name: entry.resource for name, entry in wiring.instruments.items()}
+    checkup = Checkup(target.options is not None or wiring.simulated, places)
+    (_check_conformance if conformance else _check_wiring)(target, checkup)
+    return checkup
+
+
+def _check_wiring(target: Target, checkup: Checkup) -> None:
+    wiring = target.wiring
+    with _access(target, target, checkup) as (instruments, backend, is_ours):
         for name in _used(target) if is_ours else ():
             checkup.findings += _identify(name, instruments, checkup)
         for name, wire in wiring.pins.items():
@@ -52,16 +84,14 @@ def check_bench(target: Target) -> Checkup:
                 Bench(target.chip, wiring, backend, {})
             except Refused as error:
                 checkup.findings.append(Finding.failure(wiring.chip, "power-up", error))
-    return checkup
 
 
-def check_conformance(target: Target) -> Checkup:
+def _check_conformance(target: Target, checkup: Checkup) -> None:
     """Run the drivers' conformance suite. A simulated rack is taken off its board for it."""
-    checkup = Checkup()
     bare = replace(target, wiring=replace(target.wiring, pins={}))
-    with _reaching(target, bare, checkup) as (instruments, _, is_ours), signals_raise():
+    with _access(target, bare, checkup) as (instruments, _, is_ours), signals_raise():
         if not is_ours:
-            return checkup
+            return
         if target.options is None:
             prompts.ask(_NOTHING_ATTACHED)
         for name in _used(target):
@@ -70,26 +100,25 @@ def check_conformance(target: Target) -> Checkup:
             else:
                 detail = "the suite is for drivers, and leaves it out"
                 checkup.findings.append(Finding(name, "conformance", "warn", detail))
-    return checkup
 
 
 @contextmanager
-def _reaching(
+def _access(
     target: Target, racked: Target, checkup: Checkup
 ) -> Iterator[tuple[InstrumentSet, Backend, bool]]:
     """Also tells whether the instruments may be spoken to, since a run may have them."""
     with ExitStack() as held:
-        reach = Access(racked)
-        held.callback(reach.close)
-        instruments, is_ours = InstrumentSet(target.wiring, reach.backend), True
-        if reach.rack is None:
+        access = Access(racked)
+        held.callback(access.close)
+        instruments, is_ours = InstrumentSet(target.wiring, access.backend), True
+        if access.rack is None:
             try:
                 held.enter_context(owning(instruments.claims()))
             except Refused as error:
                 checkup.findings.append(Finding.failure("bench", "free", error))
                 is_ours = False
         held.callback(instruments.close)
-        yield instruments, reach.backend, is_ours
+        yield instruments, access.backend, is_ours
 
 
 def _used(target: Target) -> list[str]:

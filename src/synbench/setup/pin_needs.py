@@ -11,7 +11,7 @@ from synbench.bench.instrument_set import Backend, InstrumentSet
 from synbench.bench.make_pin import make_pin
 from synbench.bench.pin import Pin, Supervisor
 from synbench.bench.sources import Source
-from synbench.bench.waveform_pins import PulsePin, WatchedPin
+from synbench.bench.waveform_pins import PulsePin, WatchedPin, pulse_range
 from synbench.chips.chip import Chip, PinSpec
 from synbench.core.capabilities import DigitalPort
 from synbench.core.errors import Refused
@@ -126,9 +126,9 @@ class _Needs:
 
     def _pulsed(self, pin: Pin) -> Iterator[Finding]:
         assert isinstance(pin, PulsePin)
-        reach = pin._generator.pulse_range(self.wire.load)
-        yield self._reaches(reach, {0.0, self.spec.nominal, *self._in_modes()})
-        yield from self._precision(reach, self.spec.nominal)
+        level_range = pulse_range(pin)
+        yield self._covers(level_range, {0.0, self.spec.nominal, *self._in_modes()})
+        yield from self._precision(level_range, self.spec.nominal)
         yield self._verdict(
             "sense",
             self.wire.sense is not None,
@@ -169,7 +169,7 @@ class _Needs:
             needed = self._needed_levels()
             usual = self.spec.span or max(map(abs, self.chip.extremes(self.spec.name)))
             widest = _widest(source, max(usual, *map(abs, needed)) / self._gain)
-            yield self._reaches(widest, needed)
+            yield self._covers(widest, needed)
             used = _widest(source, self.wire.range or usual / self._gain)
             yield from self._precision(used, self.spec.nominal)
             yield from self._compliance()
@@ -190,8 +190,10 @@ class _Needs:
         name = self.spec.name
         return {mode.resolve(self.levels)[name] for mode in modes if name in mode.levels}
 
-    def _reaches(self, reach: Range, needed: set[float]) -> Finding:
-        low, high = sorted(end * self.wire.scale + 0.0 for end in (reach.low, reach.high))
+    def _covers(self, level_range: Range, needed: set[float]) -> Finding:
+        low, high = sorted(
+            end * self.wire.scale + 0.0 for end in (level_range.low, level_range.high)
+        )
         slack = 1e-9 * (high - low)
         missed = [level for level in sorted(needed) if not low - slack <= level <= high + slack]
         detail = f"{self._shown(low)} to {self._shown(high)}"
