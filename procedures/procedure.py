@@ -21,6 +21,8 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Outcome:
+    """What `analyze` gives: "pass", "fail" or "inconclusive", and the results by name."""
+
     status: Verdict = "pass"
     results: Mapping[str, Estimate] = field(default_factory=dict)
     message: str = ""

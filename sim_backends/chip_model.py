@@ -44,7 +44,7 @@ class ChipModel(ABC):
     parameters: ClassVar[Mapping[str, str]]
     """The hidden parameters that `--sim` may override, with their units."""
     pulsed: ClassVar[frozenset[str]] = frozenset()
-    """Pins whose pulses come as arrays. Pulses on any other pin come as changes of level."""
+    """Pins whose pulses arrive in `stimulus.pulses`. On other pins they are changes of level."""
     supply: ClassVar[str] = "vdd"
 
     damage: str | None = None

@@ -119,11 +119,12 @@ class Bench:
         stimulus: tuple[str, Train] | None = None,
         swings: Mapping[str, tuple[float, float]] | None = None,
     ) -> dict[str, Trace]:
-        """Scope traces of `pins`, with at most `interval` between samples.
+        """Record `pins` on the scope for `duration` seconds, and give a `Trace` for each, by name.
 
-        `stimulus` plays a train into a pulse input; that pin is captured too, and its first pulse
-        is time zero. If that pin is `playing` already, the capture starts at its next pulse.
-        `swings` gives a pin's lowest and highest expected value, for finer steps.
+        Samples are at most `interval` seconds apart. `stimulus`, a pin and a train, plays that
+        train; the pin is captured too, and its first pulse is time zero. If it is `playing`
+        already, the capture starts at its next pulse. `swings` maps a pin to the lowest and
+        highest value that you expect on it, so that the scope can use a finer range.
         """
         played = (self.pulse_input(stimulus[0]), stimulus[1]) if stimulus else None
         watched = self._watched([stimulus[0], *pins] if stimulus else pins)

@@ -45,7 +45,7 @@ class Reading:
 
 @dataclass(frozen=True, eq=False)
 class Trace:
-    """Evenly spaced samples. Time zero is the trigger."""
+    """One pin's waveform from `capture`: its `values`, at `times` in seconds from the trigger."""
 
     start: float
     interval: float
@@ -54,6 +54,7 @@ class Trace:
     step: float
     """The size of one converter code."""
     clipped: bool = False
+    """Whether the signal left the scope's screen, so that some values are wrong."""
 
     @property
     def times(self) -> Floats:

@@ -12,7 +12,7 @@ from synbench.core.quantities import parse_quantity
 
 @dataclass(frozen=True)
 class Burst:
-    """Evenly spaced pulses."""
+    """`count` pulses, one every `period` seconds, each `width` seconds long."""
 
     count: int
     period: float

@@ -30,8 +30,11 @@ class StepData:
         self._record = record
         self.units = record.columns
         self.facts = record.facts
+        """What `log.remember` stored."""
         self.levels = record.levels
+        """The level of each pin as the step began."""
         self.inputs = {name: stored.estimate for name, stored in record.inputs.items()}
+        """The same as `log.inputs` was while the step measured."""
 
     @cached_property
     def points(self) -> "pd.DataFrame":
@@ -47,6 +50,7 @@ class StepData:
         return self.points[name].to_numpy(float)
 
     def raw(self, name: str) -> dict[str, NDArray[Any]]:
+        """The arrays that `log.save` stored under this name."""
         path = _raw_path(self.folder, name)
         try:
             with np.load(newest(path), allow_pickle=False) as arrays:
@@ -73,7 +77,7 @@ class StepLog:
         self._save_record = save_record
         self._points = PointsWriter(self._folder / "points.csv", list(record.columns))
         self.inputs = {name: stored.estimate for name, stored in record.inputs.items()}
-        """Those of the procedure's declared inputs that an earlier step has measured."""
+        """An `Estimate` for each name in the procedure's `inputs` that an earlier step measured."""
         self.progress = on_progress
         """Takes the share of the work that is done, from 0 to 1."""
 
@@ -87,10 +91,11 @@ class StepLog:
         return StepData(self._folder.parent, self._record)
 
     def add(self, **point: object) -> None:
-        """One row of `points.csv`. Save its raw arrays first, so that no point lacks them."""
+        """Store one point, with every column. Save its raw arrays first, so it never lacks them."""
         self._points.add(point)
 
     def save(self, name: str, **arrays: ArrayLike) -> None:
+        """Store arrays, such as a waveform. The analysis gets them from `data.raw(name)`."""
         packed = io.BytesIO()
         with zipfile.ZipFile(packed, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
             for key, values in arrays.items():
