@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
 
-.PHONY: demo test lint
+.PHONY: demo docs test lint
 
 demo: $(VENV)/.demo
 	$(BIN)/synbench demo
@@ -10,6 +10,9 @@ demo: $(VENV)/.demo
 # Many tests start a process, which would compile synbench again if no bytecode were kept.
 test: lint
 	OMP_NUM_THREADS=1 PYTHONDONTWRITEBYTECODE= $(BIN)/pytest -n auto
+
+docs: $(VENV)/.test
+	$(BIN)/python docs/reference/make_api.py
 
 lint: $(VENV)/.test
 	$(BIN)/ruff check .
