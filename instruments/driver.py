@@ -20,6 +20,12 @@ _IN_DOUBT = -1
 
 
 class Driver:
+    """The base of a driver. Set `name`, `title`, `channels` and `identity`.
+
+    Talk to the instrument with `self.link.write(text)`, `.query(text, wait=0)`,
+    `.write_block(text, payload)` and `.query_block(text)`.
+    """
+
     name: ClassVar[str]
     title: ClassVar[str]
     channels: ClassVar[int]
@@ -63,8 +69,8 @@ class Driver:
         return self._channels[number]
 
     def make_channel(self, number: int) -> object:
-        """Pure. Called once for each channel that is used."""
-        raise NotImplementedError
+        """Pure. Called once for each channel that is used. By default the driver serves it."""
+        return self
 
     # The rest is for a driver's own channels.
 

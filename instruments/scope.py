@@ -159,9 +159,6 @@ class Scope(Driver):
     def _transfer(self, channel: int, setup: CaptureSetup, window: Window) -> Record:
         raise NotImplementedError
 
-    def make_channel(self, number: int) -> "Scope":
-        return self
-
     def _untriggered(self) -> CaptureError:
         return CaptureError(
             f"{self.link.name} did not trigger. Check the cable to its trigger channel."

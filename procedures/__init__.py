@@ -1,11 +1,78 @@
-"""What to measure, how to analyse it and how to draw it. Each class here is public."""
+"""The shipped procedures. Make one with its settings as keywords, and give it to `bench.run`.
 
-# ruff: noqa: F403
-from synbench.procedures.adaptive import *
-from synbench.procedures.agc import *
-from synbench.procedures.depressing import *
-from synbench.procedures.floating_gate import *
-from synbench.procedures.general import *
-from synbench.procedures.imported import *
-from synbench.procedures.stochastic import *
-from synbench.procedures.transistor import *
+The `Imported…` classes analyse other programs' files, through `synbench.analyze_file`.
+"""
+
+from synbench.procedures.adaptive.array_address import ArrayAddress
+from synbench.procedures.adaptive.array_mismatch import ArrayMismatch
+from synbench.procedures.adaptive.epsp_rate import EpspRate
+from synbench.procedures.adaptive.epsp_train import EpspTrain
+from synbench.procedures.agc.agc_cycle import AgcCycle
+from synbench.procedures.agc.agc_leak import AgcLeak
+from synbench.procedures.agc.agc_predict import AgcPredict
+from synbench.procedures.agc.agc_scaling import AgcScaling
+from synbench.procedures.agc.agc_settling import AgcSettling
+from synbench.procedures.depressing.depressing_rate import DepressingRate
+from synbench.procedures.depressing.depressing_train import DepressingTrain
+from synbench.procedures.depressing.diode_charge import DiodeCharge
+from synbench.procedures.depressing.network_crossing import NetworkCrossing
+from synbench.procedures.depressing.network_table import NetworkTable
+from synbench.procedures.depressing.translinear_gain import TranslinearGain
+from synbench.procedures.floating_gate.program_verify import ProgramVerify
+from synbench.procedures.floating_gate.pulse_response import PulseResponse
+from synbench.procedures.floating_gate.retention import Retention
+from synbench.procedures.general.bringup import Bringup
+from synbench.procedures.general.prompt import Prompt
+from synbench.procedures.general.sweep import Sweep
+from synbench.procedures.imported.injection import ImportedInjection
+from synbench.procedures.imported.iv import ImportedIv
+from synbench.procedures.imported.settling import ImportedSettling
+from synbench.procedures.imported.spikes import ImportedSpikes
+from synbench.procedures.imported.train import ImportedTrain
+from synbench.procedures.stochastic.fg_erase import FgErase
+from synbench.procedures.stochastic.fg_program import FgProgram
+from synbench.procedures.stochastic.paired_pulse import PairedPulse
+from synbench.procedures.stochastic.std_correlation import StdCorrelation
+from synbench.procedures.stochastic.std_identify import StdIdentify
+from synbench.procedures.stochastic.std_sweep import StdSweep
+from synbench.procedures.stochastic.std_trajectory import StdTrajectory
+from synbench.procedures.stochastic.tuning_curve import TuningCurve
+from synbench.procedures.transistor.subthreshold_iv import SubthresholdIv
+
+__all__ = [
+    "AgcCycle",
+    "AgcLeak",
+    "AgcPredict",
+    "AgcScaling",
+    "AgcSettling",
+    "ArrayAddress",
+    "ArrayMismatch",
+    "Bringup",
+    "DepressingRate",
+    "DepressingTrain",
+    "DiodeCharge",
+    "EpspRate",
+    "EpspTrain",
+    "FgErase",
+    "FgProgram",
+    "ImportedInjection",
+    "ImportedIv",
+    "ImportedSettling",
+    "ImportedSpikes",
+    "ImportedTrain",
+    "NetworkCrossing",
+    "NetworkTable",
+    "PairedPulse",
+    "ProgramVerify",
+    "Prompt",
+    "PulseResponse",
+    "Retention",
+    "StdCorrelation",
+    "StdIdentify",
+    "StdSweep",
+    "StdTrajectory",
+    "SubthresholdIv",
+    "Sweep",
+    "TranslinearGain",
+    "TuningCurve",
+]

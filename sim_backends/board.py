@@ -45,10 +45,6 @@ class Terminal:
         self.applied: Drive | None = None
 
     @property
-    def connected(self) -> bool:
-        return self.pin is not None
-
-    @property
     def attenuation(self) -> float:
         """Of the probe that is clipped on. A scope's input sees the net divided by this."""
         return self._board.pins[self.pin].probe if self.pin else 1.0

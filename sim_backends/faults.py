@@ -100,6 +100,8 @@ class _Lasting(Fault):
 class _Link(ClientLink):
     """A connection through which the injector sees every message and every reply."""
 
+    instrument: SimulatedInstrument
+
     def __init__(
         self,
         injector: Injector,

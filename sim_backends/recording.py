@@ -71,6 +71,8 @@ class Recording:
         return None
 
     def render(self, start: float, step: float, count: int) -> Floats:
+        """`count` samples, `step` seconds apart, from the time `start`."""
+
         def index(time: float) -> int:
             return min(max(math.ceil((time - start) / step), 0), count)
 

@@ -119,6 +119,7 @@ def block_extent(data: bytes, at: int) -> tuple[int, int] | None:
 
 
 def block(payload: bytes, digits: int) -> bytes:
+    """A definite-length block, whose length is written with so many digits."""
     return b"#%d%0*d" % (digits, digits, len(payload)) + payload
 
 

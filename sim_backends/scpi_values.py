@@ -60,7 +60,7 @@ class Kind(ABC, Generic[T]):
 
 @dataclass(frozen=True)
 class Number(Kind[float]):
-    """A limit may be a function of the part."""
+    """An argument from `low` to `high`. A limit may be a function of the instrument."""
 
     low: float | Callable[[Any], float] = -INFINITY
     high: float | Callable[[Any], float] = INFINITY
@@ -108,6 +108,8 @@ def _number(text: str, dialect: Dialect) -> float:
 
 
 class Boolean(Kind[bool]):
+    """An argument that is `ON`, `OFF` or a number."""
+
     def parse(self, argument: Argument, part: Any) -> bool:
         text = _text(argument).upper()
         if text in ("ON", "OFF"):

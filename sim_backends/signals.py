@@ -42,6 +42,8 @@ class Signal(ABC):
 
 @dataclass(frozen=True)
 class Steady(Signal):
+    """A signal that stays at one `level`."""
+
     level: float
 
     def at(self, times: Floats) -> Floats:
@@ -65,7 +67,10 @@ class Steady(Signal):
 
 @dataclass(frozen=True, eq=False)
 class Pulses(Signal):
-    """At `peak` from each rise until its fall, and at `base` otherwise."""
+    """A signal that is at `peak` from each rise until its fall, and at `base` otherwise.
+
+    `rises` and `falls` are arrays of the bench's times, in seconds.
+    """
 
     base: float
     peak: float
@@ -107,7 +112,10 @@ class Pulses(Signal):
 
 @dataclass(frozen=True, eq=False)
 class Curve(Signal):
-    """Any closed form. `marks` are the times of its corners, which a plain grid would miss."""
+    """A signal of any shape, whose `function` maps an array of times to their values.
+
+    `marks` are the times of its corners, which a plain grid would miss.
+    """
 
     function: Callable[[Floats], Floats]
     marks: Floats = field(default_factory=lambda: np.empty(0))

@@ -1,5 +1,1 @@
 """Procedures for a single transistor."""
-
-from synbench.procedures.transistor.subthreshold_iv import SubthresholdIv
-
-__all__ = ["SubthresholdIv"]

@@ -8,11 +8,11 @@ from typing import ClassVar, TypeVar
 
 from synbench.core.readings import Accuracy
 from synbench.core.wiring import Channel
-from synbench.sim_backends.board import Board
+from synbench.sim_backends.board import Board, Terminal
 from synbench.sim_backends.instruments.connection import ClientLink
 from synbench.sim_backends.scpi import CommandTable, Part, Reply, Wait, command
 from synbench.sim_backends.scpi_syntax import Argument, ScpiError, Unit
-from synbench.sim_backends.scpi_values import Number
+from synbench.sim_backends.scpi_values import Dialect, Number
 
 MAINS = 50.0
 _SHARE_OF_DATA_SHEET = 0.8
@@ -25,8 +25,15 @@ M = TypeVar("M", bound="Module")
 
 
 class SimulatedInstrument(Part):
+    """The base of a simulated instrument. Set `identity`, and `name` to that of its driver.
+
+    Declare its commands with `setting` and `command`. It already has the common ones, such as
+    `*RST` and `*OPC?`, and an error queue. `terminal` leads to the chip, and `after` passes time.
+    """
+
     identity: ClassVar[str]
     """The reply to `*IDN?`, with `{}` for the serial number's digits."""
+    dialect = Dialect("+.8E")
     options: ClassVar[str] = "0"
     error_depth: ClassVar[int] = 20
     most_answers: ClassVar[int | None] = None
@@ -56,6 +63,15 @@ class SimulatedInstrument(Part):
 
     def build(self) -> None:
         """Make the channels."""
+
+    @property
+    def now(self) -> float:
+        """The bench's time, in seconds."""
+        return self.board.now
+
+    def terminal(self, number: int) -> Terminal:
+        """A channel's end of the net that it is wired to."""
+        return self.board.terminal(Channel(self.name, number))
 
     def add(self, module: "Module") -> None:
         self._modules.setdefault(type(module), []).append(module)
@@ -90,6 +106,8 @@ class SimulatedInstrument(Part):
         return b""
 
     def after(self, seconds: float, action: Callable[[], None]) -> None:
+        """Call `action` once so much of the bench's time has passed."""
+
         def act() -> None:
             action()
             self.wake()
@@ -250,7 +268,7 @@ class Module(Part):
         self.instrument = instrument
         self.number = number
         self.dialect = instrument.dialect
-        self.terminal = instrument.board.terminal(Channel(instrument.name, number))
+        self.terminal = instrument.terminal(number)
         instrument.add(self)
 
     def report(self, error: ScpiError) -> None:

@@ -1,16 +1,33 @@
 """One client's link to a simulated instrument: its input queue and its replies."""
 
 from collections import deque
-from typing import TYPE_CHECKING
+from collections.abc import Callable
+from typing import ClassVar, Protocol
 
 from synbench.sim_backends.scpi import Reply, Wait
 from synbench.sim_backends.scpi_syntax import Framer, ScpiError, Unit, parse_message
 
-if TYPE_CHECKING:
-    from synbench.sim_backends.instruments.base import SimulatedInstrument
-
 _MOST_WAITING_MESSAGES = 1000
 _MOST_UNREAD_BYTES = 100_000_000
+
+
+class Host(Protocol):
+    """What a link needs of a `SimulatedInstrument`."""
+
+    most_answers: ClassVar[int | None]
+    serial_runs_on: ClassVar[bytes]
+    serial_cancel: ClassVar[bytes | None]
+    connections: list["ClientLink"]
+
+    @property
+    def busy(self) -> bool: ...
+    def is_urgent(self, unit: Unit) -> bool: ...
+    def execute(self, unit: Unit, connection: "ClientLink") -> Reply: ...
+    def report(self, error: ScpiError) -> None: ...
+    def complaint(self, error: ScpiError) -> bytes: ...
+    def after(self, seconds: float, action: Callable[[], None]) -> None: ...
+    def wake(self) -> None: ...
+    def device_clear(self) -> None: ...
 
 
 class ClientLink:
@@ -21,9 +38,7 @@ class ClientLink:
     sees_reads = False
     """True of GPIB, USB and VXI-11, where a new message discards an unread reply."""
 
-    def __init__(
-        self, instrument: "SimulatedInstrument", serial: bool, termination: str | None
-    ) -> None:
+    def __init__(self, instrument: Host, serial: bool, termination: str | None) -> None:
         runs_on = instrument.serial_runs_on if serial else b"\n"
         self.instrument = instrument
         self.ending = termination.encode("latin-1") if serial and termination else runs_on

@@ -19,6 +19,8 @@ SILENCE = Response()
 
 @dataclass(frozen=True)
 class Parameter:
+    """A hidden parameter of a model, which `--sim` may override."""
+
     unit: str
     nominal: float
     low: float

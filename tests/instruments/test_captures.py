@@ -10,7 +10,7 @@ from synbench.config.target import shipped_bench
 from synbench.core.capabilities import CaptureSetup, PulseSetup, ScopeInput, Trigger
 from synbench.core.errors import CaptureError, InstrumentError, Refused
 from synbench.core.trains import Burst, Pattern
-from synbench.procedures.stochastic import FgErase, FgProgram, StdSweep
+from synbench.procedures import FgErase, FgProgram, StdSweep
 from synbench.sim_backends.faults import Fault
 
 RACKS = {

@@ -19,6 +19,8 @@ _FEWEST_FOR_CORRELATION = 200
 
 @dataclass(frozen=True, eq=False)
 class Spikes:
+    """What `find_spikes` found: the `times` at which the trace crossed the `threshold`."""
+
     times: Floats
     threshold: float
     resolution: float
@@ -35,8 +37,14 @@ def sharper_edge(values: Floats) -> int:
     return 1 if values.max() - rest >= rest - values.min() else -1
 
 
-def find_spikes(times: Floats, values: Floats, edge: int, threshold: float | None) -> Spikes:
-    """Crossings in the direction `edge`. With no threshold, halfway up a trace that is no noise."""
+def find_spikes(
+    times: Floats, values: Floats, edge: int = 1, threshold: float | None = None
+) -> Spikes:
+    """The times at which a trace rises through a threshold, or falls through it if `edge` is -1.
+
+    The threshold is by default halfway up the trace; a trace of noise alone then has no spikes.
+    """
+    times, values = np.asarray(times, float), np.asarray(values, float)
     known = np.isfinite(times) & np.isfinite(values)
     times, values = times[known], values[known]
     if len(values) < 3:

@@ -31,6 +31,8 @@ _EXACT = Accuracy()
 
 @dataclass(frozen=True, eq=False)
 class Subthreshold:
+    """A transistor's weak-inversion line: its `swing` per decade, `kappa` and `i0`."""
+
     swing: Estimate
     kappa: Estimate
     i0: Estimate
@@ -66,7 +68,9 @@ def fit_subthreshold(
     gate_accuracy: Accuracy = _EXACT,
     current_accuracy: Accuracy | Sequence[Accuracy] = _EXACT,
 ) -> Subthreshold:
-    """Points may come in any order; NaNs are passed over. I₀ is the line at `gate == source`.
+    """Find the weak-inversion region of a transistor's I-V curve, and fit its line.
+
+    Points may come in any order; NaNs are passed over. I₀ is the line at `gate == source`.
 
     A meter that changed range has another error on each: give every reading's own accuracy.
     """

@@ -10,6 +10,8 @@ from synbench.core.estimate import Z95, Estimate
 
 @dataclass(frozen=True)
 class Transition:
+    """A probability that rises as Φ((level − `offset`) / `width`)."""
+
     offset: Estimate
     width: Estimate
     misfit: float
@@ -22,7 +24,10 @@ class Transition:
 
 
 def fit_transition(levels: Floats, passed: Floats, sent: Floats) -> Transition | None:
-    """By maximum likelihood. None unless p rises, with two levels or more on the way up."""
+    """Fit an error function to how many of the trials `sent` at each level `passed`.
+
+    It gives None unless the share rises, with two levels or more on the way up.
+    """
     from scipy.special import chdtrc, ndtr, ndtri
 
     partial = (passed > 0) & (passed < sent)

@@ -81,7 +81,7 @@ class Watchdog:
                     "Its own error, just above, says why."
                 )
         except BaseException:
-            self._hang_up()
+            self.hang_up()
             raise
 
     @property
@@ -95,7 +95,7 @@ class Watchdog:
         self._orders.close()
         with suppress(OSError, ValueError):
             self._answers.read()
-        self._hang_up()
+        self.hang_up()
 
     def _tell(self, line: bytes) -> bool:
         try:
@@ -104,14 +104,14 @@ class Watchdog:
             return False
         return True
 
-    def _hang_up(self) -> None:
+    def hang_up(self) -> None:
         self._orders.close()
         self._answers.close()
 
 
 def _hang_up_all() -> None:
     for watchdog in _STARTED:
-        watchdog._hang_up()
+        watchdog.hang_up()
 
 
 if hasattr(os, "register_at_fork"):

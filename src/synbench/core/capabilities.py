@@ -27,6 +27,8 @@ class SwitchOff:
 
 @dataclass(frozen=True)
 class SourceSetup:
+    """How a source is to be switched on."""
+
     span: float
     """The range is the smallest that holds this magnitude and the level."""
     compliance: float
@@ -40,6 +42,8 @@ class SourceSetup:
 
 @dataclass(frozen=True)
 class MeterSetup:
+    """How a meter is to take one reading."""
+
     span: float
     """The range is the smallest that holds this magnitude."""
     integration: float = 0.02
@@ -48,6 +52,8 @@ class MeterSetup:
 
 @dataclass(frozen=True)
 class PulseSetup:
+    """What a generator must know before its first train."""
+
     load: float
     """Ohms that the board presents; `math.inf` for a high-impedance pin."""
     floor: float
@@ -57,6 +63,8 @@ class PulseSetup:
 
 @dataclass(frozen=True)
 class ScopeInput:
+    """One channel of a capture."""
+
     channel: int
     low: float
     high: float
@@ -66,6 +74,8 @@ class ScopeInput:
 
 @dataclass(frozen=True)
 class Trigger:
+    """The edge that is time zero, with its level in volts at the probe's tip."""
+
     channel: int
     level: float
     rising: bool = True
@@ -73,6 +83,8 @@ class Trigger:
 
 @dataclass(frozen=True)
 class CaptureSetup:
+    """What a scope is to capture."""
+
     inputs: tuple[ScopeInput, ...]
     duration: float
     """Seconds that the traces must cover after the trigger. They also start a little before."""
@@ -93,6 +105,8 @@ class Output(Protocol):
 
 @runtime_checkable
 class VoltageSource(Output, Protocol):
+    """A channel that holds a voltage."""
+
     def voltage_range(self, span: float) -> Range:
         """Pure. The smallest range that holds a magnitude."""
 
@@ -107,6 +121,8 @@ class VoltageSource(Output, Protocol):
 
 @runtime_checkable
 class CurrentSource(Output, Protocol):
+    """A channel that forces a current."""
+
     def current_range(self, span: float) -> Range:
         """Pure. The smallest range that holds a magnitude."""
 
@@ -135,6 +151,8 @@ class TimedSource(VoltageSource, Protocol):
 
 @runtime_checkable
 class VoltageMeter(Protocol):
+    """A channel that reads a voltage."""
+
     def voltage_meter_range(self, span: float) -> Range:
         """Pure."""
 
@@ -144,6 +162,8 @@ class VoltageMeter(Protocol):
 
 @runtime_checkable
 class CurrentMeter(Protocol):
+    """A channel that reads a current."""
+
     def current_meter_range(self, span: float) -> Range:
         """Pure."""
 
@@ -153,6 +173,8 @@ class CurrentMeter(Protocol):
 
 @runtime_checkable
 class PulseSource(Output, Protocol):
+    """A generator's channel, which plays a `Train`: a `Burst` or a `Pattern`."""
+
     @property
     def most_pulses(self) -> int:
         """Pure. The longest `Burst`."""
