@@ -110,7 +110,7 @@ def test_a_broken_plugin_gets_one_line(source, message):
 @pytest.fixture
 def forgetful():
     """What a test registers is gone after it."""
-    kept = [(registry, dict(registry)) for registry in plugins._REGISTRIES.values()]
+    kept = [(registry, dict(registry)) for registry in plugins._REGISTRIES]
     yield
     for registry, before in kept:
         registry.clear()

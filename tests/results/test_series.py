@@ -6,7 +6,7 @@ import pytest
 
 import synbench
 from synbench import Estimate, Outcome, Procedure, Setting
-from synbench.chips.registry import CHIPS
+from synbench.config.chip_file import CHIPS
 from synbench.procedures import StdSweep
 from synbench.reports.comparisons import wants_log
 from synbench.run.requests import Request

@@ -4,89 +4,88 @@ import re
 import string
 from collections.abc import Callable, Mapping
 from contextlib import suppress
-from dataclasses import dataclass
 from decimal import Decimal
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Annotated, Any
+
+from pydantic import PlainValidator
 
 from synbench.bench.adapters import Adapter
-from synbench.config.toml_files import list_of, number_in, text_of
 from synbench.core.clock import Clock
-from synbench.core.errors import InstrumentError, LinkError, Refused, located
+from synbench.core.errors import InstrumentError, LinkError, Refused
 from synbench.core.quantities import parse_quantity
 from synbench.core.readings import Accuracy, Range
+from synbench.core.schema import Table, Text, list_of, quantity, text_of, whole
 from synbench.core.wiring import InstrumentWiring
 
 if TYPE_CHECKING:
     import serial
 
-KEYS = (
-    "range",
-    "bits",
-    "channels",
-    "error",
-    "boot",
-    "set",
-    "ack",
-    "get",
-    "get_gives",
-    "identify",
-    "identity",
-)
-
 _FIELDS = ("channel", "index", "code", "volts", "millivolts")
 _LONGEST_REPLY = 200
 
 
-@dataclass(frozen=True)
-class Board:
-    reach: Range
-    channels: int
-    boot: float
-    texts: Mapping[str, str]
+def _template(given: object) -> str:
+    text = text_of(given)
+    try:
+        for _, field, spec, _ in string.Formatter().parse(text):
+            if field is not None and (field not in _FIELDS or re.search(r"{|\d{3}", spec or "")):
+                raise ValueError(field)
+        text.format(**(dict.fromkeys(_FIELDS, 1) | {"volts": Decimal(1)}))
+    except ValueError:
+        fields = ", ".join(f"{{{field}}}" for field in _FIELDS)
+        raise Refused(f"{text!r} is not a command. Its braces may hold: {fields}.") from None
+    return text
+
+
+def _ends(given: object) -> list[float]:
+    ends = [parse_quantity(end, "V") for end in list_of(given)]
+    if len(ends) != 2 or not ends[0] <= 0 <= ends[1] or ends[0] == ends[1]:
+        raise Refused('it takes the lowest and highest level, with 0 V within: ["0 V", "5 V"].')
+    return ends
+
+
+class Board(Table):
+    """The keys that a serial-dac has in the bench file."""
+
+    range: Annotated[list[float], PlainValidator(_ends)]
+    bits: Annotated[int, whole(1, 32)]
+    channels: Annotated[int, whole(1, 999)] = 999
+    error: Annotated[float | None, quantity("V", 0, 10)] = None
+    boot: Annotated[float, quantity("s", 0, 60)] = 2.0
+    set: Annotated[str, PlainValidator(_template)]
+    ack: Text | None = None
+    get: Annotated[str | None, PlainValidator(_template)] = None
+    get_gives: Text = ""
+    identify: Text | None = None
+    identity: Text = ""
 
     @classmethod
     def of(cls, options: Mapping[str, Any]) -> "Board":
-        for key in ("range", "bits", "set"):
-            if key not in options:
-                raise Refused(f"{key!r} is missing. A serial-dac needs range, bits and set.")
-        with located("range"):
-            ends = [parse_quantity(end, "V") for end in list_of(options["range"])]
-            if len(ends) != 2 or not ends[0] <= 0 <= ends[1] or ends[0] == ends[1]:
-                raise Refused(
-                    'it takes the lowest and highest level, with 0 V within: ["0 V", "5 V"].'
-                )
-        step = (ends[1] - ends[0]) / (2 ** round(number_in(options, "bits", "", 1, 32) or 0) - 1)
-        error = number_in(options, "error", "V", 0, 10)
-        texts = {}
-        for key in options.keys() & {"set", "ack", "get", "get_gives", "identify", "identity"}:
-            with located(key):
-                texts[key] = (
-                    _template(options[key]) if key in ("set", "get") else text_of(options[key])
-                )
-        if not re.search("{(code|volts|millivolts)", texts["set"]):
+        board = cls.read(options)
+        if not re.search("{(code|volts|millivolts)", board.set):
             raise Refused(
                 "set: it has no {code}, {volts} or {millivolts}. Add the one that the board takes."
             )
-        if "get" in texts and texts.get("get_gives") not in ("code", "volts", "millivolts"):
+        if board.get is not None and board.get_gives not in ("code", "volts", "millivolts"):
             raise Refused('get needs get_gives = "code", "volts" or "millivolts". Add it.')
-        boot = number_in(options, "boot", "s", 0, 60)
-        return cls(
-            Range(ends[0], ends[1], step, Accuracy(0.0, step if error is None else error)),
-            round(number_in(options, "channels", "", 1, 999) or 999),
-            2.0 if boot is None else boot,
-            texts,
-        )
+        return board
 
-    def command(self, key: str, channel: int, volts: float = 0.0) -> str:
+    @property
+    def reach(self) -> Range:
+        low, high = self.range
+        step = (high - low) / (2**self.bits - 1)
+        return Range(low, high, step, Accuracy(0.0, step if self.error is None else self.error))
+
+    def command(self, template: str, channel: int, volts: float = 0.0) -> str:
         """Volts are never in exponent form, which a small parser reads as far more."""
         code = round((volts - self.reach.low) / self.reach.step)
         values = (channel, channel - 1, code, Decimal(f"{volts + 0.0:.6f}"), round(volts * 1000))
-        return self.texts[key].format(**dict(zip(_FIELDS, values, strict=True)))
+        return template.format(**dict(zip(_FIELDS, values, strict=True)))
 
     def volts(self, number: float) -> float:
         scales = {"code": self.reach.step, "volts": 1.0, "millivolts": 1e-3}
-        gives = self.texts["get_gives"]
+        gives = self.get_gives
         return number * scales[gives] + (self.reach.low if gives == "code" else 0.0)
 
 
@@ -106,7 +105,7 @@ class SerialDac:
     def adapter(self, channel: int) -> Adapter:
         return Adapter(
             set=partial(self._set, channel),
-            get=partial(self._get, channel) if "get" in self.board.texts else None,
+            get=None if self.board.get is None else partial(self._get, self.board.get, channel),
             close=self.close,
             accuracy=(0.0, self.board.reach.accuracy.offset),
         )
@@ -128,10 +127,10 @@ class SerialDac:
         except (OSError, ValueError) as error:
             raise LinkError(f"{self} cannot be opened: {error}. Check its resource.") from None
         self._clock.sleep(self.board.boot)
-        if "identify" not in self.board.texts:
+        if self.board.identify is None:
             return "serial DAC board, not identified"
-        reply = self._exchange(self.board.texts["identify"], answered=True)
-        if self.board.texts.get("identity", "") not in reply:
+        reply = self._exchange(self.board.identify, answered=True)
+        if self.board.identity not in reply:
             raise InstrumentError(f"{self} says that it is {reply!r}. Check its resource.")
         return reply
 
@@ -144,15 +143,15 @@ class SerialDac:
         return f"{self._name} ({self._wiring.resource})"
 
     def _set(self, channel: int, volts: float) -> None:
-        command, ack = self.board.command("set", channel, volts), self.board.texts.get("ack")
+        command, ack = self.board.command(self.board.set, channel, volts), self.board.ack
         if (reply := self._exchange(command, answered=ack is not None)) != (ack or ""):
             raise InstrumentError(
                 f"{self} answered {command!r} with {reply!r}, not {ack!r}. If it has restarted, "
                 "check its power."
             )
 
-    def _get(self, channel: int) -> float:
-        command = self.board.command("get", channel)
+    def _get(self, template: str, channel: int) -> float:
+        command = self.board.command(template, channel)
         reply = self._exchange(command, answered=True)
         try:
             return self.board.volts(float(reply))
@@ -178,16 +177,3 @@ class SerialDac:
                 f"{self} did not answer {command!r}. Check its baud, termination and boot."
             )
         return reply
-
-
-def _template(given: object) -> str:
-    text = text_of(given)
-    try:
-        for _, field, spec, _ in string.Formatter().parse(text):
-            if field is not None and (field not in _FIELDS or re.search(r"{|\d{3}", spec or "")):
-                raise ValueError(field)
-        text.format(**(dict.fromkeys(_FIELDS, 1) | {"volts": Decimal(1)}))
-    except ValueError:
-        fields = ", ".join(f"{{{field}}}" for field in _FIELDS)
-        raise Refused(f"{text!r} is not a command. Its braces may hold: {fields}.") from None
-    return text

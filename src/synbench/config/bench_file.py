@@ -3,27 +3,34 @@
 import math
 import re
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import asdict
 from pathlib import Path
-from typing import Any
+from typing import Annotated, Any
 
-from synbench.bench import serial_dac
+import tomli_w
+from pydantic import Field
+
+from synbench.bench.serial_dac import Board
 from synbench.chips.chip import Chip, PinSpec
-from synbench.config.chip_file import chip_of, known_chips, parse_chip
-from synbench.config.toml_files import (
-    check_format,
-    flag_of,
-    list_of,
-    name_of,
-    number_in,
-    read_toml,
-    table_of,
-    text_of,
-    toml_key,
-    toml_value,
-)
+from synbench.config.chip_file import CHIPS, chip_of, parse_chip
+from synbench.config.toml_files import check_format, read_toml
 from synbench.core.errors import Refused, located, unknown
 from synbench.core.quantities import parse_quantity
+from synbench.core.schema import (
+    Entries,
+    Flag,
+    Items,
+    Known,
+    Table,
+    Text,
+    name_of,
+    number_of,
+    one_of,
+    quantity,
+    rule,
+    table_of,
+    text_of,
+    whole,
+)
 from synbench.core.wiring import (
     MANUAL,
     OTHER_UNIT,
@@ -38,14 +45,81 @@ from synbench.instruments.registry import DRIVERS
 
 FORMAT = 1
 
-_KEYS = ("format", "chip", "die", "visa", "simulated", "plugins", "budgets", "instruments", "pins")
-_INSTRUMENT_KEYS = ("driver", "resource", "timeout", "baud", "termination", "accuracy", "serial")
-_OWN_KEYS = {PYTHON: ("factory",), SERIAL_DAC: serial_dac.KEYS}
-_PIN_NUMBERS = ("compliance", "settle", "integration", "range", "read_range")
-_PIN_KEYS = ("channel", "fixed", "scale", "load", "sense", "probe", *_PIN_NUMBERS)
 _TERMINATIONS = {"cr": "\r", "lf": "\n", "crlf": "\r\n", "lfcr": "\n\r"}
 
 LoadPlugins = Callable[[Iterable[str]], None]
+
+
+def _termination(given: object, known: Known) -> object:
+    if given in _TERMINATIONS.values():
+        return given
+    return _TERMINATIONS[one_of(given, "termination", _TERMINATIONS)]
+
+
+def _channel(given: object, known: Known) -> Channel:
+    found = re.fullmatch(r"([^:]+?)\s*:\s*(dio|)([0-9]{1,3})", str(given).strip().lower())
+    if not found:
+        raise Refused(
+            f'{given!r:.60} is not a channel. Write "INSTRUMENT:NUMBER", or {{ fixed = LEVEL }}.'
+        )
+    return Channel(one_of(found[1], "instrument", known["instruments"]), int(found[3]), found[2])
+
+
+def _channel_or_knob(given: object, known: Known) -> Channel:
+    is_knob = str(given).strip().lower() == MANUAL
+    return Channel(MANUAL, known["position"]) if is_knob else _channel(given, known)
+
+
+def _scale(given: object, known: Known) -> float:
+    unit = "{pin_unit}/{unit}".format_map(known) if "/" in str(given) else ""
+    if (scale := parse_quantity(given, unit)) == 0:
+        raise Refused("it cannot be zero. Give the pin's level per unit at the instrument.")
+    return scale
+
+
+def _load(given: object, known: Known) -> float:
+    is_high_z = re.sub(r"[\s_-]", "", str(given).lower()) in ("highz", "hiz", "inf")
+    return math.inf if is_high_z else number_of(given, "ohm", 1, 1e12)
+
+
+class _BenchFile(Table):
+    format: Any
+    chip: Any
+    die: Text = ""
+    visa: Text = ""
+    simulated: Flag = False
+    plugins: Items = Field([])
+    budgets: Entries = Field({})
+    instruments: Entries = Field({})
+    pins: Entries
+
+
+class _Instrument(Table):
+    """Each key goes to the field of `InstrumentWiring` that has its name, and is written back."""
+
+    driver: Text
+    resource: Text = ""
+    timeout: Annotated[float, quantity("s", 0.01, 600)] = InstrumentWiring.timeout
+    baud: Annotated[int | None, whole(50, 10_000_000)] = None
+    termination: Annotated[str | None, rule(_termination)] = None
+    accuracy: Annotated[float, quantity("", 0, 100)] = InstrumentWiring.accuracy
+    serial: Text = ""
+
+
+class _Pin(Table):
+    """Likewise for `PinWiring`. `unit` is what the instrument sources or reads for the pin."""
+
+    channel: Annotated[Channel | None, rule(_channel_or_knob)] = None
+    fixed: Annotated[float | None, quantity("{unit}")] = None
+    scale: Annotated[float, rule(_scale)] = 1.0
+    load: Annotated[float, rule(_load)] = math.inf
+    sense: Annotated[Channel | None, rule(_channel)] = None
+    probe: Annotated[float, quantity("x", 0.01, 10_000)] = 1.0
+    compliance: Annotated[float | None, quantity("{other}", 1e-12, 250)] = None
+    settle: Annotated[float, quantity("s", 0, 3600)] = 0.0
+    integration: Annotated[float | None, quantity("s", 1e-6, 100)] = None
+    range: Annotated[float | None, quantity("{unit}", 1e-15, 1000)] = None
+    read_range: Annotated[float | None, quantity("{other}", 1e-15, 1000)] = None
 
 
 def read_bench_file(path: Path, load_plugins: LoadPlugins = lambda places: None) -> Wiring:
@@ -64,34 +138,29 @@ def parse_wiring(
     The files that it names are looked for in `folder`.
     """
     check_format(content, FORMAT)
-    top = table_of(content, _KEYS, required=("format", "chip", "pins"))
+    top = _BenchFile.read(content)
     with located("plugins"):
-        plugins = tuple(_code_place(each, folder) for each in list_of(top.get("plugins", [])))
+        plugins = tuple(_code_place(each, folder) for each in top.plugins)
     load_plugins(plugins)
-    chip, chip_tables = _parse_chip(top["chip"], folder)
+    chip, tables = _parse_chip(top.chip, folder)
     instruments = {}
-    with located("instruments"):
-        entries = table_of(top.get("instruments", {}))
-    for name, entry in entries.items():
+    for name, entry in top.instruments.items():
         with located(f"instruments.{name}"):
             if name_of(name) == MANUAL:
                 raise Refused("that name stands for pins that are set by hand. Rename it.")
             instruments[name] = _parse_instrument(entry, folder)
     resources = {name: each.resource.upper() for name, each in instruments.items() if each.resource}
     _check_distinct(resources, "resource")
-    pins = _parse_pins(chip, top["pins"], instruments)
+    pins = _parse_pins(chip, top.pins, instruments)
     if any(wire.channel and wire.channel.instrument == MANUAL for wire in pins.values()):
         instruments[MANUAL] = InstrumentWiring(MANUAL, "")
-    with located("budgets"):
-        given = table_of(top.get("budgets", {}), chip.doses)
-        budgets = {name: number_in(given, name, "s", 0, 1e9) or 0.0 for name in given}
-    with located("die"):
-        die = text_of(top.get("die", ""))
-    with located("visa"):
-        visa = text_of(top.get("visa", ""))
-    with located("simulated"):
-        simulated = flag_of(top.get("simulated", False))
-    return Wiring(chip.name, die, instruments, pins, visa, simulated, chip_tables, plugins, budgets)
+    budgets = {}
+    for name, given in top.budgets.items():
+        with located(f"budgets.{name}"):
+            budgets[one_of(name, "dose", chip.doses)] = number_of(given, "s", 0, 1e9)
+    return Wiring(
+        chip.name, top.die, instruments, pins, top.visa, top.simulated, tables, plugins, budgets
+    )
 
 
 def wiring_tables(wiring: Wiring) -> dict[str, Any]:
@@ -103,7 +172,7 @@ def wiring_tables(wiring: Wiring) -> dict[str, Any]:
         "chip": wiring.chip_tables or wiring.chip,
         **{key: value for key in optional if (value := getattr(wiring, key))},
         "instruments": {
-            name: _instrument_entry(entry)
+            name: _unusual(entry, _Instrument) | dict(entry.options)
             for name, entry in wiring.instruments.items()
             if name != MANUAL
         },
@@ -111,16 +180,16 @@ def wiring_tables(wiring: Wiring) -> dict[str, Any]:
     }
 
 
-def bench_file_text(wiring: Wiring) -> str:
-    tables = wiring_tables(wiring)
-    sections = {
-        f"\n[instruments.{name}]\n": keys for name, keys in tables.pop("instruments").items()
-    }
-    sections["\n[pins]\n"] = tables.pop("pins")
-    return "".join(
-        heading + "".join(f"{toml_key(key)} = {toml_value(value)}\n" for key, value in keys.items())
-        for heading, keys in {"": tables, **sections}.items()
-    )
+def bench_file_text(wiring: Wiring, chip_file: str = "") -> str:
+    """With each pin on one line. `chip_file` is named in place of the chip's own tables."""
+    tables = wiring_tables(wiring) | ({"chip": chip_file} if chip_file else {})
+    pins = [
+        f"{name} = {{ {', '.join(tomli_w.dumps(entry).splitlines())} }}\n"
+        if isinstance(entry, dict)
+        else tomli_w.dumps({name: entry})
+        for name, entry in tables.pop("pins").items()
+    ]
+    return f"{tomli_w.dumps(tables)}\n[pins]\n{''.join(pins)}"
 
 
 def _parse_chip(given: object, folder: Path) -> tuple[Chip, Mapping[str, Any] | None]:
@@ -133,9 +202,7 @@ def _parse_chip(given: object, folder: Path) -> tuple[Chip, Mapping[str, Any] | 
         tables = read_toml(folder / name)
         with located(name):
             return parse_chip(tables), tables
-    if name.lower() not in known_chips():
-        raise unknown("chip", name, known_chips())
-    return known_chips()[name.lower()], None
+    return CHIPS[one_of(name, "chip", CHIPS)], None
 
 
 def _code_place(given: object, folder: Path) -> str:
@@ -144,54 +211,29 @@ def _code_place(given: object, folder: Path) -> str:
 
 
 def _parse_instrument(entry: object, folder: Path) -> InstrumentWiring:
-    driver = text_of(table_of(entry).get("driver", "")).lower()
-    own = _OWN_KEYS.get(driver, ())
-    required = ("driver", "factory" if driver == PYTHON else "resource")
-    if driver and driver not in (*DRIVERS, *_OWN_KEYS):
-        raise unknown("driver", driver, [*DRIVERS, *_OWN_KEYS])
-    table = table_of(entry, (*_INSTRUMENT_KEYS, *own), required)
-    resource = text_of(table.get("resource", ""))
-    if not driver or not (resource or driver == PYTHON):
+    own_keys = {PYTHON: ["factory"], SERIAL_DAC: Board.key_names()}
+    if driver := text_of(table_of(entry).get("driver", "")):
+        driver = one_of(driver, "driver", [*DRIVERS, *own_keys])
+    own, place = own_keys.get(driver, []), "factory" if driver == PYTHON else "resource"
+    table = table_of(entry, [*_Instrument.key_names(), *own], required=("driver", place))
+    options = {key: table.pop(key) for key in own if key in table}
+    instrument = _Instrument.read(table | {"driver": driver})
+    if not driver or not (instrument.resource or driver == PYTHON):
         raise Refused("the driver or the resource is empty. Fill it in.")
-    options = {key: table[key] for key in own if key in table}
     if driver == SERIAL_DAC:
-        serial_dac.Board.of(options)
+        Board.of(options)
     if driver == PYTHON:
-        place, _, function = text_of(options["factory"]).rpartition(":")
-        if not (place and function.isidentifier()):
+        file, _, function = text_of(options["factory"]).rpartition(":")
+        if not (file and function.isidentifier()):
             raise Refused('factory: write it as "FILE.py:FUNCTION".')
-        options["factory"] = f"{_code_place(place, folder)}:{function}"
-    termination = table.get("termination")
-    if termination is not None and termination not in _TERMINATIONS.values():
-        if str(termination).lower() not in _TERMINATIONS:
-            raise unknown("termination", str(termination), _TERMINATIONS)
-        termination = _TERMINATIONS[termination.lower()]
-    baud = number_in(table, "baud", "", 50, 1e7)
-    accuracy = number_in(table, "accuracy", "", 0, 100)
-    return InstrumentWiring(
-        driver,
-        resource,
-        timeout=number_in(table, "timeout", "s", 0.01, 600) or InstrumentWiring.timeout,
-        baud=round(baud) if baud else None,
-        termination=termination,
-        accuracy=InstrumentWiring.accuracy if accuracy is None else accuracy,
-        serial=text_of(table.get("serial", "")),
-        options=options,
-    )
-
-
-def _instrument_entry(entry: InstrumentWiring) -> dict[str, object]:
-    usual = asdict(InstrumentWiring("", "", options=entry.options))
-    return {key: value for key, value in asdict(entry).items() if value != usual[key]} | dict(
-        entry.options
-    )
+        options["factory"] = f"{_code_place(file, folder)}:{function}"
+    return InstrumentWiring(**dict(instrument), options=options)
 
 
 def _parse_pins(
-    chip: Chip, entries: object, instruments: Mapping[str, InstrumentWiring]
+    chip: Chip, table: Mapping[str, Any], instruments: Mapping[str, InstrumentWiring]
 ) -> dict[str, PinWiring]:
     with located("pins"):
-        table = table_of(entries)
         for name in table:
             if name not in chip.pins:
                 raise unknown(f"{chip.name} pin", name, chip.pins)
@@ -213,65 +255,25 @@ def _parse_pins(
 def _parse_pin(
     spec: PinSpec, entry: object, instruments: Mapping[str, InstrumentWiring], position: int
 ) -> PinWiring:
-    table = table_of(entry if isinstance(entry, Mapping) else {"channel": entry}, _PIN_KEYS)
+    table = table_of(entry if isinstance(entry, Mapping) else {"channel": entry}, _Pin.key_names())
     if "fixed" in table:
         if len(table) > 1:
             raise Refused("a fixed pin takes no other key. Keep either 'fixed' or 'channel'.")
-        return PinWiring(spec.unit, spec.unit, fixed=parse_quantity(table["fixed"], spec.unit))
-    if "channel" not in table:
+    elif "channel" not in table:
         raise Refused("it needs a 'channel' or a 'fixed' level. Add one.")
-    if spec.kind == "pulse" and "load" not in table:
+    elif spec.kind == "pulse" and "load" not in table:
         raise Refused(
             "a generator set for the wrong load doubles its pulses. "
             'Declare it: { channel = "…", load = "high-z" }, or load = "50 ohm".'
         )
     if spec.kind != "pulse" and (misplaced := sorted({"load", "sense"} & table.keys())):
         raise Refused(f"{misplaced[0]!r} is for pulse inputs only. Remove it.")
-    with located("scale"):
-        scale, instrument_unit = _parse_scale(table.get("scale", 1.0), spec.unit)
-    high_z = re.sub(r"[\s_-]", "", str(table.get("load", "highz")).lower()) in (
-        "highz",
-        "hiz",
-        "inf",
-    )
-    return PinWiring(
-        spec.unit,
-        instrument_unit,
-        channel=Channel(MANUAL, position)
-        if str(table["channel"]).strip().lower() == MANUAL
-        else _parse_channel(table["channel"], instruments),
-        scale=scale,
-        load=(not high_z and number_in(table, "load", "ohm", 1, 1e12)) or math.inf,
-        sense=_parse_channel(table["sense"], instruments) if "sense" in table else None,
-        probe=number_in(table, "probe", "x", 0.01, 10_000) or 1.0,
-        compliance=number_in(table, "compliance", OTHER_UNIT[instrument_unit], 1e-12, 250),
-        settle=number_in(table, "settle", "s", 0, 3600) or 0.0,
-        integration=number_in(table, "integration", "s", 1e-6, 100),
-        range=number_in(table, "range", instrument_unit, 1e-15, 1000),
-        read_range=number_in(table, "read_range", OTHER_UNIT[instrument_unit], 1e-15, 1000),
-    )
-
-
-def _parse_scale(given: object, pin_unit: str) -> tuple[float, str]:
-    unit, instrument_unit = "", pin_unit
-    if isinstance(given, str) and "/" in given:
-        instrument_unit = "A" if given.rstrip().endswith("A") else "V"
-        unit = f"{pin_unit}/{instrument_unit}"
-    scale = parse_quantity(given, unit)
-    if scale == 0:
-        raise Refused("it cannot be zero. Give the pin's level per unit at the instrument.")
-    return scale, instrument_unit
-
-
-def _parse_channel(given: object, instruments: Mapping[str, InstrumentWiring]) -> Channel:
-    found = re.fullmatch(r"([^:]+?)\s*:\s*(dio|)([0-9]{1,3})", str(given).strip().lower())
-    if not found:
-        raise Refused(
-            f'{given!r:.60} is not a channel. Write "INSTRUMENT:NUMBER", or {{ fixed = LEVEL }}.'
-        )
-    if found[1] not in instruments:
-        raise unknown("instrument", found[1], instruments)
-    return Channel(found[1], int(found[3]), found[2])
+    unit = spec.unit
+    if "/" in (scale := str(table.get("scale"))):
+        unit = "A" if scale.rstrip().endswith("A") else "V"
+    units = {"pin_unit": spec.unit, "unit": unit, "other": OTHER_UNIT[unit]}
+    pin = _Pin.read(table, instruments=instruments, position=position, **units)
+    return PinWiring(spec.unit, unit, **dict(pin))
 
 
 def _check_distinct(places: Mapping[str, str], kind: str) -> None:
@@ -283,23 +285,19 @@ def _check_distinct(places: Mapping[str, str], kind: str) -> None:
             )
 
 
+def _unusual(entry: object, schema: type[Table]) -> dict[str, Any]:
+    """The keys that are not at their defaults."""
+    fields = schema.model_fields.items()
+    return {key: value for key, field in fields if (value := getattr(entry, key)) != field.default}
+
+
 def _pin_entry(spec: PinSpec, wire: PinWiring) -> object:
-    if wire.fixed is not None:
-        return {"fixed": wire.fixed}
-    entry: dict[str, object] = {
-        "channel": MANUAL
-        if wire.channel and wire.channel.instrument == MANUAL
-        else str(wire.channel)
-    }
+    entry = _unusual(wire, _Pin)
+    for key, channel in entry.items():
+        if isinstance(channel, Channel):
+            entry[key] = MANUAL if channel.instrument == MANUAL else str(channel)
     if wire.instrument_unit != wire.unit:
         entry["scale"] = f"{wire.scale!r} {wire.unit}/{wire.instrument_unit}"
-    elif wire.scale != 1:
-        entry["scale"] = wire.scale
-    if spec.kind == "pulse":
-        entry["load"] = "high-z" if math.isinf(wire.load) else wire.load
-    if wire.sense:
-        entry["sense"] = str(wire.sense)
-    if wire.probe != 1:
-        entry["probe"] = wire.probe
-    entry |= {key: value for key in _PIN_NUMBERS if (value := getattr(wire, key))}
-    return entry if len(entry) > 1 else entry["channel"]
+    if spec.kind == "pulse" and wire.channel:
+        entry.setdefault("load", "high-z")
+    return entry["channel"] if entry.keys() == {"channel"} else entry

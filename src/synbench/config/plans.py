@@ -6,15 +6,29 @@ from importlib.resources import files
 from pathlib import Path
 from typing import Any
 
-from synbench.config.toml_files import check_format, read_toml, table_of, text_of
+from pydantic import Field
+
+from synbench.config.toml_files import check_format, read_toml
 from synbench.core.errors import Refused, located, unknown
+from synbench.core.schema import Entries, Table, Text, table_of
 
 FORMAT = 1
 SHIPPED = "plan:"
 
-_KEYS = ("format", "chip", "steps")
-_TABLES = ("settings", "pins", "repeat", "limits")
-_STEP_KEYS = ("procedure", "prompt", *_TABLES)
+
+class _PlanFile(Table):
+    format: Any
+    chip: Text | None = None
+    steps: Any
+
+
+class _Step(Table):
+    procedure: Text = "prompt"
+    prompt: Any = None
+    settings: Entries = Field({})
+    pins: Entries = Field({})
+    repeat: Entries = Field({})
+    limits: Entries = Field({})
 
 
 @dataclass(frozen=True)
@@ -55,43 +69,35 @@ def read_plan(path: Path, chip: str) -> list[PlannedStep]:
         check_format(content, FORMAT)
         if "instruments" in content:
             raise Refused("this is a bench file, not a plan. Give it with --bench.")
-        if stray := [key for key in _TABLES if key in table_of(content)]:
+        if stray := [key for key in table_of(content) if key in _step_tables()]:
             raise Refused(f"{stray[0]} belongs to a step. Write [steps.{stray[0]}] after it.")
-        top = table_of(content, _KEYS, required=("format", "steps"))
-        if (wanted := text_of(top.get("chip", chip)).lower()) != chip:
+        top = _PlanFile.read(content)
+        if top.chip is not None and (wanted := top.chip.lower()) != chip:
             raise Refused(f"the plan is for {wanted}, and this bench has {chip}. Change either.")
-        if not isinstance(top["steps"], list) or not top["steps"]:
+        if not isinstance(top.steps, list) or not top.steps:
             raise Refused("steps is not a list of steps. Start each with [[steps]].")
-    return [parse_step(entry, f"{path}: step {n}") for n, entry in enumerate(top["steps"], 1)]
+    return [parse_step(entry, f"{path}: step {n}") for n, entry in enumerate(top.steps, 1)]
 
 
 def parse_step(entry: object, place: str) -> PlannedStep:
     with located(place):
         table = table_of(entry)
         for key, value in table.items():
-            if "procedure" in table and key not in _STEP_KEYS and not isinstance(value, Mapping):
+            if "procedure" in table and key not in _Step.key_names() and not isinstance(value, Mapping):
                 raise Refused(
                     f"unknown key {key!r:.60}. A setting goes in settings = {{ NAME = VALUE }}, "
                     "and a pin's level in pins = { NAME = VALUE }."
                 )
-        table = table_of(table, _STEP_KEYS)
+        step = _Step.read(table)
         if ("procedure" in table) == ("prompt" in table):
             raise Refused('a step has either procedure = "NAME" or prompt = "TEXT". Give one.')
-        tables = {}
-        for key in _TABLES:
-            with located(key):
-                tables[key] = table_of(table.get(key, {}))
-        if "prompt" in table:
-            tables["settings"]["text"] = table["prompt"]
-        name = text_of(table.get("procedure", "prompt")).lower()
-        return PlannedStep(
-            name,
-            tables["settings"],
-            tables["pins"],
-            _dotted(tables["repeat"]),
-            tables["limits"],
-            place,
-        )
+        settings = step.settings | ({"text": step.prompt} if "prompt" in table else {})
+        name, repeat = step.procedure.lower(), _dotted(step.repeat)
+        return PlannedStep(name, settings, step.pins, repeat, step.limits, place)
+
+
+def _step_tables() -> list[str]:
+    return [key for key, each in _Step.model_fields.items() if each.default == {}]
 
 
 def _dotted(repeat: Mapping[str, Any]) -> dict[str, Any]:

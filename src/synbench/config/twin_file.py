@@ -2,15 +2,25 @@
 
 from collections.abc import Mapping
 from pathlib import Path
+from typing import Any
 
 import numpy as np
+from pydantic import Field
 
-from synbench.config.toml_files import check_format, read_toml, table_of, text_of
+from synbench.config.toml_files import check_format, read_toml
 from synbench.core.errors import Refused, located
 from synbench.core.quantities import parse_quantity
+from synbench.core.schema import Entries, Table, Text, table_of
 from synbench.sim_backends.models.registry import model_of
 
 FORMAT = 1
+
+
+class _TwinFile(Table):
+    format: Any
+    chip: Text
+    die: Any = ""
+    parameters: Entries = Field({})
 
 
 def expand(chip: str, sim: Mapping[str, object]) -> dict[str, object]:
@@ -25,15 +35,16 @@ def expand(chip: str, sim: Mapping[str, object]) -> dict[str, object]:
 def _read(path: Path, chip: str) -> dict[str, float]:
     content = read_toml(path)
     with located(path):
-        check_format(table_of(content, required=["format"]), FORMAT)
-        twin = table_of(content, ("format", "chip", "die", "parameters"), required=["chip"])
-        with located("chip"):
-            if (named := text_of(twin["chip"])).lower() != chip:
-                raise Refused(f"the twin is of {named}, and the bench has {chip}. Use its bench.")
+        check_format(content, FORMAT)
+        twin = _TwinFile.read(content)
+        if twin.chip.lower() != chip:
+            raise Refused(
+                f"chip: the twin is of {twin.chip}, and the bench has {chip}. Use its bench."
+            )
         units = model_of(chip).parameters
         parameters = {}
         with located("parameters"):
-            for name, given in table_of(twin.get("parameters", {}), units).items():
+            for name, given in table_of(twin.parameters, units).items():
                 with located(name):
                     parameters[name] = parse_quantity(given, units[name])
             if not parameters:

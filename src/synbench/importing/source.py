@@ -1,6 +1,5 @@
 """A file as text, whatever its encoding and line ends, and the choices made for reading it."""
 
-import codecs
 import io
 import re
 import stat
@@ -10,18 +9,12 @@ from pathlib import Path
 from typing import TextIO
 
 from synbench.core.errors import Refused
+from synbench.core.text import encoding_of
 
 LARGEST_FILE = 2 * 2**30
 LARGEST_WHOLE = 32 * 2**20
 """For the layouts that must be held as text: a series per row, and IC-CAP's blocks."""
 _HEAD = 2**20
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-    (codecs.BOM_UTF8, "utf-8-sig"),
-)
 _CONTROL = re.compile(r"[\x00-\x08\x0e-\x19\x1c-\x1f]")
 
 
@@ -85,19 +78,8 @@ def open_source(path: Path, choices: Choices) -> Source:
     if status.st_size > LARGEST_FILE:
         raise Refused(f"the file is larger than {LARGEST_FILE >> 30} GiB. Export a shorter record.")
     with path.open("rb") as stream:
-        encoding = _encoding(stream.read(2**16))
+        start = stream.read(2**16)
+        while not start[-2:].isascii() and len(start) < _HEAD and (more := stream.read(4)):
+            start += more  # So as not to end within a character.
+    encoding = encoding_of(start)
     return Source(lambda: path.open(encoding=encoding, errors="replace"), choices)
-
-
-def _encoding(start: bytes) -> str:
-    for mark, encoding in _MARKS:
-        if start.startswith(mark):
-            return encoding
-    for zeros, encoding in ((start[1::2], "utf-16-le"), (start[::2], "utf-16-be")):
-        if zeros.count(0) > 0.7 * len(zeros):
-            return encoding
-    try:
-        codecs.getincrementaldecoder("utf-8")().decode(start)
-    except UnicodeDecodeError:
-        return "cp1252"
-    return "utf-8"

@@ -3,34 +3,26 @@
 Each gives the dies' records in the order in which they are done, and stops its work when closed.
 """
 
-import multiprocessing
-import pickle
-import signal
-from collections import Counter, deque
 from collections.abc import Generator, Iterator, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import closing, contextmanager
+from functools import partial
 from itertools import islice
-from multiprocessing.connection import wait
 from tempfile import TemporaryDirectory
 from typing import Any
 
+from synbench.core import workers
 from synbench.core.errors import Refused, SynbenchError
 from synbench.lots.job import DieResult, Job
 
 Records = Generator[DieResult, None, None]
 
-_NAME = "synbench-lot"
-_ATTEMPTS = 3
 _PATIENCE = 20
 """Seconds for a cluster to answer, and to have a worker."""
 _LEAST_QUEUE = 64
 
 
 def end_if_imported_by_worker() -> None:
-    """A starting worker imports the user's script. If that runs a lot, it must leave no folder."""
-    is_worker = multiprocessing.current_process().name == _NAME
-    if is_worker and multiprocessing.parent_process() is None:
-        raise SystemExit(1)
+    """Nothing to do: a worker does not import the user's script."""
 
 
 def in_this_process(job: Job, dies: Sequence[int]) -> Records:
@@ -39,39 +31,10 @@ def in_this_process(job: Job, dies: Sequence[int]) -> Records:
 
 
 def in_processes(job: Job, dies: Sequence[int], count: int) -> Records:
-    """A worker has one die at a time, so its death tells which die to try again."""
-    waiting, deaths = deque(dies), Counter[int | None]()
-    workers: dict[Any, _Worker] = {}
     with TemporaryDirectory(prefix="synbench-lot-", ignore_cleanup_errors=True) as scratch:
-        try:
-            while waiting or any(worker.die is not None for worker in workers.values()):
-                for _ in range(min(count - len(workers), len(waiting))):
-                    worker = _Worker(job, scratch)
-                    workers[worker.pipe] = worker
-                for pipe in wait(list(workers)):
-                    worker = workers[pipe]
-                    try:
-                        record = worker.pipe.recv()
-                    except (EOFError, OSError):
-                        workers.pop(pipe).stop()
-                        deaths[worker.die] += 1
-                        if worker.die is None and deaths[None] >= _ATTEMPTS * count:
-                            raise _cannot_start() from None
-                        if worker.die is not None and deaths[worker.die] < _ATTEMPTS:
-                            waiting.appendleft(worker.die)
-                        elif worker.die is not None:
-                            yield _lost(worker.die)
-                        continue
-                    deaths[None] = 0
-                    if waiting:
-                        worker.give(waiting.popleft())
-                    else:
-                        workers.pop(pipe).stop()
-                    if record is not None:
-                        yield record
-        finally:
-            for worker in workers.values():
-                worker.stop()
+        measure = partial(job.measure, scratch=scratch)
+        with closing(workers.in_processes(measure, dies, count, _lost)) as done:
+            yield from (record for _, record in done)
 
 
 @contextmanager
@@ -129,47 +92,5 @@ def on_cluster(job: Job, dies: Sequence[int], client: Any) -> Records:
         yield record
 
 
-class _Worker:
-    def __init__(self, job: Job, scratch: str) -> None:
-        # Spawned everywhere, as on Windows: a fork would copy locks that other threads hold.
-        context = multiprocessing.get_context("spawn")
-        self.die: int | None = None
-        self.pipe, theirs = context.Pipe()
-        self._process = context.Process(
-            target=_work, args=(theirs, job, scratch), name=_NAME, daemon=True
-        )
-        try:
-            with theirs:
-                self._process.start()
-        except (pickle.PicklingError, AttributeError):
-            raise _cannot_start() from None
-
-    def give(self, die: int) -> None:
-        self.die = die
-        with suppress(OSError):  # If it has just died, the next read says so.
-            self.pipe.send(die)
-
-    def stop(self) -> None:
-        self._process.kill()
-        self._process.join()
-        self.pipe.close()
-
-
-def _work(pipe: Any, job: Job, scratch: str) -> None:
-    """Until the pipe closes, so that no worker outlives a lot that was killed."""
-    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is for the lot to handle.
-    with suppress(EOFError, OSError):
-        pipe.send(None)
-        while True:
-            pipe.send(job.measure(pipe.recv(), scratch))
-
-
 def _lost(die: int) -> DieResult:
     return DieResult(die=die, status="aborted", message="every worker that took this die died.")
-
-
-def _cannot_start() -> SynbenchError:
-    return SynbenchError(
-        "worker processes do not start. Call run_lot under `if __name__ == '__main__':`, with "
-        "your own procedures in a module that they can import, or give jobs=1."
-    )

@@ -14,7 +14,7 @@ from synbench.config import plugins
 from synbench.config.bench_file import bench_file_text, read_bench_file
 from synbench.config.chip_file import chip_of, known_chips, parse_chip
 from synbench.config.target import SIMULATED, shipped_benches
-from synbench.config.toml_files import read_toml, toml_value
+from synbench.config.toml_files import read_toml
 from synbench.core.clock import VirtualClock
 from synbench.core.errors import located, unknown
 from synbench.core.quantities import format_quantity
@@ -74,8 +74,7 @@ def bench_template(given: str, folder: Path) -> Template:
         tables = read_toml(Path(given))
         with located(given):
             wiring = replace(propose_rack(parse_chip(tables)), chip_tables=tables)
-        line = f"chip = {toml_value(_seen_from(folder, Path(given)))}"
-        body = _with_line("chip = .*", line, bench_file_text(wiring))
+        body = bench_file_text(wiring, _seen_from(folder, Path(given)))
     elif name in shipped_benches():
         wiring = read_bench_file(shipped_benches()[name])
         body = shipped_benches()[name].read_text(encoding="utf-8")
@@ -87,7 +86,7 @@ def bench_template(given: str, folder: Path) -> Template:
     body = re.sub("(?m)^chip = .*", lambda line: line[0] + _OPTIONS, body, count=1)
     table = [_row(spec, wiring) for spec in chip_of(wiring).specs]
     comments = "".join(f"# {line}\n" for line in _aligned([COLUMNS, *table]))
-    body = _with_line(r"\[pins\]", _PIN_FORMS, body)
+    body = re.sub(r"(?m)^\[pins\]$", _PIN_FORMS, body, count=1)
     return Template(f"{_HEADING}{comments}\n{body}", table)
 
 
@@ -191,10 +190,6 @@ def _limit(bound: Bound, unit: str) -> str:
 def _aligned(rows: list[tuple[str, ...]]) -> list[str]:
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     return ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
-
-
-def _with_line(pattern: str, line: str, text: str) -> str:
-    return re.sub(f"(?m)^{pattern}$", lambda _: line, text, count=1)
 
 
 def _seen_from(folder: Path, path: Path) -> str:
