@@ -292,6 +292,7 @@ class _Channel(SmuChannel):
 
 
 class Keithley2400(SimulatedInstrument):
+    name = "keithley-2400"
     identity = "KEITHLEY INSTRUMENTS INC.,MODEL 2400,{},C30   Mar 17 2006 09:29:29/A02  /K/J"
     dialect = Dialect(".6E", "d", takes_units=False)
     error_depth = 10

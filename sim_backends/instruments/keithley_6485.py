@@ -128,6 +128,7 @@ class _Input(Module):
 
 
 class Keithley6485(SimulatedInstrument):
+    name = "keithley-6485"
     identity = "KEITHLEY INSTRUMENTS INC.,MODEL 6485,{},C01   Jun 23 2010 12:22:00/A02  /J"
     dialect = Dialect("+.6E", "d", takes_units=False)
     error_depth = 10

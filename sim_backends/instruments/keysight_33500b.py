@@ -186,6 +186,7 @@ class _Channel(GeneratorChannel):
 
 
 class Keysight33500B(SimulatedInstrument):
+    name = "keysight-33500b"
     identity = "Agilent Technologies,33522B,MY5{},5.00-1.19-2.00-58-00"
     dialect = Dialect("+.15E")
 

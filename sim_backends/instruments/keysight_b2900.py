@@ -328,6 +328,7 @@ class _Channel(SmuChannel):
 
 
 class KeysightB2900(SimulatedInstrument):
+    name = "keysight-b2900"
     identity = "Keysight Technologies,B2902A,MY5{},3.4.2011.5100"
     dialect = Dialect("+.8E")
     error_depth = 30

@@ -69,6 +69,7 @@ class _Transfer(NamedTuple):
 
 
 class KeysightDsox3000(CommonScope):
+    name = "keysight-dsox3000"
     identity = "KEYSIGHT TECHNOLOGIES,DSO-X 3024T,MY5{},07.30.2019051434"
     dialect = Dialect("+.8E")
     error_depth = 30

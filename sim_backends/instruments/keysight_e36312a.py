@@ -161,6 +161,7 @@ class _Output(Rail):
 
 
 class KeysightE36312A(SimulatedInstrument):
+    name = "keysight-e36312a"
     identity = "Keysight Technologies,E36312A,MY5{},2.1.0-1.0.4-1.12"
     dialect = Dialect("+.8E")
 

@@ -115,6 +115,7 @@ class _Channel(GeneratorChannel):
 class RigolDg1000z(SimulatedInstrument):
     """`*OPC?` does not wait for a burst: sources disagree, and this is the harder case."""
 
+    name = "rigol-dg1000z"
     identity = "Rigol Technologies,DG1062Z,DG1ZA23{},03.01.12  "
     dialect = Dialect(".6E", "d", ("OFF", "ON"))
 

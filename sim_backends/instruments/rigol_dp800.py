@@ -178,6 +178,7 @@ class _Output(Rail):
 
 
 class RigolDp800(SimulatedInstrument):
+    name = "rigol-dp800"
     identity = "RIGOL TECHNOLOGIES,DP832,DP8C19{},00.01.16"
     options = "0,0,0,DP8-LAN,DP8-RS232,0"
     dialect = Dialect(".3f", "d", ("OFF", "ON"))

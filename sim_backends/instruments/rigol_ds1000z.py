@@ -70,6 +70,7 @@ class _Layout(NamedTuple):
 
 
 class RigolDs1000z(CommonScope):
+    name = "rigol-ds1000z"
     identity = "RIGOL TECHNOLOGIES,DS1104Z,DS1ZA18{},00.04.04.SP4"
     dialect = Dialect(".6e", "d", takes_units=False)
     error_depth = 16

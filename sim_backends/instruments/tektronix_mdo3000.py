@@ -85,6 +85,7 @@ class _Input(ScopeChannel):
 
 
 class TektronixMdo3000(Tektronix, Scope):
+    name = "tektronix-mdo3000"
     identity = "TEKTRONIX,MDO3024,C{},CF:91.1CT FV:v1.26"
     arming_time = 0.03
     timebase_mode = "MAIN"

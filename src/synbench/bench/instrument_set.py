@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING
 
 from synbench.bench.adapters import UNBOUNDED, AdaptedChannel, Adapter
-from synbench.bench.serial_dac import Board, SerialDac
+from synbench.bench.serial_dac import DacBoard, SerialDac
 from synbench.bench.sources import Terminal, terminal_of
 from synbench.bench.user_code import load_function
 from synbench.core.clock import Clock
@@ -63,10 +63,10 @@ class InstrumentSet:
             return terminal_of(self.drivers[channel.instrument].channel(channel.number))
         entry, level_range = self._wiring.instruments[channel.instrument], UNBOUNDED
         if entry.driver == SERIAL_DAC:
-            board = Board.of(entry.options)
+            board = DacBoard.of(entry.options)
             if not 1 <= channel.number <= board.channels or unit != "V":
                 raise Refused(f"{channel} gives volts, on channels 1 to {board.channels}.")
-            level_range = board.reach
+            level_range = board.level_range
         adapted = AdaptedChannel(
             str(channel),
             lambda: self._adapter(channel),

@@ -45,7 +45,7 @@ def _ends(given: object) -> list[float]:
     return ends
 
 
-class Board(Table):
+class DacBoard(Table):
     """The keys that a serial-dac has in the bench file."""
 
     range: Annotated[list[float], PlainValidator(_ends)]
@@ -61,7 +61,7 @@ class Board(Table):
     identity: Text = ""
 
     @classmethod
-    def of(cls, options: Mapping[str, Any]) -> "Board":
+    def of(cls, options: Mapping[str, Any]) -> "DacBoard":
         board = cls.read(options)
         if not re.search("{(code|volts|millivolts)", board.set):
             raise Refused(
@@ -72,21 +72,21 @@ class Board(Table):
         return board
 
     @property
-    def reach(self) -> Range:
+    def level_range(self) -> Range:
         low, high = self.range
         step = (high - low) / (2**self.bits - 1)
         return Range(low, high, step, Accuracy(0.0, step if self.error is None else self.error))
 
     def command(self, template: str, channel: int, volts: float = 0.0) -> str:
         """Volts are never in exponent form, which a small parser reads as far more."""
-        code = round((volts - self.reach.low) / self.reach.step)
+        code = round((volts - self.level_range.low) / self.level_range.step)
         values = (channel, channel - 1, code, Decimal(f"{volts + 0.0:.6f}"), round(volts * 1000))
         return template.format(**dict(zip(_FIELDS, values, strict=True)))
 
     def volts(self, number: float) -> float:
-        scales = {"code": self.reach.step, "volts": 1.0, "millivolts": 1e-3}
+        scales = {"code": self.level_range.step, "volts": 1.0, "millivolts": 1e-3}
         gives = self.get_gives
-        return number * scales[gives] + (self.reach.low if gives == "code" else 0.0)
+        return number * scales[gives] + (self.level_range.low if gives == "code" else 0.0)
 
 
 class SerialDac:
@@ -97,7 +97,7 @@ class SerialDac:
         clock: Clock,
         log: Callable[[str, str, str], None],
     ) -> None:
-        self.board = Board.of(wiring.options)
+        self.board = DacBoard.of(wiring.options)
         self._name, self._wiring, self._clock, self._log = name, wiring, clock, log
         self._ending = (wiring.termination or "\n").encode()
         self._port: serial.Serial | None = None
@@ -107,7 +107,7 @@ class SerialDac:
             set=partial(self._set, channel),
             get=None if self.board.get is None else partial(self._get, self.board.get, channel),
             close=self.close,
-            accuracy=(0.0, self.board.reach.accuracy.offset),
+            accuracy=(0.0, self.board.level_range.accuracy.offset),
         )
 
     def connect(self) -> str:

@@ -9,7 +9,7 @@ from typing import Annotated, Any
 import tomli_w
 from pydantic import Field
 
-from synbench.bench.serial_dac import Board
+from synbench.bench.serial_dac import DacBoard
 from synbench.chips.chip import Chip, PinSpec
 from synbench.config.chip_file import CHIPS, chip_of, parse_chip
 from synbench.config.toml_files import check_format, read_toml
@@ -182,7 +182,8 @@ def wiring_tables(wiring: Wiring) -> dict[str, Any]:
 
 def bench_file_text(wiring: Wiring, chip_file: str = "") -> str:
     """With each pin on one line. `chip_file` is named in place of the chip's own tables."""
-    tables = wiring_tables(wiring) | ({"chip": chip_file} if chip_file else {})
+    tables = wiring_tables(wiring)
+    tables["chip"] = chip_file or tables["chip"]
     pins = [
         f"{name} = {{ {', '.join(tomli_w.dumps(entry).splitlines())} }}\n"
         if isinstance(entry, dict)
@@ -211,7 +212,7 @@ def _code_place(given: object, folder: Path) -> str:
 
 
 def _parse_instrument(entry: object, folder: Path) -> InstrumentWiring:
-    own_keys = {PYTHON: ["factory"], SERIAL_DAC: Board.key_names()}
+    own_keys = {PYTHON: ["factory"], SERIAL_DAC: DacBoard.key_names()}
     if driver := text_of(table_of(entry).get("driver", "")):
         driver = one_of(driver, "driver", [*DRIVERS, *own_keys])
     own, place = own_keys.get(driver, []), "factory" if driver == PYTHON else "resource"
@@ -221,7 +222,7 @@ def _parse_instrument(entry: object, folder: Path) -> InstrumentWiring:
     if not driver or not (instrument.resource or driver == PYTHON):
         raise Refused("the driver or the resource is empty. Fill it in.")
     if driver == SERIAL_DAC:
-        Board.of(options)
+        DacBoard.of(options)
     if driver == PYTHON:
         file, _, function = text_of(options["factory"]).rpartition(":")
         if not (file and function.isidentifier()):

@@ -83,7 +83,11 @@ def parse_step(entry: object, place: str) -> PlannedStep:
     with located(place):
         table = table_of(entry)
         for key, value in table.items():
-            if "procedure" in table and key not in _Step.key_names() and not isinstance(value, Mapping):
+            if (
+                "procedure" in table
+                and key not in _Step.key_names()
+                and not isinstance(value, Mapping)
+            ):
                 raise Refused(
                     f"unknown key {key!r:.60}. A setting goes in settings = {{ NAME = VALUE }}, "
                     "and a pin's level in pins = { NAME = VALUE }."
