@@ -13,8 +13,10 @@ import pandas as pd
 import psutil
 import pytest
 
-from synbench import Refused, lot_workers
+from synbench import Refused
 from synbench.config.target import Target
+from synbench.core import workers as pool
+from synbench.lots import workers as lot_workers
 from synbench.lots.folder import LotFolder
 from synbench.lots.job import Job
 from synbench.lots.lot import carry_out, run_lot
@@ -99,7 +101,7 @@ def test_two_processes_give_the_same_table_when_one_is_killed(alone):
 
     def kill_one(folder, done, dies):
         if done == 1:
-            (set(multiprocessing.active_children()) - others).pop().kill()
+            psutil.Process((set(multiprocessing.active_children()) - others).pop().pid).kill()
 
     assert table_of(carry_out(job(), DIES, None, 2, None, False, kill_one)) == alone
     assert set(multiprocessing.active_children()) == others
@@ -128,7 +130,7 @@ def test_a_cluster_gives_the_same_table_when_a_worker_is_killed(alone):
 def test_a_die_that_raises_or_kills_its_worker_does_not_end_the_lot(tmp_path, monkeypatch):
     (tmp_path / "lot_trouble.py").write_text(TROUBLE, encoding="utf-8")
     monkeypatch.syspath_prepend(tmp_path)
-    monkeypatch.setattr(lot_workers, "_ATTEMPTS", 2)
+    monkeypatch.setattr(pool, "ATTEMPTS", 2)
     lot = run_lot([importlib.import_module("lot_trouble").Trouble()], "sim:agc", 3, jobs=2)
     assert list(lot.table["status"]) == ["aborted", "aborted", "pass"]
     assert "died" in lot.table["message"][0]
@@ -181,7 +183,7 @@ def test_a_signal_stops_the_lot_and_its_workers(tmp_path):
             time.sleep(0.05)
         try:
             workers = [
-                c for c in psutil.Process(process.pid).children() if "fork" in c.cmdline()[-1]
+                c for c in psutil.Process(process.pid).children() if "--process-name" in c.cmdline()
             ]
             with pytest.raises(Refused, match="another lot is running"):
                 run_lot(["agc-predict"], "sim:agc", 1000, out="lot")
