@@ -1,19 +1,39 @@
 """Test and characterize analog neuromorphic chips, on a real or a simulated bench.
 
-The public API is the names below and the classes of `synbench.procedures`. Each is imported when
-it is first used, so that importing synbench costs next to nothing.
+The public API is the `__all__` of this package and of `synbench.procedures`, `synbench.analysis`
+and `synbench.extend`. Each name here is imported when it is first used, so that importing synbench
+costs next to nothing.
 """
 
 from importlib import import_module
+from pathlib import Path
 from typing import TYPE_CHECKING
 
+from synbench.core.version import VERSION
+
+__version__ = VERSION
+
+# A clone made on Windows has no links to the top folders, so its editable install looks there.
+if not Path(__file__).with_name("procedures").is_dir():
+    __path__.append(str(Path(__file__).parents[2]))
+
 if TYPE_CHECKING:
+    from synbench.api.archive import find_runs as find_runs
+    from synbench.api.archive import load_table as load_table
+    from synbench.api.archive import overlay as overlay
+    from synbench.api.archive import write_junit as write_junit
+    from synbench.api.files import analyze_file as analyze_file
+    from synbench.api.running import resume as resume
+    from synbench.api.running import run_steps as run_steps
     from synbench.api.runs import Run as Run
+    from synbench.api.runs import Series as Series
     from synbench.api.runs import Step as Step
     from synbench.api.runs import analyze as analyze
     from synbench.api.runs import load_run as load_run
     from synbench.api.session import Session as Session
     from synbench.api.session import open_bench as open_bench
+    from synbench.api.tray import Tray as Tray
+    from synbench.api.tray import run_tray as run_tray
     from synbench.bench.adapters import Adapter as Adapter
     from synbench.bench.bench import Bench as Bench
     from synbench.core.errors import BenchFault as BenchFault
@@ -21,6 +41,7 @@ if TYPE_CHECKING:
     from synbench.core.errors import SynbenchError as SynbenchError
     from synbench.core.estimate import Estimate as Estimate
     from synbench.core.readings import Reading as Reading
+    from synbench.core.readings import Trace as Trace
     from synbench.core.trains import Burst as Burst
     from synbench.core.trains import Pattern as Pattern
     from synbench.importing import Table as Table
@@ -32,58 +53,41 @@ if TYPE_CHECKING:
     from synbench.procedures.settings import Setting as Setting
     from synbench.records.step import StepData as StepData
     from synbench.records.step import StepLog as StepLog
-    from synbench.reports.junit import write_junit as write_junit
-    from synbench.results.search import find_runs as find_runs
-    from synbench.results.search import load_table as load_table
-    from synbench.results.search import overlay as overlay
-    from synbench.results.series import Series as Series
     from synbench.results.twin import write_twin as write_twin
-    from synbench.run.imported import analyze_file as analyze_file
-    from synbench.run.resuming import resume as resume
+    from synbench.run.off import switch_off as switch_off
+    from synbench.setup.check import Checkup as Checkup
+    from synbench.setup.check import check_bench as check_bench
+else:  # Out of sight of type checkers, which then flag a misspelt name.
+    _NAMES = {
+        "api.archive": ["find_runs", "load_table", "overlay", "write_junit"],
+        "api.files": ["analyze_file"],
+        "api.running": ["resume", "run_steps"],
+        "api.runs": ["Run", "Series", "Step", "analyze", "load_run"],
+        "api.session": ["Session", "open_bench"],
+        "api.tray": ["Tray", "run_tray"],
+        "bench.adapters": ["Adapter"],
+        "bench.bench": ["Bench"],
+        "core.errors": ["BenchFault", "Refused", "SynbenchError"],
+        "core.estimate": ["Estimate"],
+        "core.readings": ["Reading", "Trace"],
+        "core.trains": ["Burst", "Pattern"],
+        "importing": ["Table", "read_file"],
+        "lots.lot": ["run_lot"],
+        "lots.results": ["Lot"],
+        "procedures.procedure": ["Outcome", "Procedure"],
+        "procedures.settings": ["Setting"],
+        "records.step": ["StepData", "StepLog"],
+        "results.twin": ["write_twin"],
+        "run.off": ["switch_off"],
+        "setup.check": ["Checkup", "check_bench"],
+    }
+    _HOMES = {name: module for module, names in _NAMES.items() for name in names}
+    __all__ = sorted(_HOMES)
 
-__version__ = "0.1.0"
+    def __getattr__(name):
+        if name not in _HOMES:
+            raise AttributeError(f"module 'synbench' has no attribute {name!r}")
+        return getattr(import_module(f"synbench.{_HOMES[name]}"), name)
 
-_HOMES = {
-    "Adapter": "bench.adapters",
-    "Bench": "bench.bench",
-    "BenchFault": "core.errors",
-    "Burst": "core.trains",
-    "Estimate": "core.estimate",
-    "Lot": "lots.results",
-    "Outcome": "procedures.procedure",
-    "Pattern": "core.trains",
-    "Procedure": "procedures.procedure",
-    "Reading": "core.readings",
-    "Refused": "core.errors",
-    "Run": "api.runs",
-    "Series": "results.series",
-    "Session": "api.session",
-    "Setting": "procedures.settings",
-    "Step": "api.runs",
-    "StepData": "records.step",
-    "StepLog": "records.step",
-    "SynbenchError": "core.errors",
-    "Table": "importing",
-    "analyze": "api.runs",
-    "analyze_file": "run.imported",
-    "find_runs": "results.search",
-    "load_run": "api.runs",
-    "load_table": "results.search",
-    "open_bench": "api.session",
-    "overlay": "results.search",
-    "read_file": "importing",
-    "resume": "run.resuming",
-    "run_lot": "lots.lot",
-    "write_twin": "results.twin",
-    "write_junit": "reports.junit",
-}
-
-
-def __getattr__(name: str) -> object:
-    if name not in _HOMES:
-        raise AttributeError(f"module 'synbench' has no attribute {name!r}")
-    return getattr(import_module(f"synbench.{_HOMES[name]}"), name)
-
-
-def __dir__() -> list[str]:
-    return sorted(_HOMES)
+    def __dir__():
+        return __all__

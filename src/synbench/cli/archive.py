@@ -13,7 +13,7 @@ from synbench.cli.console import print_json, say
 from synbench.core.errors import Refused
 
 if TYPE_CHECKING:
-    from synbench.api.runs import Run
+    from synbench.results.views import RunView
 
 Folders = Annotated[
     list[Path] | None,
@@ -44,18 +44,20 @@ def runs(
     as_json: options.JsonOption = False,
 ) -> None:
     """List stored runs, oldest first, and export their results or points."""
-    from synbench.results.search import find_runs, load_table
-    from synbench.results.tables import write_csv
+    from synbench.records.exports import write_csv
+    from synbench.results.search import points_table, search
+    from synbench.results.tables import results_table
 
     if points and not (csv and procedure):
         raise Refused("--points needs a file and a procedure. Add --csv FILE --procedure NAME.")
     with _notes() as skipped:
         where = folders or [path for path in [Path("runs")] if path.exists()]
-        found = find_runs(where, chip=chip, die=die, procedure=procedure, status=status)
+        found = search(where, chip, die, procedure, status)
         if csv:
-            write_csv(load_table(found, procedure if points else None), csv)
+            table = points_table(found, procedure) if points and procedure else results_table(found)
+            write_csv(table, csv)
     if as_json:
-        listed = [run.summary() | {"started": run._stored.record.started} for run in found]
+        listed = [run.summary() | {"started": run.record.started} for run in found]
         print_json({"runs": listed, "skipped": skipped, **({"table": str(csv)} if csv else {})})
         return
     _show(found)
@@ -85,15 +87,16 @@ def overlay(
     as_json: options.JsonOption = False,
 ) -> None:
     """Plot one procedure's points from several runs together."""
+    from synbench.records.exports import write_export
+    from synbench.reports.comparisons import overlay_runs
     from synbench.reports.figures import picture_of
-    from synbench.results import search as archive
-    from synbench.results.tables import write_export
+    from synbench.results.search import search
 
     if (kind := out.suffix.lower()[1:]) not in ("png", "pdf", "svg"):
         raise Refused(f"--out {out} is not a picture's name. End it in .png, .pdf or .svg.")
     with _notes() as skipped:
-        found = archive.find_runs(folders or "runs", chip=chip, die=die, status=status)
-        figure = archive.overlay(found, procedure, x=x, y=y, log=log)
+        found = search(folders or "runs", chip, die, None, status)
+        figure = overlay_runs(found, procedure, x, y, log)
     write_export(out, picture_of(figure, kind))
     curves = len(figure.axes[0].get_legend_handles_labels()[1])
     if as_json:
@@ -117,18 +120,22 @@ def _notes() -> Iterator[list[str]]:
                 say(f"skipped: {note}")
 
 
-def _show(found: "list[Run]") -> None:
+def _show(found: "list[RunView]") -> None:
     from synbench.cli.display import plain_console, verdict
 
     console = plain_console()
     for run in found:
-        record = run._stored.record
-        about = [record.started[:16].replace("T", " "), run.chip, run.die and f"die {run.die}"]
+        record = run.record
+        about = [
+            record.started[:16].replace("T", " "),
+            run.record.chip,
+            run.record.die and f"die {run.record.die}",
+        ]
         about += ["simulated" * record.simulated]
         status = verdict(run.status)
         status.align("left", len("inconclusive"))
         console.print(status, ", ".join(filter(None, about)))
-        steps = ", ".join(dict.fromkeys(step.procedure for step in run.steps))
+        steps = ", ".join(dict.fromkeys(step.name for step in run.steps))
         near = run.folder.is_relative_to(Path.cwd())
         for line in filter(
             None, (steps, run.folder.relative_to(Path.cwd()) if near else run.folder)

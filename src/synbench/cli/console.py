@@ -42,12 +42,19 @@ def _exit_status(command: Callable[[], object]) -> int:
             print_json({"status": "aborted", "message": str(error)})
         return ABORTED
     except KeyboardInterrupt as interrupt:
-        from synbench.bench.interrupts import signal_number
-
         if "--json" in sys.argv:
             print_json({"status": "aborted", "message": "stopped by a signal."})
-        return 128 + signal_number(interrupt)
+        return status_of(interrupt) or ABORTED
     return 0
+
+
+def status_of(error: BaseException | None) -> int | None:
+    """The exit status of a command that `error` cut short."""
+    from synbench.bench.interrupts import signal_number
+
+    if error is None:
+        return None
+    return 128 + signal_number(error) if isinstance(error, KeyboardInterrupt) else ABORTED
 
 
 def say(line: str) -> None:

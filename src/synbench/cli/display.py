@@ -1,7 +1,7 @@
 """Progress bars and the table of results."""
 
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 
 from rich import box
 from rich.console import Console
@@ -16,11 +16,13 @@ from rich.progress import (
 from rich.table import Table
 from rich.text import Text
 
-from synbench.api import session
-from synbench.api.runs import Run, Step
+from synbench.api.running import Publisher
 from synbench.core.quantities import format_quantity
 from synbench.results.rows import ResultRow, notes_on, result_rows
 from synbench.results.tables import first_complaint, named_results
+from synbench.results.views import RunView, StepView
+from synbench.run.listener import Listener
+from synbench.run.prompts import Speaker
 
 _DIE_AND_VERDICT, _RESULT_WIDTH = 28, 16
 _COLOURS = {"pass": "green", "fail": "red", "aborted": "red", "inconclusive": "yellow"}
@@ -42,11 +44,32 @@ def verdict(status: str) -> Text:
     return Text(status.upper(), style=f"bold {_COLOURS.get(status, 'dim')}")
 
 
-@contextmanager
-def progress_bars() -> Iterator[session.Progress]:
-    """A bar for each step."""
-    with _bars() as update:
-        yield lambda step, share: update(step, step.label, share)
+class _Terminal(Speaker):
+    """With a bar for each step, until the run is over."""
+
+    def __init__(self) -> None:
+        self._shown = ExitStack()
+        self._update: Callable[[object, str, float], None] | None = None
+
+    def progress(self, step: StepView, share: float) -> None:
+        self._update = self._update or self._shown.enter_context(_bars())
+        self._update(step, step.label, share)
+
+    def ended(self, run: RunView) -> None:
+        self._clear()
+
+    def failed(self, error: BaseException, lines: list[str]) -> None:
+        self._clear()
+        super().failed(error, lines)
+
+    def _clear(self) -> None:
+        self._shown.close()
+        self._update = None
+
+
+def listeners() -> list[Listener]:
+    """Those of a run that a command starts."""
+    return [_Terminal(), Publisher()]
 
 
 @contextmanager
@@ -85,10 +108,10 @@ def _bars() -> Iterator[Callable[[object, str, float], None]]:
             bars.stop()
 
 
-def show_runs(runs: Sequence[Run]) -> None:
+def show_runs(runs: Sequence[RunView]) -> None:
     console = plain_console()
     for run in runs:
-        record = run._stored.record
+        record = run.record
         about = [record.chip, f"die {record.die}" if record.die else ""]
         about += ["simulated" if record.simulated else ""]
         if record.wiring:
@@ -103,29 +126,29 @@ def show_runs(runs: Sequence[Run]) -> None:
                 console.print(f"{step.label}: {note}", soft_wrap=not console.is_terminal)
 
 
-def show_dies(runs: Sequence[Run]) -> None:
+def show_dies(runs: Sequence[RunView]) -> None:
     """A row per die, with as many results as fit. Those that have limits come first."""
     console, results = plain_console(), [named_results(run) for run in runs]
-    limited = {name for run in runs for step in run.steps for name in step._judged()}
+    limited = {name for run in runs for step in run.steps for name in step.judged()}
     names = list(dict.fromkeys(name for each in results for name in each))
     names.sort(key=lambda name: name.rpartition(".")[2] not in limited)
     shown = names[: max(1, (console.width - _DIE_AND_VERDICT) // _RESULT_WIDTH)]
     table = plain_table("die", "verdict", *("\n".join(name.rsplit(".", 1)) for name in shown))
     for run, found in zip(runs, results, strict=True):
         cells = (found[name].texts()[0] if name in found else "" for name in shown)
-        table.add_row(run.die, verdict(run.status), *cells)
+        table.add_row(run.record.die, verdict(run.status), *cells)
     console.print(table, soft_wrap=False)
     console.print()
     for run in runs:
         if why := first_complaint(run):
-            console.print(f"die {run.die}: {why}")
-    if any(run._stored.record.simulated for run in runs):
+            console.print(f"die {run.record.die}: {why}")
+    if any(run.record.simulated for run in runs):
         console.print("These dies are simulated.")
     if names:
         console.print(f"The CSV has all {len(names)} of the results, with their 95 % intervals.")
 
 
-def _results(steps: Sequence[Step], width: int) -> Iterator[Text]:
+def _results(steps: Sequence[StepView], width: int) -> Iterator[Text]:
     """Each step's line, with its results below it, in columns that hold for the whole run."""
     rows = [result_rows(step) for step in steps]
     every = [row for each in rows for row in each]

@@ -66,12 +66,13 @@ def import_file(
         if csv:
             _export(table, csv)
     if analyze is not None:
+        from synbench.api.files import analyze_file
+        from synbench.api.runs import view_of
         from synbench.cli.run import finish
-        from synbench.run.imported import analyze_file
 
         named = reading | {key: value for key, value in about.items() if value}
         run = analyze_file(file, analyze, options.pairs("--set", settings), block=block, **named)
-        finish(run, as_json)
+        finish(view_of(run), as_json)
     elif as_json:
         print_json(table.summary())
         for note in table.notes:
@@ -81,7 +82,7 @@ def import_file(
 
 
 def _export(table: "Table", path: Path) -> None:
-    from synbench.results.tables import write_csv
+    from synbench.records.exports import write_csv
 
     headings = [f"{name} ({unit})" if unit else name for name, unit in table.units.items()]
     write_csv(table.data.set_axis(headings, axis=1), path)

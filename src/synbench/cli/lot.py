@@ -14,7 +14,7 @@ from synbench.core.errors import Refused
 
 if TYPE_CHECKING:
     from synbench.lots.lot import Progress
-    from synbench.lots.results import Lot
+    from synbench.lots.results import LotView
 
 _MOST_LISTED = 10
 
@@ -108,14 +108,14 @@ def _progress(as_json: bool) -> "Iterator[Progress]":
         raise Exit(128 + signal_number(error)) from None
 
 
-def _show(done: "Lot") -> None:
+def _show(done: "LotView") -> None:
     from synbench.cli.display import plain_console, plain_table, verdict
     from synbench.lots.results import percent
 
     console, table = plain_console(), plain_table("result", "5 %", "median", "95 %", "coverage")
-    about = f"{done._job.wiring.chip}, simulated: {done.passed} of {len(done._dies)} dies passed"
+    about = f"{done.job.wiring.chip}, simulated: {done.passed} of {len(done.dies)} dies passed"
     console.print(verdict(done.status), f"{about}, yield {percent(done.yield_)}", end="\n\n")
-    for step, spreads in groupby(done._spreads, lambda spread: spread.name.rpartition(".")[0]):
+    for step, spreads in groupby(done.spreads, lambda spread: spread.name.rpartition(".")[0]):
         table.add_row(step)
         for spread in spreads:
             held = f"{spread.held} of {len(spread.compared)}" if spread.compared else ""
@@ -123,6 +123,6 @@ def _show(done: "Lot") -> None:
     if table.row_count:
         console.print(table, soft_wrap=False)
         console.print()
-    for die in [die for die in done._dies if die.status != "pass"][:_MOST_LISTED]:
+    for die in [die for die in done.dies if die.status != "pass"][:_MOST_LISTED]:
         console.print(f"die {die.die}:", verdict(die.status), die.message)
-    console.print(f"Table: {done._csv}\nReport: {done.report}")
+    console.print(f"Table: {done.csv}\nReport: {done.report}")

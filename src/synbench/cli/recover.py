@@ -27,18 +27,19 @@ def resume(
     as_json: options.JsonOption = False,
 ) -> None:
     """Go on with an interrupted run, from its first missing point."""
-    from synbench.api.runs import Run
-    from synbench.run.resuming import Pulse, reopen
+    from synbench.cli.display import listeners
+    from synbench.results.views import RunView
+    from synbench.run.resuming import PulseChoice, reopen
 
     if repeat_pulse and skip_pulse:
         raise Refused("--repeat-pulse and --skip-pulse contradict each other. Keep one.")
-    pulse: Pulse = "repeat" if repeat_pulse else "skip" if skip_pulse else None
-    opened = reopen(folder, bench, pulse, None if no_rehearsal else say)
-    if isinstance(opened, Run):
+    pulse: PulseChoice = "repeat" if repeat_pulse else "skip" if skip_pulse else None
+    opened = reopen(folder, bench, pulse, listeners(), not no_rehearsal)
+    if isinstance(opened, RunView):
         say("nothing is left to measure.")
         finish(opened, as_json, junit=junit)
     else:
-        finish(opened._run, as_json, carry_out(opened), junit)
+        carry_out(opened, as_json, junit)
 
 
 def off(
@@ -49,33 +50,17 @@ def off(
     as_json: options.JsonOption = False,
 ) -> None:
     """Switch every source off, in the chip's order, and read each back."""
-    from contextlib import ExitStack, closing
-    from dataclasses import replace
+    from synbench.run.off import confirmed_off, play_shutdown
 
-    from synbench.bench.lock import InUse, owning
-    from synbench.config.target import Target
-    from synbench.run.connection import Connection
-
-    # Not even a damaged record of the die, or a broken plugin, may stand in the way.
-    target = replace(Target.resolve(bench, forgiving=True), reads_record=False)
-    with ExitStack() as held, closing(Connection(target, {})) as connection:
-        if target.options is None and not force:
-            try:
-                held.enter_context(owning(connection.bench.claims()))
-            except InUse as error:
-                raise Refused(f"{error} If it will not stop, add --force.") from None
-            except Refused as error:
-                say(f"warning: {error}")
-        connection.bench.switch_off()
-    unconfirmed = connection.bench.unconfirmed
-    done = [step.pin for step in connection.bench.shutdown_steps() if step.pin not in unconfirmed]
+    played = play_shutdown(bench, force)
+    done, unconfirmed = confirmed_off(played), played.unconfirmed
     if as_json:
         status = "aborted" if unconfirmed else "pass"
         print_json({"status": status, "off": done, "unconfirmed": unconfirmed})
     elif done:
         print(f"off: {', '.join(done)}")
     try:
-        connection.bench.require_off()
+        played.require_off()
     except BenchFault as error:
         say(str(error))
         raise Exit(ABORTED) from None

@@ -15,6 +15,8 @@ from synbench.config.toml_files import text_of
 from synbench.core.clock import Clock
 from synbench.core.errors import Refused, located, unknown
 from synbench.core.wiring import InstrumentWiring, Wiring
+from synbench.procedures.procedure import Procedure
+from synbench.procedures.registry import PROCEDURES
 from synbench.records.manifest import RunRecord
 from synbench.sim_backends.models.registry import MODELS
 from synbench.sim_backends.options import SimOptions, parse_options
@@ -150,6 +152,15 @@ class Target:
 def load_plugins(record: RunRecord) -> None:
     """Those that a stored run had, as far as they are still where they were."""
     plugins.load_working(p for p in record.wiring.get("plugins", []) if Path(p).is_absolute())
+
+
+def procedure_named(name: str) -> type[Procedure]:
+    if name not in PROCEDURES:
+        raise Refused(
+            f"{unknown('procedure', name, PROCEDURES)} One of your own needs its file under "
+            "plugins, at the top of the bench file."
+        )
+    return PROCEDURES[name]
 
 
 def _essentials(wiring: Wiring) -> object:

@@ -9,8 +9,8 @@ from typing import Any
 from filelock import FileLock, Timeout
 from pydantic import ValidationError
 
-import synbench
 from synbench.core.errors import Refused
+from synbench.core.version import VERSION
 from synbench.lots.job import DieResult, Job
 from synbench.records.files import replace_file
 from synbench.records.run_folder import claim_folder
@@ -55,7 +55,7 @@ class LotFolder:
                 done = self._done()
                 if max(done, default=0) > dies:
                     raise Refused(f"{self.path} already has die {max(done)}. Raise --dies.")
-                head = {"format": FORMAT, "synbench": synbench.__version__, "dies": dies}
+                head = {"format": FORMAT, "synbench": VERSION, "dies": dies}
                 replace_file(self._manifest, json.dumps(head | job.stored(), indent=1).encode())
                 yield done
         except Timeout:

@@ -4,25 +4,24 @@ import json
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import asdict, dataclass, replace
 from numbers import Real
-from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
 
 from pydantic import BaseModel, ConfigDict
 
-from synbench.api.runs import Run, load_run
-from synbench.api.session import run_steps
 from synbench.bench.bench import Levels
 from synbench.config.bench_file import parse_wiring, wiring_tables
 from synbench.config.plugins import load_plugins
-from synbench.config.target import Target
+from synbench.config.target import Target, procedure_named
 from synbench.core.errors import Refused
 from synbench.core.estimate import Estimate
 from synbench.core.wiring import Wiring
 from synbench.records.manifest import Status
 from synbench.results.tables import first_complaint, named_results
+from synbench.results.views import RunView
 from synbench.run.connection import Connection
-from synbench.run.requests import Repetition, Request, procedure_named
+from synbench.run.requests import Repetition, Request, check_all
+from synbench.run.runner import Beginning, Runner
 from synbench.sim_backends.models.registry import model_of
 
 
@@ -108,20 +107,17 @@ class Job:
     def check(self) -> None:
         """Refuse now what every die would refuse."""
         bench = Connection(Target.simulating(self.wiring, self.sim, self.seed), self.pins).bench
-        for number, request in enumerate(self.requests, 1):
-            request.checked(bench, number)
+        check_all(self.requests, bench)
 
     def measure(self, die: int, scratch: str | None = None) -> DieResult:
         """Whatever goes wrong with the die is on its record, and is not raised."""
         with TemporaryDirectory(prefix="synbench-die-", dir=scratch) as folder:
             try:
                 target = Target.simulating(self.wiring, {**self.sim, "die": die}, self.seed)
-                run = run_steps(
-                    target, self.requests, pins=self.pins, out=Path(folder), report=False
-                )
+                run = Runner(target, self.requests, self.pins, Beginning(folder)).carry_out()
             except Exception as error:
                 try:
-                    run = load_run(folder)
+                    run = RunView.open(folder)
                 except Refused:
                     return DieResult(die=die, status="aborted", message=str(error))
             results = named_results(run)
@@ -130,15 +126,15 @@ class Job:
                 die=die,
                 status=run.status,
                 message=first_complaint(run),
-                bench_time=run._stored.record.bench_time,
+                bench_time=run.record.bench_time,
                 results=results,
                 true={name: float(value) for name, value in true if isinstance(value, Real)},
             )
 
 
-def _true_values(run: Run) -> Iterator[object]:
-    model = model_of(run._stored.record.chip)
+def _true_values(run: RunView) -> Iterator[object]:
+    model = model_of(run.record.chip)
     for step in run.steps:
-        truth = step._record.truth
-        true = model.true_results(truth, step.settings) if truth else {}
+        truth = step.record.truth
+        true = model.true_results(truth, step.record.settings) if truth else {}
         yield from (true.get(name) for name in step.results)

@@ -1,7 +1,7 @@
 """The same steps on many numbered dies, each through the full simulated bench."""
 
 import os
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from contextlib import ExitStack, closing
 from pathlib import Path
 
@@ -11,9 +11,10 @@ from synbench.core.errors import Refused
 from synbench.lots import workers
 from synbench.lots.folder import LotFolder
 from synbench.lots.job import Job
-from synbench.lots.results import Lot
-from synbench.procedures.procedure import Procedure
-from synbench.run.requests import Request, requests_from
+from synbench.lots.report import write_lot_report
+from synbench.lots.results import Lot, LotView
+from synbench.records.exports import write_csv
+from synbench.run.requests import Steps, requests_from
 
 MOST_DIES = 100_000
 MOST_JOBS = 60
@@ -24,7 +25,7 @@ Progress = Callable[[Path, int, int], None]
 
 
 def run_lot(
-    steps: Sequence[Procedure | str],
+    steps: Steps,
     bench: str | Path,
     dies: int,
     *,
@@ -42,14 +43,8 @@ def run_lot(
     Unless `jobs` is 1, a script must call this under `if __name__ == "__main__":`.
     """
     target = Target.resolve(bench, dry_run=True, sim=sim, seed=seed)
-    requests: list[Request] = []
-    for step in [steps] if isinstance(steps, str | Procedure) else steps:
-        if isinstance(step, Procedure):
-            requests.append(Request(step))
-        else:
-            requests += requests_from([str(step)], {}, target.chip)
-    job = Job.of(target, requests, pins or {})
-    return carry_out(job, dies, None if out is None else Path(out), jobs, scheduler, report)
+    job = Job.of(target, requests_from(steps, {}, target.chip), pins or {})
+    return Lot(carry_out(job, dies, None if out is None else Path(out), jobs, scheduler, report))
 
 
 def carry_out(
@@ -60,7 +55,7 @@ def carry_out(
     scheduler: str | None,
     report: bool = True,
     progress: Progress = lambda folder, done, dies: None,
-) -> Lot:
+) -> LotView:
     _check_count("--dies", dies, MOST_DIES)
     if jobs is not None and scheduler is not None:
         raise Refused("--jobs is for local processes, and --scheduler for a cluster. Drop one.")
@@ -86,8 +81,10 @@ def carry_out(
                 folder.add(record)
                 done[record.die] = record
                 progress(folder.path, len(done), dies)
-        lot = Lot(folder.path, job, [done[die] for die in sorted(done)])
-        lot._publish(report)
+        lot = LotView(folder.path, job, [done[die] for die in sorted(done)])
+        write_csv(lot.table, lot.csv)
+        if report:
+            write_lot_report(lot)
     return lot
 
 

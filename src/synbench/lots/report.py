@@ -7,7 +7,7 @@ import numpy as np
 
 from synbench.analysis.intervals import proportion
 from synbench.core.estimate import Estimate
-from synbench.lots.results import Lot, Spread, percent
+from synbench.lots.results import LotView, Spread, percent
 from synbench.procedures.drawing import error_bars, label
 from synbench.records.files import file_name
 from synbench.reports.figures import save_figure, styled_figure
@@ -21,10 +21,10 @@ _MOST_LISTED = 50
 _MOST_DRAWN = 1000
 
 
-def write_lot_report(lot: Lot) -> None:
-    job, pictures = lot._job, []
-    origin = f"{job.wiring.chip}, dies 1 to {len(lot._dies)}"
-    for number, spread in enumerate(lot._spreads[:_MOST_PLOTS], 1):
+def write_lot_report(lot: LotView) -> None:
+    job, pictures = lot.job, []
+    origin = f"{job.wiring.chip}, dies 1 to {len(lot.dies)}"
+    for number, spread in enumerate(lot.spreads[:_MOST_PLOTS], 1):
         with styled_figure(spread.name, origin, simulated=True) as figure:
             panels = figure.subplots(1, 2 if spread.compared else 1, squeeze=False)[0]
             _histogram(panels[0], spread)
@@ -33,16 +33,16 @@ def write_lot_report(lot: Lot) -> None:
         stem = lot.folder / f"{number:02}-{file_name(spread.name)}"
         save_figure(figure, stem)
         pictures.append((spread.name, embedded(stem.with_suffix(".png"))))
-    others = [die for die in lot._dies if die.status != "pass"]
+    others = [die for die in lot.dies if die.status != "pass"]
     write_page(
         "lot.html",
         lot.report,
         lot=lot,
         job=job,
-        dies=len(lot._dies),
+        dies=len(lot.dies),
         share=percent(lot.yield_),
         counts=Counter(die.status for die in others),
-        rows=[_cells(spread) for spread in lot._spreads],
+        rows=[_cells(spread) for spread in lot.spreads],
         pictures=pictures,
         listed=others[:_MOST_LISTED],
     )

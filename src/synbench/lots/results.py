@@ -10,12 +10,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from synbench.analysis.intervals import proportion
-from synbench.api.runs import worst
 from synbench.core.estimate import Estimate
 from synbench.core.quantities import format_quantity
 from synbench.lots.job import DieResult, Job
 from synbench.records.manifest import Status
-from synbench.results.tables import frame, result_cells, result_units, write_csv
+from synbench.results.tables import frame, result_cells, result_units
+from synbench.results.views import worst
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -45,36 +45,31 @@ class Spread:
         return [format_quantity(value, self.unit) for value in self.percentiles]
 
 
-class Lot:
-    """What `run_lot` gives."""
-
+class LotView:
     def __init__(self, folder: Path, job: Job, dies: Sequence[DieResult]) -> None:
         self.folder = folder
         self.report = folder / "report.html"
-        self._csv = folder / "table.csv"
-        self._job = job
-        self._dies = dies
+        self.csv = folder / "table.csv"
+        self.job = job
+        self.dies = dies
 
     @property
     def status(self) -> Status:
-        """The worst of the dies'. A lot that ran to its end counts an aborted die as failed."""
-        return worst("fail" if die.status == "aborted" else die.status for die in self._dies)
+        return worst("fail" if die.status == "aborted" else die.status for die in self.dies)
 
     @property
     def passed(self) -> int:
-        return sum(die.status == "pass" for die in self._dies)
+        return sum(die.status == "pass" for die in self.dies)
 
     @property
     def yield_(self) -> Estimate:
-        """The share of dies that passed, with Wilson's interval."""
-        return proportion(self.passed, len(self._dies))
+        return proportion(self.passed, len(self.dies))
 
     @property
     def table(self) -> "pd.DataFrame":
-        """A row per die, with each result, its `_low` and `_high`, and any `_true`."""
         rows = []
         units: dict[str, str] = {}
-        for die in self._dies:
+        for die in self.dies:
             row = die.model_dump(include={"die", "status", "message", "bench_time"})
             for name, result in die.results.items():
                 row |= result_cells({name: result})
@@ -85,15 +80,14 @@ class Lot:
         return frame(rows, units | {"bench_time": "s"})
 
     def summary(self) -> dict[str, Any]:
-        """What `--json` prints."""
         return {
             "status": self.status,
-            "dies": len(self._dies),
+            "dies": len(self.dies),
             "passed": self.passed,
             "yield": asdict(self.yield_),
             "simulated": True,
             "folder": str(self.folder),
-            "table": str(self._csv),
+            "table": str(self.csv),
             "results": {
                 each.name: {
                     "unit": each.unit,
@@ -102,17 +96,14 @@ class Lot:
                     "compared": len(each.compared),
                     "held": each.held,
                 }
-                for each in self._spreads
+                for each in self.spreads
             },
         }
 
-    def __repr__(self) -> str:
-        return f"<lot {self.folder}: {self.passed} of {len(self._dies)} dies passed>"
-
     @cached_property
-    def _spreads(self) -> list[Spread]:
+    def spreads(self) -> list[Spread]:
         spreads: dict[str, Spread] = {}
-        for die in self._dies:
+        for die in self.dies:
             for name, result in die.results.items():
                 if math.isfinite(result.value):
                     spread = spreads.setdefault(name, Spread(name, result.unit))
@@ -121,12 +112,29 @@ class Lot:
                         spread.compared.append((result, die.true[name]))
         return list(spreads.values())
 
-    def _publish(self, report: bool) -> None:
-        write_csv(self.table, self._csv)
-        if report:
-            from synbench.lots.report import write_lot_report
 
-            write_lot_report(self)
+class Lot:
+    """What `run_lot` gives."""
+
+    def __init__(self, view: LotView) -> None:
+        self._view = view
+        self.folder, self.report, self.passed = view.folder, view.report, view.passed
+        self.status = view.status
+        """The worst of the dies'. A lot that ran to its end counts an aborted die as failed."""
+        self.yield_ = view.yield_
+        """The share of dies that passed, with Wilson's interval."""
+
+    @property
+    def table(self) -> "pd.DataFrame":
+        """A row per die, with each result, its `_low` and `_high`, and any `_true`."""
+        return self._view.table
+
+    def summary(self) -> dict[str, Any]:
+        """What `--json` prints."""
+        return self._view.summary()
+
+    def __repr__(self) -> str:
+        return f"<lot {self.folder}: {self.passed} of {len(self._view.dies)} dies passed>"
 
 
 def percent(share: Estimate) -> str:

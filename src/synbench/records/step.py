@@ -4,7 +4,7 @@ import io
 import json
 import zipfile
 import zlib
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from functools import cached_property
 from pathlib import Path
@@ -69,11 +69,13 @@ class StepLog:
         seed: tuple[int, ...],
         save_record: Callable[[], None],
         on_progress: Callable[[float], None],
+        on_point: Callable[[Mapping[str, object]], None] = lambda point: None,
     ) -> None:
         self._folder = run_folder / record.folder
         self._folder.mkdir(exist_ok=True)
         self._record = record
         self._seed = seed
+        self._on_point = on_point
         self._save_record = save_record
         self._points = PointsWriter(self._folder / "points.csv", list(record.columns))
         self.inputs = {name: stored.estimate for name, stored in record.inputs.items()}
@@ -93,6 +95,7 @@ class StepLog:
     def add(self, **point: object) -> None:
         """Store one point, with every column. Save its raw arrays first, so it never lacks them."""
         self._points.add(point)
+        self._on_point(point)
 
     def save(self, name: str, **arrays: ArrayLike) -> None:
         """Store arrays, such as a waveform. The analysis gets them from `data.raw(name)`."""

@@ -6,21 +6,20 @@ from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from matplotlib.axes import Axes
-from matplotlib.figure import Figure
-from matplotlib.ticker import LogLocator, NullFormatter
 from numpy.typing import ArrayLike
 
-from synbench.api.runs import Step, show_values
 from synbench.core.arrays import Floats
+from synbench.core.errors import Refused, unknown
 from synbench.core.estimate import Z95
 from synbench.procedures.drawing import label
 from synbench.reports.figures import origin_of, styled_figure
+from synbench.results.search import steps_of
+from synbench.results.views import RunView, SeriesView, StepView, show_values
 
 if TYPE_CHECKING:
     import pandas as pd
-
-    from synbench.results.series import Series
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
 _MARKERS = "osD^v<>"
 _COLOURS = 7
@@ -28,20 +27,20 @@ _MOST_MARKERS = 100
 _MOST_IN_LEGEND = 16
 
 
-def draw_series(series: "Series") -> Figure:
+def draw_series(series: SeriesView) -> "Figure":
     """Every result, on axes that the data choose."""
-    run = series.steps[0]._run.record
+    run = series.steps[0].run.record
     results = list(dict.fromkeys(name for step in series.steps for name in step.results))
     origin = f"95 % intervals · {origin_of(run)}"
-    with styled_figure(series._title, origin, run.simulated) as figure:
+    with styled_figure(series.title, origin, run.simulated) as figure:
         for axes, result in zip(_panels(figure, len(results)), results, strict=True):
             _draw_result(axes, series, result)
         _legend(figure)
     return figure
 
 
-def _draw_result(axes: Axes, series: "Series", result: str) -> None:
-    units = series._units
+def _draw_result(axes: "Axes", series: SeriesView, result: str) -> None:
+    units = series.units
     x = next(iter(units))
     places, names = _places([step.varied[x] for step in series.steps])
     # Every curve is there in every panel, even if empty, so that it keeps its colour.
@@ -51,7 +50,7 @@ def _draw_result(axes: Axes, series: "Series", result: str) -> None:
         rows = curves.setdefault(show_values(others, units), [])
         if found := step.results.get(result):
             rows.append((places[step.varied[x]], found.value, found.low, found.high))
-            unit, limit = found.unit, step._judged().get(result)
+            unit, limit = found.unit, step.judged().get(result)
     for index, (name, rows) in enumerate(curves.items()):
         _draw_intervals(axes, sorted(rows), _style(index, name) | {"ls": "" if names else "-"})
     for end in (limit.low, limit.high) if limit else ():
@@ -65,15 +64,48 @@ def _draw_result(axes: Axes, series: "Series", result: str) -> None:
     _label(axes, (x, "" if names else units[x]), (result, unit), log)
 
 
+def overlay_runs(
+    runs: list[RunView], procedure: str | None, x: str | None, y: str | None, log: str | None
+) -> "Figure":
+    if log not in (None, "x", "y", "xy", "none"):
+        raise unknown("choice of log axes", str(log), ("x", "y", "xy", "none"))
+    steps = [step for _, step in steps_of(runs, procedure)]
+    numeric = [set(step.points.select_dtypes("number")) for step in steps]
+    columns = [name for name in steps[0].record.columns if all(name in n for n in numeric)]
+    for name in (x, y):
+        if name is not None and name not in columns:
+            raise unknown("numeric column", name, columns, steps[0].name)
+    if len(columns) < 2:
+        raise Refused(f"these {steps[0].name} steps share no two numeric columns to plot.")
+    x = x or next(name for name in columns if name != y)
+    others = [name for name in columns if name != x]
+    # The first measured column that is no time, unless another has an interval.
+    points, units = steps[0].points, steps[0].record.columns
+    measured = [
+        n
+        for n in others
+        if points[n].dtype.kind == "f" and points[n].notna().any() and units[n] != "s"
+    ]
+    uncertain = [n for n in measured if np.any(np.ptp(with_interval(points, n), axis=0) > 0)]
+    y = y or [*uncertain, *measured, *others][0]
+    for name in (x, y):
+        if len(found := {step.record.columns.get(name) or "" for step in steps} - {""}) > 1:
+            raise Refused(
+                f"these runs have {name} in {' and in '.join(sorted(found))}. "
+                "Choose runs of one unit."
+            )
+    return draw_overlay(steps, x, y, log)
+
+
 def draw_overlay(
-    steps: Sequence[Step], x: str, y: str, log: str | None, table: str = "points"
-) -> Figure:
+    steps: Sequence[StepView], x: str, y: str, log: str | None, table: str = "points"
+) -> "Figure":
     """`log` names the logarithmic axes, as `"xy"`, `"y"` or `""`. With None, the data decide."""
-    runs = [step._run.record for step in steps]
+    runs = [step.run.record for step in steps]
     origins = set(map(origin_of, runs))
     origin = origins.pop() if len(origins) == 1 else ", ".join(dict.fromkeys(r.chip for r in runs))
-    title, units = f"{steps[0].procedure}: {y} against {x}", steps[0]._record.columns
-    tables = [step._table(table) for step in steps]
+    title, units = f"{steps[0].name}: {y} against {x}", steps[0].record.columns
+    tables = [step.table(table) for step in steps]
     if log is None:
         log = "x" * all(wants_log(points[x]) for points in tables)
         log += "y" * all(wants_log(p[y]) or _spans_decades(p[y]) for p in tables)
@@ -109,13 +141,13 @@ def with_interval(table: "pd.DataFrame", name: str) -> Floats:
     return np.asarray(table[name].to_numpy(float) + np.outer([0, -1, 1], reach))
 
 
-def _curve_names(steps: Sequence[Step]) -> list[str]:
+def _curve_names(steps: Sequence[StepView]) -> list[str]:
     """By die; and where that does not tell them apart, by run and step as well."""
-    mixed = len({step._run.record.simulated for step in steps}) > 1
-    one_series = len({step._run.path for step in steps}) == 1 and all(s.varied for s in steps)
+    mixed = len({step.run.record.simulated for step in steps}) > 1
+    one_series = len({step.run.path for step in steps}) == 1 and all(s.varied for s in steps)
     names = []
     for step in steps:
-        run, repeat = step._run.record, step._record.repeat
+        run, repeat = step.run.record, step.record.repeat
         die = f"die {run.die:.30}" if run.die else "unnamed die"
         varied = show_values(repeat.values, repeat.units) if repeat else ""
         names.append(
@@ -125,7 +157,7 @@ def _curve_names(steps: Sequence[Step]) -> list[str]:
                 )
             )
         )
-    for more in ([s._run.path.name[:30] for s in steps], [s.folder.name for s in steps]):
+    for more in ([s.run.path.name[:30] for s in steps], [s.folder.name for s in steps]):
         counts = Counter(names)
         names = [f"{n}\n{m}" if counts[n] > 1 else n for n, m in zip(names, more, strict=True)]
     return names
@@ -163,7 +195,7 @@ def _places(values: Sequence[float | str]) -> tuple[Mapping[float | str, float],
     return {value: float(value) for value in distinct}, []
 
 
-def _panels(figure: Figure, count: int) -> list[Axes]:
+def _panels(figure: "Figure", count: int) -> list["Axes"]:
     across = 1 if count == 1 else 2 if count <= 4 else 3
     down = math.ceil(count / across)
     figure.set_figheight(max(3.6, 2.5 * down))
@@ -175,7 +207,7 @@ def _style(index: int, name: str) -> dict[str, Any]:
     return {"color": f"C{index % _COLOURS}", "marker": marker, "label": name}
 
 
-def _draw_intervals(axes: Axes, rows: ArrayLike, style: Mapping[str, Any]) -> None:
+def _draw_intervals(axes: "Axes", rows: ArrayLike, style: Mapping[str, Any]) -> None:
     """Each row is x, the value, and the two ends of its interval."""
     x, value, low, high = np.asarray(rows, float).reshape(-1, 4).T
     if len(x) > _MOST_MARKERS and style.get("linestyle") != "":  # Bars would hide each other.
@@ -187,7 +219,9 @@ def _draw_intervals(axes: Axes, rows: ArrayLike, style: Mapping[str, Any]) -> No
     axes.errorbar(x, value, reach if reach.any() else None, capsize=2, **style)
 
 
-def _label(axes: Axes, x: tuple[str, str], y: tuple[str, str], log: str) -> None:
+def _label(axes: "Axes", x: tuple[str, str], y: tuple[str, str], log: str) -> None:
+    from matplotlib.ticker import LogLocator, NullFormatter
+
     label(axes, x, y)
     for key, axis, (name, unit) in (("x", axes.xaxis, x), ("y", axes.yaxis, y)):
         axis.label.set_parse_math(False)
@@ -205,7 +239,7 @@ def _label(axes: Axes, x: tuple[str, str], y: tuple[str, str], log: str) -> None
             axis.set_label_text(f"{name} ({unit})" if unit else name)
 
 
-def _legend(figure: Figure) -> None:
+def _legend(figure: "Figure") -> None:
     """Beside the panels, where it can hide nothing."""
     entries: dict[str, Any] = {}
     for axes in figure.axes:

@@ -5,13 +5,13 @@ import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
-
-import matplotlib
-from matplotlib.figure import Figure
+from typing import TYPE_CHECKING, Any
 
 from synbench.records.files import replace_file
 from synbench.records.manifest import RunRecord
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 _SAVED_AS = ("png", "pdf")
 _STYLE: Any = {
@@ -32,8 +32,11 @@ _STYLE: Any = {
 
 
 @contextmanager
-def styled_figure(title: str, origin: str, simulated: bool) -> Iterator[Figure]:
+def styled_figure(title: str, origin: str, simulated: bool) -> Iterator["Figure"]:
     """Draw inside the block. Users' text in `title` and `origin` is never read as mathematics."""
+    import matplotlib
+    from matplotlib.figure import Figure
+
     with matplotlib.rc_context(_STYLE):
         figure = Figure(figsize=(7, 4), layout="constrained")
         # Not bold: every further font that a PDF embeds costs as much time as the drawing.
@@ -53,8 +56,10 @@ def origin_of(run: RunRecord) -> str:
     return f"{run.chip}, die {run.die}" if run.die else run.chip
 
 
-def picture_of(figure: Figure, kind: str = "png") -> bytes:
+def picture_of(figure: "Figure", kind: str = "png") -> bytes:
     """`kind` is png, pdf or svg."""
+    import matplotlib
+
     picture = io.BytesIO()
     with matplotlib.rc_context(_STYLE), warnings.catch_warnings():
         # A letter that the font lacks is drawn as a box, which the user can see without a warning.
@@ -63,7 +68,7 @@ def picture_of(figure: Figure, kind: str = "png") -> bytes:
     return picture.getvalue()
 
 
-def save_figure(figure: Figure, stem: Path) -> None:
+def save_figure(figure: "Figure", stem: Path) -> None:
     """As PNG for the screen, and as PDF for a paper."""
     for kind in _SAVED_AS:
         replace_file(stem.with_name(f"{stem.name}.{kind}"), picture_of(figure, kind))

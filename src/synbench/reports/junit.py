@@ -2,13 +2,10 @@
 
 import re
 from pathlib import Path
-from typing import TYPE_CHECKING
 from xml.etree import ElementTree
 
-from synbench.results.tables import write_export
-
-if TYPE_CHECKING:
-    from synbench.api.runs import Run, Step
+from synbench.records.exports import write_export
+from synbench.results.views import RunView, StepView
 
 # An inconclusive step is a failure: a server would show a skipped one as green.
 _TAGS = {
@@ -22,8 +19,8 @@ _TAGS = {
 _NOT_XML = re.compile("[^\t\n\r\x20-\ud7ff\ue000-\ufffd\U00010000-\U0010ffff]")
 
 
-def write_junit(run: "Run", path: str | Path) -> None:
-    record = run._stored.record
+def write_cases(run: RunView, path: Path) -> None:
+    record = run.record
     root = ElementTree.Element("testsuites", name="synbench")
     name = f"{record.chip}, die {record.die}" if record.die else record.chip
     suite = _add(root, "testsuite", name=name, timestamp=record.started, time=record.bench_time)
@@ -41,15 +38,15 @@ def write_junit(run: "Run", path: str | Path) -> None:
     for count, tag in (("failures", "failure"), ("errors", "error"), ("skipped", "skipped")):
         suite.set(count, str(len(suite.findall(f"testcase/{tag}"))))
     ElementTree.indent(root)
-    write_export(Path(path), ElementTree.tostring(root, "utf-8", xml_declaration=True))
+    write_export(path, ElementTree.tostring(root, "utf-8", xml_declaration=True))
 
 
-def _add_step(suite: ElementTree.Element, chip: str, number: int, step: "Step") -> None:
-    name, seconds = f"{number:02} {step.label}", step._record.bench_time
+def _add_step(suite: ElementTree.Element, chip: str, number: int, step: StepView) -> None:
+    name, seconds = f"{number:02} {step.label}", step.record.bench_time
     case = _add(suite, "testcase", classname=chip, name=name, time=seconds)
     if step.status in _TAGS:
         _add(case, _TAGS[step.status], type=step.status, message=step.message or step.status)
-    limits = {key: f"; limit {each.text}: {each.status}" for key, each in step._judged().items()}
+    limits = {key: f"; limit {each.text}: {each.status}" for key, each in step.judged().items()}
     lines = [f"{key} = {result}{limits.get(key, '')}" for key, result in step.results.items()]
     if lines:
         _add(case, "system-out").text = _text("\n".join(lines))

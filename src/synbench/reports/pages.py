@@ -7,39 +7,42 @@ from contextlib import suppress
 from functools import cache
 from itertools import groupby
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-import jinja2
-
-from synbench.api.runs import Run, Step, worst
 from synbench.core.errors import Refused
 from synbench.core.quantities import format_quantity
 from synbench.records.files import newest, replace_file
 from synbench.records.manifest import RunRecord
+from synbench.reports.figures import origin_of, picture_of
+from synbench.reports.plots import figure_of
 from synbench.results.rows import notes_on, result_rows
-from synbench.results.series import Series
+from synbench.results.views import RunView, SeriesView, StepView, worst
+
+if TYPE_CHECKING:
+    import jinja2
 
 _MOST_ROWS = 60
 _MOST_PICTURES = 12
 """A longer series shows its summary plot alone, to keep the report small."""
 
 
-def write_report(runs: Sequence[Run], path: Path) -> None:
+def write_report(runs: Sequence[RunView], path: Path) -> None:
     write_page(
         "report.html",
         path,
         status=worst(run.status for run in runs),
-        simulated=any(run._stored.record.simulated for run in runs),
+        simulated=any(run.record.simulated for run in runs),
         runs=[_describe_run(run) for run in runs],
     )
 
 
 def notebook_html(
-    run: RunRecord, steps: Sequence[Step], drawn: Sequence[Step | Series], whole: bool = False
+    run: RunRecord,
+    steps: Sequence[StepView],
+    drawn: Sequence[StepView | SeriesView],
+    whole: bool = False,
 ) -> str:
     """The results of `steps` and the plots of `drawn`. `whole` adds the run's own verdict."""
-    from synbench.reports.figures import origin_of
-
     pictures = [picture for each in drawn if (picture := _fresh_picture(each))]
     content = {"run": run, "origin": origin_of(run), "whole": whole, "pictures": pictures}
     return _templates().get_template("notebook.html").render(content, steps=list(map(_line, steps)))
@@ -56,7 +59,9 @@ def embedded(picture: Path | bytes) -> str:
 
 
 @cache
-def _templates() -> jinja2.Environment:
+def _templates() -> "jinja2.Environment":
+    import jinja2
+
     templates = jinja2.Environment(
         loader=jinja2.FileSystemLoader(Path(__file__).parent / "templates"),
         autoescape=True,
@@ -78,22 +83,20 @@ def _quantity(value: object, unit: str = "") -> str:
     return format_quantity(value, unit, 5) if isinstance(value, int | float) else str(value)
 
 
-def _fresh_picture(drawn: Step | Series) -> str:
+def _fresh_picture(drawn: StepView | SeriesView) -> str:
     """Failing that, the one that the run stored."""
-    from synbench.reports.figures import picture_of
-
     with suppress(Exception):
-        if figure := drawn.figure():
+        if figure := figure_of(drawn):
             return embedded(picture_of(figure))
     return _stored_picture(drawn)
 
 
-def _stored_picture(drawn: Step | Series) -> str:
-    path = newest(drawn._stem.with_suffix(".png"))
+def _stored_picture(drawn: StepView | SeriesView) -> str:
+    path = newest(drawn.stem.with_suffix(".png"))
     return embedded(path) if path.exists() else ""
 
 
-def _describe_run(run: Run) -> dict[str, Any]:
+def _describe_run(run: RunView) -> dict[str, Any]:
     """`sections` has, for each step that stands alone and each series, its steps."""
     series_of = {step: series for series in run.series for step in series.steps}
     sections: list[dict[str, Any]] = []
@@ -102,26 +105,26 @@ def _describe_run(run: Run) -> dict[str, Any]:
         steps = [_describe(step, number, with_pictures) for number, step in members]
         sections.append({"series": series and _describe_series(series), "steps": steps})
     lines = [step for section in sections for step in section["steps"]]
-    return {"record": run._stored.record, "sections": sections, "steps": lines}
+    return {"record": run.record, "sections": sections, "steps": lines}
 
 
-def _describe_series(series: Series) -> dict[str, Any]:
+def _describe_series(series: SeriesView) -> dict[str, Any]:
     return {
-        "title": series._title,
+        "title": series.title,
         "verdicts": Counter(step.status for step in series.steps),
         "picture": _stored_picture(series),
-        "table": f"{series._stem.name}.csv",
+        "table": f"{series.stem.name}.csv",
     }
 
 
-def _line(step: Step) -> dict[str, Any]:
+def _line(step: StepView) -> dict[str, Any]:
     """What the table of results shows of a step."""
     rows, notes = result_rows(step), notes_on(step)
-    return {"record": step._record, "label": step.label, "results": rows, "notes": notes}
+    return {"record": step.record, "label": step.label, "results": rows, "notes": notes}
 
 
-def _describe(step: Step, number: int, with_pictures: bool) -> dict[str, Any]:
-    procedure = step._procedure
+def _describe(step: StepView, number: int, with_pictures: bool) -> dict[str, Any]:
+    procedure = step.procedure
     try:
         count, rows = len(points := step.points), points.head(_MOST_ROWS)
         cells = rows.astype(object).where(rows.notna(), "").to_numpy()
@@ -132,7 +135,7 @@ def _describe(step: Step, number: int, with_pictures: bool) -> dict[str, Any]:
         "summary": procedure.summary() if procedure else "",
         "settings": {
             key: procedure.setting(key).show(value) if procedure else _quantity(value)
-            for key, value in step.settings.items()
+            for key, value in step.record.settings.items()
             if value is not None
         },
         "pictures": list(map(embedded, sorted(step.folder.glob("*.png")))) if with_pictures else [],

@@ -8,23 +8,23 @@ from matplotlib.font_manager import FontProperties
 from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
 
 from synbench.analysis.formula import names_in, propagate
-from synbench.api.runs import Step
 from synbench.core.arrays import Floats
 from synbench.core.estimate import Estimate
 from synbench.procedures.drawing import error_bars, label
 from synbench.reports.comparisons import draw_overlay, with_interval
 from synbench.reports.figures import origin_of, styled_figure
+from synbench.reports.plots import figure_of
 from synbench.reproduce.papers import Drawing
-from synbench.results.series import Series
+from synbench.results.views import SeriesView, StepView
 
 
-def draw_steps(drawing: Drawing, steps: list[Step]) -> Figure | None:
+def draw_steps(drawing: Drawing, steps: list[StepView]) -> Figure | None:
     """`steps` are the repetitions of one step. None if they have nothing to show."""
     if any(step.status in ("fail", "skipped") for step in steps):
         return None
     if drawing.overlay:
         return _overlay(drawing, drawing.overlay, steps)
-    return _curve(drawing, steps) if drawing.curve else steps[0].figure()
+    return _curve(drawing, steps) if drawing.curve else figure_of(steps[0])
 
 
 def draw_histograms(drawing: Drawing, columns: Mapping[str, Floats], chip: str) -> Figure:
@@ -41,14 +41,14 @@ def draw_histograms(drawing: Drawing, columns: Mapping[str, Floats], chip: str) 
     return figure
 
 
-def _overlay(drawing: Drawing, columns: tuple[str, str], steps: list[Step]) -> Figure:
+def _overlay(drawing: Drawing, columns: tuple[str, str], steps: list[StepView]) -> Figure:
     figure = draw_overlay(steps, *columns, drawing.log, drawing.table)
     axes, (x, y) = figure.axes[0], columns
     for axis, column, name in zip((axes.xaxis, axes.yaxis), columns, drawing.labels, strict=True):
         axis.set_label_text(axis.get_label_text().replace(column, name or column, 1))
     for legend in figure.legends:
         legend.set_title("95 % intervals", FontProperties(size=8))
-    tables = [step._table(drawing.table) for step in steps]
+    tables = [step.table(drawing.table) for step in steps]
     if axes.get_xscale() == "linear" and all((table[x] % 1 == 0).all() for table in tables):
         axes.xaxis.set_major_locator(MaxNLocator("auto", steps=[1, 2, 5, 10], integer=True))
     if drawing.start is not None:
@@ -62,13 +62,13 @@ def _overlay(drawing: Drawing, columns: tuple[str, str], steps: list[Step]) -> F
     return figure
 
 
-def _curve(drawing: Drawing, steps: list[Step]) -> Figure | None:
+def _curve(drawing: Drawing, steps: list[StepView]) -> Figure | None:
     """With the line that is straight on its axes, by which to judge the paper's law."""
     wanted = {name.removeprefix("step.") for name in names_in(drawing.curve)}
     steps = [step for step in steps if wanted <= step.results.keys()]
     if len(steps) < 2:
         return None
-    (varied, unit), run = next(iter(Series(steps)._units.items())), steps[0]._run.record
+    (varied, unit), run = next(iter(SeriesView(steps).units.items())), steps[0].run.record
     x = np.array([step.varied[varied] for step in steps], float)
     found = [_evaluate(drawing.curve, step) for step in steps]
     y, is_log = np.array([each.value for each in found]), drawing.log == "y"
@@ -88,7 +88,7 @@ def _curve(drawing: Drawing, steps: list[Step]) -> Figure | None:
     return figure
 
 
-def _evaluate(formula: str, step: Step) -> Estimate:
+def _evaluate(formula: str, step: StepView) -> Estimate:
     def rows(name: str) -> Floats:
         result = step.results[name.removeprefix("step.")]
         return np.array([[result.value], [result.low], [result.high]])

@@ -9,8 +9,6 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from synbench.analysis.formula import names_in
-from synbench.api.runs import Run
-from synbench.api.session import run_steps
 from synbench.config.bench_file import parse_wiring
 from synbench.config.plans import parse_step
 from synbench.config.target import Target, shipped_bench
@@ -18,8 +16,13 @@ from synbench.config.toml_files import read_toml
 from synbench.core.arrays import Floats
 from synbench.core.errors import SynbenchError
 from synbench.core.estimate import Estimate
+from synbench.reports.comparisons import with_interval
+from synbench.reports.figures import save_figure
+from synbench.reproduce.drawings import draw_histograms, draw_steps
 from synbench.reproduce.papers import Drawing, Experiment, Paper
+from synbench.results.views import RunView
 from synbench.run.requests import requests_of
+from synbench.run.runner import Beginning, Runner
 from synbench.sim_backends.models.registry import model_of
 
 if TYPE_CHECKING:
@@ -65,16 +68,13 @@ class Trial:
         return findings
 
     def _measure(self, wanted: list[str]) -> Findings:
-        from synbench.reproduce.drawings import draw_steps
-
         target = self.target()
         groups = [
             requests_of([parse_step(entry, self.name)], {}, target.chip)
             for entry in self.experiment.steps
         ]
-        run = run_steps(
-            target, [r for group in groups for r in group], out=self.folder, report=False
-        )
+        requests = [request for group in groups for request in group]
+        run = Runner(target, requests, beginning=Beginning(self.folder)).carry_out()
         remaining = iter(run.steps)
         steps = [[next(remaining) for _ in group] for group in groups]
         findings = Findings({key: rows for key in wanted if (rows := _look_up(run, key)).size})
@@ -84,8 +84,6 @@ class Trial:
         return findings
 
     def _read_model(self) -> Findings:
-        from synbench.reproduce.drawings import draw_histograms
-
         options = self.target().options
         assert options is not None
         model, noise = model_of(self.target().wiring.chip), np.random.default_rng(self.seed)
@@ -100,8 +98,6 @@ class Trial:
         return findings
 
     def _keep(self, findings: Findings, drawing: Drawing, figure: "Figure | None") -> None:
-        from synbench.reports.figures import save_figure
-
         if figure is not None:
             title = f"After {self.paper.paper}: {drawing.caption}"
             figure.suptitle(title, x=0.01, ha="left", size=10, wrap=True)
@@ -110,16 +106,14 @@ class Trial:
             findings.figures.append((drawing.caption, stem.with_suffix(".png")))
 
 
-def _look_up(run: Run, key: str) -> Floats:
+def _look_up(run: RunView, key: str) -> Floats:
     """RESULT gives it for every step that should have it; TABLE.COLUMN joins the steps' columns."""
-    from synbench.reports.comparisons import with_interval
-
     table, _, column = key.rpartition(".")
     if not table:
         lacking = Estimate(math.nan, math.nan, math.nan)  # It keeps the later ones in their places.
-        steps = [s for s in run.steps if s._procedure and key in s._procedure.result_units()]
+        steps = [s for s in run.steps if s.procedure and key in s.procedure.result_units()]
         found = [step.results.get(key, lacking) for step in steps]
         return np.array([(each.value, each.low, each.high) for each in found]).T
     if any(step.status != "pass" for step in run.steps):
         return np.empty(0)
-    return np.hstack([with_interval(step._table(table), column) for step in run.steps])
+    return np.hstack([with_interval(step.table(table), column) for step in run.steps])

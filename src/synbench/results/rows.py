@@ -3,10 +3,10 @@
 from contextlib import suppress
 from dataclasses import dataclass
 
-from synbench.api.runs import Step
 from synbench.core.errors import Refused
 from synbench.core.quantities import format_quantity
 from synbench.results.limits import Judgement
+from synbench.results.views import StepView
 from synbench.sim_backends.models.registry import model_of
 
 
@@ -21,27 +21,27 @@ class ResultRow:
     """The simulated die's own value, if it has one of that name."""
 
 
-def result_rows(step: Step) -> list[ResultRow]:
-    rows, judged = [], step._judged()
-    truth = step._record.truth or {}
-    truth = truth and dict(model_of(step._run.record.chip).true_results(truth, step.settings))
+def result_rows(step: StepView) -> list[ResultRow]:
+    rows, judged = [], step.judged()
+    truth = step.record.truth or {}
+    truth = truth and dict(model_of(step.run.record.chip).true_results(truth, step.record.settings))
     for name, result in step.results.items():
         value, *interval = result.texts()
         true = truth.get(name)
         shown = format_quantity(true, result.unit) if isinstance(true, int | float) else ""
         rows.append(ResultRow(name, value, tuple(interval), judged.pop(name, None), shown))
-    if step._record.measured:
+    if step.record.measured:
         rows += [ResultRow(name, "none", (), limit, "") for name, limit in judged.items()]
     return rows
 
 
-def notes_on(step: Step) -> list[str]:
+def notes_on(step: StepView) -> list[str]:
     """What a reader should know beside its results, unless the run's own message says it."""
-    notes = [step.message if step.message != step._run.record.message else "", step._trouble]
+    notes = [step.message if step.message != step.run.record.message else "", step.trouble]
     if step.status in ("aborted", "running"):
         with suppress(Refused):
-            if count := step._count():
-                notes.append(f"{count} point{'s' * (count > 1)} so far, in {step._record.points}.")
-    if partial := step._record.partial:
+            if count := step.count():
+                notes.append(f"{count} point{'s' * (count > 1)} so far, in {step.record.points}.")
+    if partial := step.record.partial:
         notes.append(f"it was started over; its earlier points are in {', '.join(partial)}.")
     return list(filter(None, notes))

@@ -1,4 +1,4 @@
-"""Finding stored runs, and putting many of them into one table or one plot."""
+"""Finding stored runs, and putting many of them into one table."""
 
 import os
 import warnings
@@ -8,19 +8,15 @@ from fnmatch import fnmatchcase
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, get_args
 
-import numpy as np
-
-from synbench.api.runs import Run, Step, load_run
 from synbench.core.errors import Refused, unknown
 from synbench.records.manifest import Status
-from synbench.records.run_folder import RUNS
-from synbench.results.tables import about, results_table
+from synbench.results.tables import about
+from synbench.results.views import RunView, StepView
 
 if TYPE_CHECKING:
     import pandas as pd
-    from matplotlib.figure import Figure
 
-Runs = str | Path | Run | Iterable[str | Path | Run]
+Places = str | Path | RunView | Iterable[str | Path | RunView]
 """Runs, their folders, or folders to search for them."""
 
 
@@ -32,44 +28,32 @@ def _skip(error: Exception) -> None:
     warnings.warn(str(error), Skipped, stacklevel=2)
 
 
-def find_runs(
-    folders: Runs = RUNS,
-    *,
+def search(
+    folders: Places,
     chip: str | None = None,
     die: str | None = None,
     procedure: str | None = None,
     status: str | None = None,
-) -> list[Run]:
-    """The runs in or below `folders` that match, oldest first. Runs none of their code.
-
-    `chip`, `die` and `procedure` take `*` and `?`. A damaged run is skipped, with a warning.
-    """
+) -> list[RunView]:
     if status is not None and (status := status.lower()) not in get_args(Status):
         raise unknown("status", status, get_args(Status))
     found = {run.folder.resolve(): run for run in _runs_in(folders)}
     matching = (
         run
         for run in found.values()
-        if _matches(chip, [run.chip])
-        and _matches(die, [run.die])
-        and _matches(procedure, [step.procedure for step in run.steps])
+        if _matches(chip, [run.record.chip])
+        and _matches(die, [run.record.die])
+        and _matches(procedure, [step.name for step in run.steps])
         and status in (None, run.status)
     )
     return sorted(matching, key=_start_of)
 
 
-def load_table(runs: Runs = RUNS, points: str | None = None) -> "pd.DataFrame":
-    """Many runs as one table in SI units, with the units in `attrs["units"]`.
-
-    By default it has a row of results per run. With `points`, the name of a procedure, it has
-    every point that this procedure measured, beside its die, its run and its step.
-    """
+def points_table(runs: list[RunView], procedure: str) -> "pd.DataFrame":
     import pandas as pd
 
-    if points is None:
-        return results_table(find_runs(runs))
-    steps = _steps_of(find_runs(runs), points)
-    measured = {name: unit for _, step in steps for name, unit in step._record.columns.items()}
+    steps = steps_of(runs, procedure)
+    measured = {name: unit for _, step in steps for name, unit in step.record.columns.items()}
     parts, units = [], dict(measured)
     context: dict[str, object] = {}
     for run, step in steps:
@@ -77,7 +61,7 @@ def load_table(runs: Runs = RUNS, points: str | None = None) -> "pd.DataFrame":
         here: dict[str, Any] = {
             f"run_{key}" if key in measured else key: value for key, value in place.items()
         }
-        if repeat := step._record.repeat:
+        if repeat := step.record.repeat:
             for key, value in repeat.values.items():
                 column = f"set_{key}" if key in measured or key in place else key
                 here[column], units[column] = value, repeat.units[key]
@@ -89,54 +73,9 @@ def load_table(runs: Runs = RUNS, points: str | None = None) -> "pd.DataFrame":
     return table
 
 
-def overlay(
-    runs: Runs = RUNS,
-    procedure: str | None = None,
-    *,
-    x: str | None = None,
-    y: str | None = None,
-    log: str | None = None,
-) -> "Figure":
-    """One procedure's points from several runs in one plot, with a curve per step.
-
-    `x` and `y` are columns of its points. `log` is `"x"`, `"y"`, `"xy"` or `"none"`; by default
-    the data decide.
-    """
-    from synbench.reports.comparisons import draw_overlay, with_interval
-
-    if log not in (None, "x", "y", "xy", "none"):
-        raise unknown("choice of log axes", str(log), ("x", "y", "xy", "none"))
-    steps = [step for _, step in _steps_of(find_runs(runs), procedure)]
-    numeric = [set(step.points.select_dtypes("number")) for step in steps]
-    columns = [name for name in steps[0]._record.columns if all(name in n for n in numeric)]
-    for name in (x, y):
-        if name is not None and name not in columns:
-            raise unknown("numeric column", name, columns, steps[0].procedure)
-    if len(columns) < 2:
-        raise Refused(f"these {steps[0].procedure} steps share no two numeric columns to plot.")
-    x = x or next(name for name in columns if name != y)
-    others = [name for name in columns if name != x]
-    # The first measured column that is no time, unless another has an interval.
-    points, units = steps[0].points, steps[0]._record.columns
-    measured = [
-        n
-        for n in others
-        if points[n].dtype.kind == "f" and points[n].notna().any() and units[n] != "s"
-    ]
-    uncertain = [n for n in measured if np.any(np.ptp(with_interval(points, n), axis=0) > 0)]
-    y = y or [*uncertain, *measured, *others][0]
-    for name in (x, y):
-        if len(found := {step._record.columns.get(name) or "" for step in steps} - {""}) > 1:
-            raise Refused(
-                f"these runs have {name} in {' and in '.join(sorted(found))}. "
-                "Choose runs of one unit."
-            )
-    return draw_overlay(steps, x, y, log)
-
-
-def _runs_in(given: Runs) -> Iterator[Run]:
-    for each in [given] if isinstance(given, str | os.PathLike | Run) else given:
-        if isinstance(each, Run):
+def _runs_in(given: Places) -> Iterator[RunView]:
+    for each in [given] if isinstance(given, str | os.PathLike | RunView) else given:
+        if isinstance(each, RunView):
             yield each
             continue
         if not Path(each).is_dir():
@@ -146,7 +85,7 @@ def _runs_in(given: Runs) -> Iterator[Run]:
             if "run.json" in files or "traffic.log" in files:
                 below.clear()
                 try:
-                    yield load_run(folder)
+                    yield RunView.open(folder)
                 except Refused as error:
                     _skip(error)
 
@@ -159,30 +98,30 @@ def _matches(pattern: str | None, names: list[str]) -> bool:
     return any(fnmatchcase(name.lower(), wanted) for name in names)
 
 
-def _start_of(run: Run) -> float:
+def _start_of(run: RunView) -> float:
     try:
-        return datetime.fromisoformat(run._stored.record.started).timestamp()
+        return datetime.fromisoformat(run.record.started).timestamp()
     except (ValueError, OverflowError, OSError):
         return 0.0
 
 
-def _steps_of(runs: list[Run], procedure: str | None) -> list[tuple[Run, Step]]:
+def steps_of(runs: list[RunView], procedure: str | None) -> list[tuple[RunView, StepView]]:
     """Those that have points. With no `procedure`, the runs must have only one."""
     steps = [(run, step) for run in runs for step in run.steps]
-    names = dict.fromkeys(step.procedure for _, step in steps)
+    names = dict.fromkeys(step.name for _, step in steps)
     if names and not _matches(procedure, list(names)):
         raise unknown("procedure", str(procedure), names, "in these runs")
-    steps = [(r, s) for r, s in steps if _matches(procedure, [s.procedure]) and _has_points(s)]
+    steps = [(r, s) for r, s in steps if _matches(procedure, [s.name]) and _has_points(s)]
     if not steps:
         raise Refused("no run with points was found. Check the folders and the filters.")
-    if len(names := dict.fromkeys(step.procedure for _, step in steps)) > 1:
+    if len(names := dict.fromkeys(step.name for _, step in steps)) > 1:
         raise Refused(f"these runs have several procedures. Name one of: {', '.join(names)}.")
     return steps
 
 
-def _has_points(step: Step) -> bool:
+def _has_points(step: StepView) -> bool:
     try:
-        return step._count() > 0
+        return step.count() > 0
     except Refused as error:
         _skip(error)
         return False

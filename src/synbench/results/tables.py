@@ -2,20 +2,16 @@
 
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
-from pathlib import Path
 from typing import TYPE_CHECKING
 
-from synbench.core.errors import Refused
 from synbench.core.estimate import Estimate
-from synbench.records.files import inert, replace_file
+from synbench.results.views import RunView, SeriesView, StepView
 
 if TYPE_CHECKING:
     import pandas as pd
 
-    from synbench.api.runs import Run, Step
 
-
-def results_table(runs: Iterable["Run"]) -> "pd.DataFrame":
+def results_table(runs: Iterable[RunView]) -> "pd.DataFrame":
     """A row per run: `die`, `chip`, `status`, ..., then each result with its `_low` and `_high`.
 
     A result's column is `PROCEDURE.RESULT`; see `named_results`. `attrs["units"]` has the units.
@@ -31,7 +27,20 @@ def results_table(runs: Iterable["Run"]) -> "pd.DataFrame":
     )
 
 
-def named_results(run: "Run") -> dict[str, Estimate]:
+def series_table(series: SeriesView) -> "pd.DataFrame":
+    results = {name: each for step in series.steps for name, each in step.results.items()}
+    taken = {"status", *result_units(results)}
+    column = {name: f"set_{name}" if name in taken else name for name in series.units}
+    rows = [
+        {column[name]: value for name, value in step.varied.items()}
+        | {"status": step.status, **result_cells(step.results)}
+        for step in series.steps
+    ]
+    units = {column[name]: unit for name, unit in series.units.items()}
+    return frame(rows, units | result_units(results))
+
+
+def named_results(run: RunView) -> dict[str, Estimate]:
     """By names that line up across runs of one plan.
 
     `std-sweep.slope`; in a series, `std-sweep[vr=1.56].slope`; for a second such step,
@@ -41,7 +50,7 @@ def named_results(run: "Run") -> dict[str, Estimate]:
     named: dict[str, Estimate] = {}
     for step in run.steps:
         values = " ".join(f"{key}={_short(value)}" for key, value in step.varied.items())
-        name = f"{step.procedure}[{values}]" if values else step.procedure
+        name = f"{step.name}[{values}]" if values else step.name
         seen[name] += 1
         name += f"#{seen[name]}" if seen[name] > 1 else ""
         named |= {f"{name}.{key}": result for key, result in step.results.items()}
@@ -52,15 +61,15 @@ def _short(value: float | str) -> str:
     return value if isinstance(value, str) else f"{value:.12g}"
 
 
-def first_complaint(run: "Run") -> str:
+def first_complaint(run: RunView) -> str:
     """Why a run did not pass."""
-    steps: Iterable[Step] = (step for step in run.steps if step.status == run.status != "pass")
+    steps: Iterable[StepView] = (step for step in run.steps if step.status == run.status != "pass")
     why = next((f"{step.label}: {step.message}" for step in steps), "")
-    return run._stored.record.message or why
+    return run.record.message or why
 
 
-def about(run: "Run") -> dict[str, object]:
-    record = run._stored.record
+def about(run: RunView) -> dict[str, object]:
+    record = run.record
     named = {key: getattr(record, key) for key in ("die", "chip", "status", "simulated", "started")}
     return {**named, "folder": str(run.folder)}
 
@@ -87,22 +96,3 @@ def frame(
     table = pd.DataFrame(list(rows), columns=list(columns))
     table.attrs["units"] = dict(units)
     return table
-
-
-def write_csv(table: "pd.DataFrame", path: str | Path) -> None:
-    """One header row and SI units. No text in it is a formula to a spreadsheet."""
-    safe = table.rename(columns=lambda name: inert(str(name)))
-    for name in safe.select_dtypes(exclude=["number", "bool"]):
-        safe[name] = safe[name].map(lambda cell: inert(cell) if isinstance(cell, str) else cell)
-    write_export(Path(path), safe.to_csv(index=False, lineterminator="\n").encode())
-
-
-def write_export(path: Path, content: bytes) -> None:
-    """To a path that a user chose."""
-    try:
-        if path.is_dir():
-            raise Refused(f"{path} is a folder. Name a file.")
-        path.parent.mkdir(parents=True, exist_ok=True)
-        replace_file(path, content)
-    except OSError as error:
-        raise Refused(f"{path} cannot be written: {error.strerror}. Choose another.") from None

@@ -2,26 +2,21 @@
 
 from collections.abc import Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import numpy as np
 
+from synbench.config.target import load_plugins
 from synbench.config.toml_files import toml_value
 from synbench.config.twin_file import FORMAT, checked
 from synbench.core.errors import Refused, located
+from synbench.results.views import RunView, StepView
 from synbench.sim_backends.models.registry import model_of
-
-if TYPE_CHECKING:
-    from synbench.api.runs import Run, Step
 
 
 def write_twin(run: str | Path, out: str | Path) -> dict[str, float]:
     """Write the twin of the die in a run folder to a new file, and give its parameters."""
-    from synbench.api.runs import load_run
-    from synbench.config.target import load_plugins
-
-    stored = load_run(run)
-    record = stored._stored.record
+    stored = RunView.open(run)
+    record = stored.record
     load_plugins(record)
     with located(run):
         parameters = checked(record.chip, _fitted(stored))
@@ -46,15 +41,15 @@ def write_twin(run: str | Path, out: str | Path) -> dict[str, float]:
     return parameters
 
 
-def _fitted(run: "Run") -> dict[str, float]:
+def _fitted(run: RunView) -> dict[str, float]:
     """Where several steps give a parameter, the last one counts. Outdated results do not."""
-    model = model_of(run._stored.record.chip)
+    model = model_of(run.record.chip)
     parameters: dict[str, float] = {}
     for index, step in enumerate(run.steps):
-        record, outdated = step._record, _outdated_by(run.steps[index + 1 :])
+        record, outdated = step.record, _outdated_by(run.steps[index + 1 :])
         # A die that misses its limits was measured all the same.
-        judged = record.limits and record.measured and step._procedure is not None
-        if (step._outcome.status if judged else step.status) == "pass":
+        judged = record.limits and record.measured and step.procedure is not None
+        if (step.outcome.status if judged else step.status) == "pass":
             results = {
                 name: result.value
                 for name, result in step.results.items()
@@ -63,13 +58,13 @@ def _fitted(run: "Run") -> dict[str, float]:
             parameters |= model.twin_parameters(results, record.levels, record.settings)
     if not parameters:
         raise Refused(
-            f"no step that passed measured a parameter of {run.chip}'s model. "
+            f"no step that passed measured a parameter of {run.record.chip}'s model. "
             "Run one that does: docs/lots.md lists them, and the chips that have none."
         )
     return {name: float(value) for name, value in parameters.items()}
 
 
-def _outdated_by(steps: "Sequence[Step]") -> set[str]:
+def _outdated_by(steps: Sequence[StepView]) -> set[str]:
     """A step that was never begun has no levels, and has left the die as it was."""
-    begun = (step._procedure for step in steps if step._record.levels)
+    begun = (step.procedure for step in steps if step.record.levels)
     return {name for procedure in begun if procedure for name in procedure.outdates}

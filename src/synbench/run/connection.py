@@ -1,5 +1,6 @@
 """The way to a target's instruments: real ones, or a simulated rack."""
 
+from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -24,6 +25,8 @@ class Access:
         self.clock: Clock = VirtualClock() if target.options else RealClock()
         self.rack = target.rack(self.clock) if target.options else None
         self.traffic = TrafficLog(self.clock)
+        self.person: Callable[[str], None] = (lambda text: None) if self.rack else prompts.ask
+        """Does what a prompt asks for."""
         self._visa = target.wiring.visa
         self._manager: ResourceManager | None = None
         stand_ins = {
@@ -40,8 +43,7 @@ class Access:
 
     def _ask(self, text: str) -> None:
         self.traffic("person", ">", text)
-        if self.rack is None:
-            prompts.ask(text)
+        self.person(text)
 
     def _open_manager(self) -> "ResourceManager":
         if self._manager is None and self.rack:

@@ -1,15 +1,13 @@
-"""Another program's file as a clean table, or analysed and stored as a run."""
+"""Another program's file stored as a run."""
 
 import hashlib
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from synbench.api.runs import Run, analyze
 from synbench.config.toml_files import text_of
 from synbench.core.clock import calendar_time
 from synbench.core.errors import Refused, located, unknown
@@ -18,10 +16,10 @@ from synbench.importing.table import BLOCK, printable
 from synbench.procedures.imported.choice import Choice
 from synbench.procedures.imported.file_analysis import IMPORTED, FileAnalysis
 from synbench.procedures.registry import PROCEDURES
+from synbench.records.exports import write_csv
 from synbench.records.files import file_name
 from synbench.records.manifest import Repeat, RunRecord, StepRecord
 from synbench.records.run_folder import RunFolder, check_unused, claim_folder
-from synbench.results.tables import write_csv
 from synbench.run.provenance import library_versions
 
 if TYPE_CHECKING:
@@ -39,24 +37,18 @@ class _Part:
     notes: list[str]
 
 
-def analyze_file(
-    path: str | PathLike[str],
+def store_file(
+    file: Path,
     analysis: str,
-    settings: Mapping[str, object] | None = None,
-    *,
-    block: int | None = None,
-    out: str | Path | None = None,
-    chip: str = IMPORTED,
-    die: str = "",
-    **reading: Any,
-) -> Run:
-    """Analyse another program's file, and store the result as a run with plots and a report.
-
-    `analysis` is `iv`, `train`, `spikes`, `settling` or `injection`. Its `settings` name columns,
-    like `{"gate": "VG"}`; what they leave open is guessed, and the run says so. Each block of the
-    file becomes a step, unless `block` picks one. Other keywords are those of `read_file`.
-    """
-    kind, file, folder = _analysis_named(analysis), Path(path), None if out is None else Path(out)
+    settings: Mapping[str, object] | None,
+    block: int | None,
+    folder: Path | None,
+    chip: str,
+    die: str,
+    reading: Mapping[str, Any],
+) -> Path:
+    """Gives a run folder whose steps are measured, and wait for their analysis."""
+    kind = _analysis_named(analysis)
     given = {key.removeprefix(f"{kind.name}."): value for key, value in (settings or {}).items()}
     for key in given:
         if key not in kind.model_fields:
@@ -98,7 +90,7 @@ def analyze_file(
     for part in parts:
         write_csv(part.points, stored.path / part.record.points)
     stored.save()
-    return analyze(stored.path)
+    return stored.path
 
 
 def _analysis_named(name: str) -> type[FileAnalysis]:

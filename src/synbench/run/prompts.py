@@ -1,8 +1,25 @@
-"""Asking the person at the bench to do something."""
+"""Talking to the person at the bench."""
 
 import sys
+import traceback
+from contextlib import suppress
 
-from synbench.core.errors import BenchFault
+from synbench.core.errors import BenchFault, SynbenchError
+from synbench.run.listener import Listener
+
+
+class Speaker(Listener):
+    """Says on standard error how a run is getting on."""
+
+    def say(self, line: str) -> None:
+        with suppress(OSError):  # After SIGHUP the terminal is gone.
+            print(" ".join(line.splitlines()), file=sys.stderr, flush=True)
+
+    def failed(self, error: BaseException, lines: list[str]) -> None:
+        if not isinstance(error, KeyboardInterrupt | SynbenchError | OSError):
+            traceback.print_exception(error)  # A bug in a procedure, which its author has to find.
+        for line in lines:
+            self.say(f"aborted: {line}")
 
 
 def ask(text: str) -> None:

@@ -5,10 +5,10 @@ from dataclasses import replace
 from functools import cache
 from importlib.metadata import version
 
-import synbench
 from synbench.config.bench_file import wiring_tables
 from synbench.config.target import Target
 from synbench.core.clock import calendar_time
+from synbench.core.version import VERSION
 from synbench.records.manifest import RunRecord
 
 
@@ -36,4 +36,4 @@ def _text(value: object) -> str:
 @cache
 def library_versions() -> dict[str, str]:
     libraries = {name: version(name) for name in ("numpy", "scipy", "pyvisa")}
-    return {"synbench": synbench.__version__, "python": platform.python_version(), **libraries}
+    return {"synbench": VERSION, "python": platform.python_version(), **libraries}

@@ -1,24 +1,25 @@
-"""Playing a run on the simulated twin of its bench, before the real one is touched."""
+"""Playing a run on a simulation of its bench, before the real one is touched."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from pathlib import Path
+from itertools import product
 from tempfile import TemporaryDirectory
 
-from synbench.api.runs import Step
-from synbench.api.session import Session, describe
 from synbench.bench.bench import Levels
 from synbench.bench.interrupts import signals_raise
 from synbench.config.target import Target
 from synbench.core.errors import Refused
 from synbench.core.quantities import format_quantity
+from synbench.results.views import StepView
+from synbench.run.listener import Listener
 from synbench.run.requests import Request
+from synbench.run.runner import Beginning, Runner, describe
 
 
 @dataclass
 class Rehearsal:
     duration: float | None = None
-    """Seconds of bench time. None if the twin could not be powered."""
+    """Seconds of bench time. None if the simulation could not be powered."""
     gaps: list[str] = field(default_factory=list)
     """What could not be rehearsed, and why."""
 
@@ -31,6 +32,24 @@ class Rehearsal:
 
 class _WouldHarm(Refused):
     pass
+
+
+def start(
+    target: Target,
+    requests: Sequence[Request],
+    pins: Levels | None,
+    beginning: Beginning,
+    listeners: Sequence[Listener] = (),
+    rehearsal: bool = True,
+) -> Runner:
+    """A runner that is ready to power up. On a real bench, its steps have been rehearsed."""
+
+    def preflight() -> None:
+        if rehearsal and target.options is None:
+            for line, listener in product(rehearse(target, requests, pins).lines(), listeners):
+                listener.say(line)
+
+    return Runner(target, requests, pins, beginning, listeners, preflight)
 
 
 def rehearse(target: Target, requests: Sequence[Request], pins: Levels | None = None) -> Rehearsal:
@@ -46,10 +65,7 @@ def rehearse(target: Target, requests: Sequence[Request], pins: Levels | None = 
             signals_raise(),
             TemporaryDirectory(prefix="synbench-", ignore_cleanup_errors=True) as scratch,
         ):
-            _play(
-                Session(target.simulated(), requests, pins=pins, out=Path(scratch), report=False),
-                rehearsal,
-            )
+            _play(Runner(target.simulated(), requests, pins, Beginning(scratch)), rehearsal)
     except _WouldHarm as refusal:
         raise Refused(str(refusal)) from None
     except Exception as error:
@@ -57,42 +73,42 @@ def rehearse(target: Target, requests: Sequence[Request], pins: Levels | None = 
     return rehearsal
 
 
-def _play(twin: Session, rehearsal: Rehearsal) -> None:
-    bench = twin._bench
-    with twin:
-        twin._power_up()
-        _require_unharmed(twin, "power-up")
+def _play(runner: Runner, rehearsal: Rehearsal) -> None:
+    bench = runner.bench
+    with runner:
+        runner.power_up()
+        _require_unharmed(runner, "power-up")
         if stand_ins := bench.unwatched():
             rehearsal.gaps.append(
                 f"the instruments of {', '.join(stand_ins)}, which have stand-ins."
             )
-        for step in twin.steps:
+        for step in runner.run.steps:
             if not bench.is_powered:
                 bench.power_up()
-            if gap := _play_step(twin, step):
+            if gap := _play_step(runner, step):
                 rehearsal.gaps.append(gap)
-            _require_unharmed(twin, step.label)
+            _require_unharmed(runner, step.label)
         bench.release_manual_pins()
         bench.power_down()
         rehearsal.duration = bench.clock.now()
 
 
-def _play_step(twin: Session, step: Step) -> str:
+def _play_step(runner: Runner, step: StepView) -> str:
     try:
-        twin._execute(step)
+        runner.execute(step)
     except Exception as error:
-        if step._record.measured:
+        if step.record.measured:
             return f"the analysis of {step.label}: {describe(error)}"
         if isinstance(error, Refused):
             raise _WouldHarm(f"in rehearsal, {step.label}: {error}") from None
         return f"the end of {step.label}, which stopped in simulation: {describe(error)}"
-    if step._outcome.status == "fail":
+    if step.outcome.status == "fail":
         return f"a good course of {step.label}, which failed on the simulated die: {step.message}"
     return ""
 
 
-def _require_unharmed(twin: Session, after: str) -> None:
-    if damage := (twin.truth or {}).get("damage"):
+def _require_unharmed(runner: Runner, after: str) -> None:
+    if damage := (runner.truth or {}).get("damage"):
         raise _WouldHarm(
             f"in rehearsal, {after} damaged the simulated die: {damage}. "
             "Check the levels and the bench file."

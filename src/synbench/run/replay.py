@@ -5,37 +5,28 @@ from contextlib import suppress
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from synbench.api.runs import Step
-from synbench.api.session import Session
 from synbench.records.manifest import StepRecord
 from synbench.records.points import count_points
 from synbench.records.step import StepLog
+from synbench.results.views import StepView
+from synbench.run.runner import Runner
 
 
 class _FarEnough(BaseException):
     """No `Exception`, so that no procedure catches it."""
 
 
-class _ReplayLog(StepLog):
-    last: int | None = None
-
-    def add(self, **point: object) -> None:
-        super().add(**point)
-        if self.count == self.last:
-            raise _FarEnough
-
-
-def replay(session: Session) -> bool:
+def replay(runner: Runner) -> bool:
     """An interrupted step goes as far as its points. Says whether the die is as on record."""
     is_same = True
-    for step in session.steps:
-        record = step._record
+    for step in runner.run.steps:
+        record = step.record
         unfinished = record.partial + ([] if record.measured else [record.folder])
         for folder in unfinished:
-            if count := count_points(session.folder / folder / "points.csv"):
-                _acquire(session, step, count)
-        if record.measured and step._procedure:
-            is_same = _acquire(session, step, None) == record.truth or not record.truth
+            if count := count_points(runner.run.folder / folder / "points.csv"):
+                _acquire(runner, step, count)
+        if record.measured and step.procedure:
+            is_same = _acquire(runner, step, None) == record.truth or not record.truth
     return is_same
 
 
@@ -48,14 +39,19 @@ def levels_before(record: StepRecord, now: Mapping[str, float]) -> dict[str, flo
     }
 
 
-def _acquire(session: Session, step: Step, last: int | None) -> object:
-    assert step._procedure is not None
-    bench, record = session._bench, step._record.model_copy(deep=True)
+def _acquire(runner: Runner, step: StepView, last: int | None) -> object:
+    assert step.procedure is not None
+    bench, record = runner.bench, step.record.model_copy(deep=True)
     bench.set(levels_before(record, bench.levels))
+
+    def stop_at_last(point: object) -> None:
+        if log.count == last:
+            raise _FarEnough
+
     with TemporaryDirectory(prefix="synbench-") as scratch, suppress(_FarEnough):
-        log = _ReplayLog(Path(scratch), record, session._seed(step), lambda: None, lambda _: None)
-        log.last = last
+        seed = runner.seed_of(step)
+        log = StepLog(Path(scratch), record, seed, lambda: None, lambda _: None, stop_at_last)
         with log, bench.holding(record.pins):
-            step._procedure.acquire(bench, log)
-            return session._die_truth()
+            step.procedure.acquire(bench, log)
+            return runner.die_truth()
     return None

@@ -3,19 +3,22 @@
 from collections.abc import Mapping, Sequence
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, field, replace
+from pathlib import Path
 from typing import Any
 
 from synbench.bench.bench import Bench, Levels
 from synbench.chips.chip import Chip
 from synbench.config.plans import PlannedStep, plan_path, read_plan
+from synbench.config.target import procedure_named
 from synbench.core.errors import Refused, located, unknown
 from synbench.procedures.procedure import Procedure
 from synbench.procedures.registry import PROCEDURES
 from synbench.records.files import file_name
 from synbench.records.manifest import Repeat, StepRecord
-from synbench.results.limits import Limits as Limits
-from synbench.results.limits import set_limits
+from synbench.results.limits import Limits, set_limits
 from synbench.run.repeats import MOST_STEPS, combinations, refuse_driven, varied_over
+
+Steps = Procedure | str | Path | Sequence[Procedure | str | Path]
 
 
 @dataclass(frozen=True)
@@ -39,7 +42,7 @@ class Request:
 
     def repeated(self, over: Mapping[str, object], chip: Chip) -> list["Request"]:
         """One request for each combination of the pin levels and settings in `over`."""
-        given = {key: getattr(self.procedure, key) for key in self.procedure.model_fields_set}
+        given = _given(self.procedure)
         step = PlannedStep(self.procedure.name, given, self.pins, over, self.limits, self.place)
         return _series(type(self.procedure), step, chip)
 
@@ -70,30 +73,29 @@ class Request:
         return record
 
 
-def procedure_named(name: str) -> type[Procedure]:
-    if name not in PROCEDURES:
-        raise Refused(
-            f"{unknown('procedure', name, PROCEDURES)} One of your own needs its file under "
-            "plugins, at the top of the bench file."
-        )
-    return PROCEDURES[name]
+def check_all(requests: Sequence[Request], bench: Bench, first: int = 1) -> list[StepRecord]:
+    """Their doses add up."""
+    bench.doses.drop_plans()
+    return [each.checked(bench, number) for number, each in enumerate(requests, first)]
 
 
-def requests_from(
-    words: Sequence[str], settings: Mapping[str, object], chip: Chip
-) -> list[Request]:
-    """From the command line, where a word is a procedure or a plan.
+def requests_from(steps: Steps, settings: Mapping[str, object], chip: Chip) -> list[Request]:
+    """As a user lists them: procedures, and names of procedures or plans.
 
     Of `settings`, `KEY` goes to every step that has it and `PROCEDURE.KEY` to one, over a plan's.
     """
-    return requests_of([step for word in words for step in _planned(word, chip)], settings, chip)
+    listed = [steps] if isinstance(steps, str | Path | Procedure) else steps
+    return requests_of([step for each in listed for step in _planned(each, chip)], settings, chip)
 
 
 def requests_of(
-    steps: Sequence[PlannedStep], settings: Mapping[str, object], chip: Chip
+    steps: Sequence[PlannedStep | Procedure], settings: Mapping[str, object], chip: Chip
 ) -> list[Request]:
     kinds = []
     for step in steps:
+        if isinstance(step, Procedure):
+            kinds.append(type(step))
+            continue
         with _at(step.place):
             kinds.append(procedure_named(step.procedure))
     plain = [key for kind in kinds for key in kind.model_fields]
@@ -103,6 +105,10 @@ def requests_of(
             raise unknown("setting", key, dict.fromkeys(scoped if "." in key else plain), "--set")
     requests: list[Request] = []
     for kind, step in zip(kinds, steps, strict=True):
+        if isinstance(step, Procedure):
+            changed = _settings_for(kind, settings)
+            requests.append(Request(kind(**_given(step) | changed) if changed else step))
+            continue
         with _at(step.place):
             requests += _requests(kind, _overridden(step, _settings_for(kind, settings)), chip)
             if len(requests) > MOST_STEPS:
@@ -114,7 +120,14 @@ def _at(place: str) -> AbstractContextManager[None]:
     return located(place) if place else nullcontext()
 
 
-def _planned(word: str, chip: Chip) -> list[PlannedStep]:
+def _given(procedure: Procedure) -> dict[str, object]:
+    return {key: getattr(procedure, key) for key in procedure.model_fields_set}
+
+
+def _planned(step: Procedure | str | Path, chip: Chip) -> Sequence[PlannedStep | Procedure]:
+    if isinstance(step, Procedure):
+        return [step]
+    word = str(step)
     path = None if word in PROCEDURES else plan_path(word)
     return read_plan(path, chip.name) if path else [PlannedStep(word)]
 

@@ -1,0 +1,3 @@
+"""The release of synbench."""
+
+VERSION = "0.1.0"

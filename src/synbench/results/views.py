@@ -1,0 +1,173 @@
+"""A stored run, its steps and its series, as they are on disk. Nothing here writes."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from functools import cached_property
+from itertools import groupby
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from synbench.config.target import load_plugins, procedure_named
+from synbench.core.errors import Refused
+from synbench.core.estimate import Estimate
+from synbench.procedures.procedure import Outcome, Procedure
+from synbench.procedures.settings import Setting
+from synbench.records.files import file_name
+from synbench.records.manifest import Status, StepRecord
+from synbench.records.run_folder import RunFolder
+from synbench.records.step import StepData
+from synbench.results.limits import Judgement, judge
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+VERDICTS: tuple[Status, ...] = ("fail", "inconclusive", "pass")
+_WORST_FIRST: tuple[Status, ...] = ("aborted", *VERDICTS)
+
+
+class StepView:
+    def __init__(self, run: RunFolder, record: StepRecord, procedure: Procedure | None) -> None:
+        """With no `procedure`, it is looked up when it is first needed."""
+        self.run = run
+        self.record = record
+        self.folder = run.path / record.folder
+        self.stem = self.folder / file_name(record.procedure)
+        """Of its plot's files."""
+        self.trouble = ""
+        """Why it has no new plot or analysis. About this installation, so it is not stored."""
+        if procedure is not None:
+            self.procedure = procedure
+
+    @property
+    def name(self) -> str:
+        return self.record.procedure
+
+    @property
+    def status(self) -> Status:
+        return self.record.status
+
+    @property
+    def message(self) -> str:
+        return self.record.message
+
+    @property
+    def varied(self) -> dict[str, float | str]:
+        return dict(self.record.repeat.values) if self.record.repeat else {}
+
+    @property
+    def label(self) -> str:
+        if repeat := self.record.repeat:
+            return f"{self.name} ({show_values(repeat.values, repeat.units)})"
+        if sum(step.procedure == self.name for step in self.run.record.steps) > 1:
+            return f"{self.name} (step {int(self.record.folder.partition('-')[0])})"
+        return self.name
+
+    @property
+    def results(self) -> dict[str, Estimate]:
+        return {name: stored.estimate for name, stored in self.record.results.items()}
+
+    @property
+    def points(self) -> "pd.DataFrame":
+        return self.data().points
+
+    @cached_property
+    def procedure(self) -> Procedure | None:
+        """Finding it may run the code that the run's bench file named, so listing never asks."""
+        try:
+            load_plugins(self.run.record)
+            return procedure_named(self.name)(**self.record.settings)
+        except Refused as error:
+            self.trouble = f"it keeps its stored results, as it cannot be analysed here: {error}"
+            return None
+
+    @cached_property
+    def outcome(self) -> Outcome:
+        """What its analysis gives now, before any limit is applied."""
+        assert self.procedure is not None
+        return self.procedure.analyze(self.data())
+
+    def data(self) -> StepData:
+        return StepData(self.run.path, self.record)
+
+    def table(self, name: str) -> "pd.DataFrame":
+        """Its points, or a table that its analysis derives."""
+        import pandas as pd
+
+        return self.points if name == "points" else pd.DataFrame(dict(self.outcome.tables[name]))
+
+    def count(self) -> int:
+        """How many points there are. A step that never started has no file."""
+        return len(self.points) if (self.folder / "points.csv").exists() else 0
+
+    def judged(self) -> dict[str, Judgement]:
+        return judge(self.record)
+
+    def summary(self) -> dict[str, Any]:
+        summary = self.record.model_dump(include={"procedure", "status", "message", "results"})
+        limits = {
+            name: {"min": each.low, "max": each.high, "status": each.status}
+            for name, each in self.judged().items()
+        }
+        extras = {"varied": self.varied, "limits": limits}
+        return summary | {"points": self.record.points} | {k: v for k, v in extras.items() if v}
+
+
+class SeriesView:
+    """The steps that repeat one procedure over pin levels or settings."""
+
+    def __init__(self, steps: Sequence[StepView]) -> None:
+        first = steps[0]
+        self.steps = steps
+        self.run = first.run
+        self.units = first.record.repeat.units if first.record.repeat else {}
+        self.title = f"{first.name} over {' and '.join(self.units)}"
+        self.stem = first.folder.with_name(f"{first.folder.name}-series")
+        """Of its table and its plot, which lie beside the steps' folders."""
+
+
+class RunView:
+    def __init__(self, stored: RunFolder, procedures: Sequence[Procedure] = ()) -> None:
+        """`procedures` are those of its steps, where they are at hand."""
+        self.stored = stored
+        self.record = stored.record
+        self.folder = stored.path
+        self.report = stored.path / "report.html"
+        known: Sequence[Procedure | None] = procedures or [None] * len(self.record.steps)
+        self.steps = [
+            StepView(stored, *each) for each in zip(self.record.steps, known, strict=True)
+        ]
+
+    @classmethod
+    def open(cls, folder: str | Path) -> "RunView":
+        return cls(RunFolder.open(Path(folder).absolute()))
+
+    @property
+    def status(self) -> Status:
+        return self.record.status
+
+    @property
+    def series(self) -> list[SeriesView]:
+        groups = groupby(self.steps, lambda step: step.record.repeat and step.record.repeat.first)
+        return [SeriesView(list(group)) for first, group in groups if first]
+
+    def summary(self) -> dict[str, Any]:
+        record = self.record.model_dump(exclude={"steps"})
+        keys = ("message", "chip", "die", "simulated", "bench_time", "unconfirmed", "events")
+        return {
+            "status": record["status"],
+            "folder": str(self.folder),
+            **{key: record[key] for key in keys},
+            "steps": [step.summary() for step in self.steps],
+            **({"truth": record["truth"]} if record["truth"] else {}),
+        }
+
+
+def worst(statuses: Iterable[Status]) -> Status:
+    present = set(statuses)
+    return next((status for status in _WORST_FIRST if status in present), "pass")
+
+
+def show_values(values: Mapping[str, float | str], units: Mapping[str, str]) -> str:
+    """`vr = 1.56 V, train = poisson`"""
+    return ", ".join(
+        f"{name} = {Setting(units.get(name, ''), '').show(value)}" for name, value in values.items()
+    )
