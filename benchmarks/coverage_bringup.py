@@ -26,7 +26,7 @@ def _bring_up(chip: str, sim: dict[str, object]) -> dict[str, tuple[Estimate, fl
     true, wind_down = {}, Checks.wind_down
 
     def look_and_wind_down(checks: Checks) -> None:
-        board = bench._connection.rack.board
+        board = bench._runner.connection.rack.board
         for pin in (spec.name for spec in specs if spec.expect):
             recording = board.terminal(board.pins[pin].channel).record("A")
             recording.close()

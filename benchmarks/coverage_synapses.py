@@ -46,7 +46,7 @@ def cases(die: int, ideal: bool) -> dict[str, tuple[Estimate, float]]:
 
 
 def true_height(bench: synbench.Session, source: str, height: float | None) -> float:
-    pin, board = bench.pins[source], bench._connection.rack.board
+    pin, board = bench.pins[source], bench._runner.connection.rack.board
     wire = board.pins[source]
     with bench._bench.holding({source: height or pin.level}), pin.playing(Burst(1, 1.0, WIDTH)):
         return board.terminal(wire.channel).applied.peak * wire.scale

@@ -13,16 +13,15 @@ import sys
 from collections import Counter
 from dataclasses import dataclass, field
 from functools import cache
-from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import numpy as np
 
-from synbench.api.session import Session
 from synbench.config.target import Target
 from synbench.core.errors import Refused, SynbenchError
 from synbench.core.estimate import Estimate
 from synbench.run.requests import requests_from
+from synbench.run.runner import Beginning, Runner
 from synbench.sim_backends.faults import KINDS, Fault
 
 _SWEEP = {"rates": "500Hz,1kHz", "spikes": 1000, "settle": 0.1}
@@ -80,43 +79,43 @@ def play(scenario: int, seed: int, faults: tuple[str, ...] = ()) -> Played:
     requests, played = requests_from(steps.split(), settings, target.chip), Played()
     with TemporaryDirectory() as scratch:
         try:
-            session = Session(target, requests, out=Path(scratch), report=False)
+            runner = Runner(target, requests, beginning=Beginning(scratch))
         except Refused as error:
             # Only a fault can refuse these runs. Which one is not known, so all of them count.
             played.message, played.struck = str(error), list(target.options.faults)
             return played
         try:
-            with session:
+            with runner:
                 try:
-                    session._power_up()
-                    session._run_requested()
+                    runner.power_up()
+                    runner.run_pending()
                 finally:
-                    _inspect_after_shutdown(session, played)
+                    _inspect_after_shutdown(runner, played)
         except SynbenchError:
             pass
-        _collect(session, played)
+        _collect(runner, played)
     return played
 
 
-def _inspect_after_shutdown(session: Session, played: Played) -> None:
+def _inspect_after_shutdown(runner: Runner, played: Played) -> None:
     """Ask every output, with no faults left in the way, and look at every pin."""
-    bench, injector = session._bench, session._connection.rack.injector
+    bench, injector = runner.bench, runner.connection.rack.injector
     bench.power_down()
     played.exchanges, played.struck = injector.exchanges.copy(), list(injector.struck)
     played.bench_time = bench.clock.now()
-    levels = session.truth["pins"]
+    levels = runner.truth["pins"]
     injector.pending.clear()
     sourced = [step.pin for step in bench.shutdown_steps()]
     live = {*bench.live_pins(), *(pin for pin in sourced if levels[pin])}
     played.left_on = sorted(live - set(bench.unconfirmed))
 
 
-def _collect(session: Session, played: Played) -> None:
-    record = session._stored.record
+def _collect(runner: Runner, played: Played) -> None:
+    record = runner.run.record
     played.status, played.message = record.status, record.message
     played.damage = record.truth["damage"]
-    for step in session.steps:
-        truth = step._record.truth or {}
+    for step in runner.run.steps:
+        truth = step.record.truth or {}
         for name, estimate in step.results.items() if step.status == "pass" else ():
             played.results[name] = estimate
             if name in truth:

@@ -10,11 +10,8 @@ from types import SimpleNamespace
 import pytest
 
 import synbench
-from synbench.api.session import run_steps
 from synbench.config.target import Target, shipped_bench
 from synbench.procedures.registry import PROCEDURES
-from synbench.reports import figures
-from synbench.run.requests import requests_from
 
 
 @pytest.fixture(autouse=True)
@@ -111,7 +108,7 @@ def gauge_bench(tmp_path):
 @pytest.fixture
 def no_pictures(monkeypatch):
     """Rendering is most of a run's time."""
-    monkeypatch.setattr(figures, "save_figure", lambda figure, stem: None)
+    monkeypatch.setattr("synbench.reports.publishing.save_figure", lambda figure, stem: None)
 
 
 @pytest.fixture
@@ -131,8 +128,7 @@ def measure(gauge_bench):
     """Runs steps on the simulated bench, where vb is at 1.2 V. Keywords are those of --set."""
 
     def run(*words, die=None, out=None, report=False, **settings):
-        target = Target.resolve(gauge_bench, dry_run=True, die=die)
-        requests = requests_from(list(map(str, words)), settings, target.chip)
-        return run_steps(target, requests, out=out and Path(out), report=report)
+        options = {"settings": settings, "die": die, "out": out, "report": report}
+        return synbench.run_steps(words, gauge_bench, dry_run=True, **options)
 
     return run

@@ -10,6 +10,7 @@ from synbench.config.target import Target
 from synbench.core.clock import RealClock
 from synbench.core.errors import BenchFault, Refused
 from synbench.run import prompts
+from synbench.run.rehearsal import start
 from synbench.sim_backends.server import Server
 
 pytestmark = pytest.mark.usefixtures("gauge_bench", "no_pictures")
@@ -56,8 +57,9 @@ def test_a_die_that_is_refused_is_left_out(tray, monkeypatch):
     def worn_out(target, *rest):
         if target.wiring.die == "B":
             raise Refused("its dose budget is spent.")
+        return start(target, *rest)
 
-    monkeypatch.setattr("synbench.cli.tray.rehearse_aloud", worn_out)
+    monkeypatch.setattr("synbench.api.tray.start", worn_out)
     done = tray("gauge", "--dies", "A,B,C", "--json")
     assert (done.returncode, done.json["passed"], done.json["not_measured"]) == (3, 2, ["B"])
 

@@ -101,7 +101,7 @@ def test_a_ramp_starts_from_the_level_that_the_instrument_has(tmp_path):
         '[pins]\nvdd = "psu:1"\n'
     )
     with synbench.open_bench(path, dry_run=True, report=False) as bench:
-        bench._connection.rack.connect("psu").write(b"VOLT 3,(@1)\n")
+        bench._runner.connection.rack.connect("psu").write(b"VOLT 3,(@1)\n")
         start = len(sent(bench))
         bench.pins["vdd"].set(4)
     lines = [line for line in sent(bench)[start:].splitlines() if "> VOLT " in line]
@@ -168,7 +168,7 @@ def breaches(pins, peak):
 def test_no_sequence_of_calls_passes_a_limit_or_an_interlock(tmp_path, calls):
     out, seen = tempfile.mkdtemp(dir=tmp_path), []
     with synbench.open_bench("sim:stochastic-synapse", out=out, report=False) as bench:
-        model = bench._connection.rack.board.model
+        model = bench._runner.connection.rack.board.model
         advance = model.advance
 
         def watch(stimulus):

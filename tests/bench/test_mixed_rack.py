@@ -132,7 +132,7 @@ def test_a_sweep_runs_on_all_three(dac, keithley, person):
     assert [c for c in dac[1] if c != "S 1 0"] == ["S 1 500", "S 1 1000"]
     assert dac[1][0] == dac[1][-1] == "S 1 0"
     assert person == ["Set vb to 1 V.", "Set vb to 0 V."]
-    record = synbench.load_run(bench.folder)._stored.record
+    record = synbench.load_run(bench.folder)._view.record
     assert (record.status, record.unread) == ("pass", ["vb", "vg"])
 
 

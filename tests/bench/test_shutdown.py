@@ -104,7 +104,7 @@ def test_a_link_that_fails_during_the_shutdown_is_mended_before_the_rail_falls(
     simulate, kind, instrument
 ):
     bench = simulate()
-    injector = bench._connection.rack.injector
+    injector = bench._runner.connection.rack.injector
     injector.pending.append(Fault(kind, instrument))
     bench.close()
     assert injector.struck

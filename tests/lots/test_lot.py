@@ -169,8 +169,8 @@ def test_a_stored_job_needs_no_plan_file(tmp_path):
     lot = run_lot(["plan.toml"], "sim:agc", 1, **options)
     (tmp_path / "plan.toml").unlink()
     stored, dies = LotFolder(lot.folder).asked()
-    assert (dies, stored.measure(1)) == (1, lot._dies[0])
-    assert len(lot._dies[0].results) == 4
+    assert (dies, stored.measure(1)) == (1, lot._view.dies[0])
+    assert len(lot._view.dies[0].results) == 4
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="sends a POSIX signal")

@@ -3,11 +3,12 @@ import math
 import numpy as np
 import pytest
 
-from synbench import Refused
-from synbench.api.session import run_steps
+from synbench import Refused, run_steps
 from synbench.config.target import Target
 from synbench.procedures import AgcCycle, AgcLeak, AgcPredict, AgcScaling, AgcSettling
+from synbench.run.listener import Listener
 from synbench.run.requests import requests_from
+from synbench.run.runner import Runner
 
 QUICK = AgcSettling(interval=5)
 LOCKS = ("lock_up", "lock_down")
@@ -96,13 +97,15 @@ def test_a_dead_output_fails_at_once(simulate, procedure):
     step = simulate("agc", pins={"vdd": "1.5 V"}).run(procedure)
     assert step.status == "fail"
     assert "no current" in step.message
-    assert step._record.bench_time < 2
+    assert step._view.record.bench_time < 2
 
 
 def test_progress_moves_during_a_ramp(tmp_path):
     target, shares = Target.resolve("sim:agc"), []
     requests = requests_from(["agc-settling"], {"interval": 5}, target.chip)
-    run_steps(target, requests, report=False, progress=lambda _, share: shares.append(share))
+    listener = Listener()
+    listener.progress = lambda _, share: shares.append(share)
+    Runner(target, requests, listeners=[listener]).carry_out()
     assert (shares[0], shares[-1]) == (0, 1)
     assert np.abs(np.diff(shares)).max() < 0.05
 
@@ -123,7 +126,7 @@ def test_prediction_is_quick_and_close(ideal, die):
     step = bench.run(AgcPredict())
     predicted = values(step, "predicted_lock_up", "predicted_lock_down")
     assert predicted == pytest.approx(true(bench, *LOCKS), rel=0.003)
-    assert step._record.bench_time < 120
+    assert step._view.record.bench_time < 120
     assert "predictions" in step.message
 
 
@@ -183,10 +186,8 @@ def test_limit_cycle(simulate):
 
 
 def test_the_shipped_plan_passes_and_draws_every_step():
-    target = Target.resolve("sim:agc")
-    requests = requests_from(["plan:agc"], {"interval": 10}, target.chip)
-    run = run_steps(target, requests, report=False)
+    run = run_steps("plan:agc", "sim:agc", settings={"interval": 10}, report=False)
     assert run.status == "pass"
     for step in run.steps[:5]:
-        assert step.results.keys() == step._procedure.results.keys()
+        assert step.results.keys() == step._view.procedure.results.keys()
         assert all(axes.get_xlabel() and axes.get_ylabel() for axes in step.figure().axes)

@@ -5,9 +5,8 @@ from xml.etree import ElementTree
 import pytest
 
 import synbench
+from synbench import find_runs, load_table, overlay, write_junit
 from synbench.procedures.registry import PROCEDURES
-from synbench.reports.junit import write_junit
-from synbench.results.search import find_runs, load_table, overlay
 from synbench.results.tables import results_table
 
 pytestmark = pytest.mark.usefixtures("gauge_bench")
@@ -132,7 +131,7 @@ def test_junit_has_a_case_per_step(measure, plan):
 
 def test_junit_is_not_green_when_an_output_stays_on(measure):
     run = synbench.load_run(measure("gauge").folder)
-    run._stored.record.unconfirmed = ["vdd\x1b"]
+    run._view.record.unconfirmed = ["vdd\x1b"]
     write_junit(run, "junit.xml")
     error = ElementTree.parse("junit.xml").find(".//error")
     assert error.get("message").startswith("not confirmed off: vdd")

@@ -14,7 +14,7 @@ import psutil
 import pytest
 
 import synbench
-from synbench.run.resuming import resume
+from synbench import resume
 
 pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="sends POSIX signals")
 
@@ -22,7 +22,8 @@ SYNBENCH = [sys.executable, "-m", "synbench"]
 WITHOUT_PLOTS = [
     sys.executable,
     "-c",
-    "import synbench.cli; synbench.Run._publish = lambda run: None; synbench.cli.main()",
+    "from synbench import cli; from synbench.reports import publishing;"
+    "publishing.publish = lambda run: None; cli.main()",
 ]
 SIGNALS = ["SIGINT", "SIGTERM", "SIGHUP", "SIGKILL"]
 # The second rate is slow, so that there is time for a signal to arrive.

@@ -8,12 +8,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from synbench import Refused
-from synbench.api.runs import Run
+from synbench import Refused, analyze_file, load_table, overlay
 from synbench.importing import read_file
 from synbench.procedures import AgcSettling, ImportedIv
-from synbench.results.search import load_table, overlay
-from synbench.run.imported import analyze_file
 
 FILES = Path(__file__).parents[3] / "shared/field/files"
 measured = pytest.mark.skipif(not FILES.exists(), reason="no field files")
@@ -24,7 +21,7 @@ CURRENT = 1e-6 * np.logaddexp(0, 0.7 * (GATE - 0.7) / 0.051704) ** 2
 @pytest.fixture
 def unplotted(monkeypatch):
     """Saving plots takes most of an import's time."""
-    monkeypatch.setattr(Run, "_publish", lambda run: None)
+    monkeypatch.setattr("synbench.reports.publishing.publish", lambda run: None)
 
 
 def write(columns, name="file.csv"):

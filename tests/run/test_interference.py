@@ -16,7 +16,7 @@ SWEEP = StdSweep(spikes=2000, rates="400Hz:1kHz:200Hz", rest=0)
 
 
 def later(bench, seconds, instrument, command):
-    rack = bench._connection.rack
+    rack = bench._runner.connection.rack
     connection = rack.connect(instrument)
     rack.board.schedule(rack.board.now + seconds, lambda: connection.write(command))
 

@@ -4,14 +4,13 @@ import signal
 import pytest
 
 import synbench
-from synbench.api.runs import Run
-from synbench.api.session import run_steps
+from synbench import resume
 from synbench.config.target import Target
 from synbench.procedures import FgErase, StdSweep
 from synbench.records.points import PointsWriter
 from synbench.records.step import StepLog
 from synbench.run.requests import requests_from
-from synbench.run.resuming import resume
+from synbench.run.runner import Beginning, Runner
 
 SETTINGS = {"rates": "400Hz:1kHz:200Hz", "spikes": 400, "settle": 0.1}
 RATES = [400, 600, 800, 1000]
@@ -19,7 +18,7 @@ RATES = [400, 600, 800, 1000]
 
 @pytest.fixture(autouse=True)
 def _no_plots(monkeypatch):
-    monkeypatch.setattr(Run, "_publish", lambda run: None)
+    monkeypatch.setattr("synbench.reports.publishing.publish", lambda run: None)
 
 
 @pytest.fixture
@@ -41,7 +40,7 @@ def interrupted(tmp_path, monkeypatch):
             patch.setattr(StepLog, "add", stopping)
             requests = requests_from(steps.split(), settings, target.chip)
             with pytest.raises(KeyboardInterrupt):
-                run_steps(target, requests, pins=pins, out=out)
+                Runner(target, requests, pins, Beginning(out)).carry_out()
         return out
 
     return run
@@ -59,7 +58,7 @@ def test_a_sweep_goes_on_with_the_die_that_the_earlier_steps_programmed(interrup
     assert points.read_bytes().startswith(kept)
     assert run.steps[3].points["rate"].tolist() == RATES
     assert [step.results for step in run.steps[:3]] == [step.results for step in before.steps[:3]]
-    record, old = run._stored.record, before._stored.record
+    record, old = run._view.record, before._view.record
     assert record.truth["offset"] == pytest.approx(old.truth["offset"], abs=1e-6)
     assert record.steps[3].levels["vr"] == 1.58
     assert len(record.events) == 1
@@ -109,7 +108,7 @@ def test_a_script_resumes_at_the_levels_that_it_had_set(simulate, monkeypatch):
         patch.setattr(StepLog, "add", lambda log, **point: 1 / 0)
         with pytest.raises(ZeroDivisionError), bench:
             bench.run(StdSweep(rates=RATES, spikes=400), pins={"vr": 1.58})
-    levels = resume(bench.folder).steps[0]._record.levels
+    levels = resume(bench.folder).steps[0]._view.record.levels
     assert (levels["vw"], levels["vr"]) == (0.31, 1.58)
 
 

@@ -11,7 +11,6 @@ from typing import Annotated
 import pytest
 
 import synbench
-from synbench.api.runs import Run
 from synbench.config.bench_file import bench_file_text
 from synbench.config.target import Target
 from synbench.core.clock import RealClock
@@ -47,7 +46,7 @@ class Fragile(synbench.Procedure):
 
 @pytest.fixture(autouse=True)
 def _no_plots(monkeypatch):
-    monkeypatch.setattr(Run, "_publish", lambda run: None)
+    monkeypatch.setattr("synbench.reports.publishing.publish", lambda run: None)
 
 
 def write_bench(path, resources):
@@ -157,7 +156,7 @@ def test_an_open_bench_has_one_owner_and_resumes_at_new_addresses(server, cli):
             synbench.open_bench("respelt.toml")
         assert cli("off", "--bench", "bench.toml").returncode == 2
         assert cli("run", "fg-erase", "--bench", "bench.toml", "--dry-run").returncode == 0
-        bench._safeguards._watchdog.dismiss(is_safe=True)
+        bench._runner._safeguards._watchdog.dismiss(is_safe=True)
         with pytest.raises(synbench.BenchFault):
             bench.run(Fragile())
     assert "the watchdog was gone" in synbench.load_run("run").summary()["events"][0]

@@ -5,9 +5,9 @@ from typing import TYPE_CHECKING, Any
 
 from synbench.core.estimate import Estimate
 from synbench.records.manifest import Status
+from synbench.reports import publishing
 from synbench.reports.pages import notebook_html
 from synbench.reports.plots import figure_of
-from synbench.reports.publishing import publish
 from synbench.results.tables import series_table
 from synbench.results.views import RunView, SeriesView, StepView
 from synbench.run.evaluation import evaluate_again
@@ -181,5 +181,5 @@ def load_run(folder: str | Path) -> Run:
 def analyze(folder: str | Path) -> Run:
     """Work out results, plots and report again from what a run stored. Needs no bench."""
     run = evaluate_again(folder)
-    publish(run)
+    publishing.publish(run)
     return Run(run)

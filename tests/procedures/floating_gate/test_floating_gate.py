@@ -7,12 +7,12 @@ import numpy as np
 import pytest
 
 import synbench
+from synbench import resume
 from synbench.core.clock import VirtualClock, calendar_time
 from synbench.core.errors import Refused
 from synbench.procedures import ProgramVerify, PulseResponse, Retention
 from synbench.procedures.floating_gate import retention
 from synbench.records.step import StepLog
-from synbench.run.resuming import resume
 from synbench.sim_backends.models.fg_transistor import FgTransistor
 
 CHIP = "fg-transistor"

@@ -78,7 +78,7 @@ def test_nothing_rises_before_its_turn_or_after_a_surprise(bringup):
     done = bringup("sim:stochastic-synapse", "--sim", "latchup=vdd", "--set", "empty_socket=false")
     ramp = done.points[done.points["stage"] == "ramp"]
     assert (set(ramp["pin"]), list(ramp["level"])) == ({"vdd"}, [0.5, 1.0, 1.5])
-    assert set(synbench.load_run(done.json["folder"])._stored.record.pins.values()) == {0}
+    assert set(synbench.load_run(done.json["folder"])._view.record.pins.values()) == {0}
     assert "CURR 0.002" in (Path(done.json["folder"]) / "traffic.log").read_text("utf-8")
 
 

@@ -5,10 +5,10 @@ import pandas as pd
 import pytest
 
 import synbench
+from synbench import resume
 from synbench.procedures import StdCorrelation, StdSweep, TuningCurve
 from synbench.procedures.stochastic import spike_counting, std_sweep
 from synbench.records.step import StepLog
-from synbench.run.resuming import resume
 
 ROWS = [
     (2e-3, 0.1, ".3215 .1838 .1305 .1019 .0839 .0714 .0623 .0554 .0498 .0453", 37.69),
