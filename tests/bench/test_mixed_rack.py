@@ -207,7 +207,7 @@ def put(volts):
 def adapted(cli, monkeypatch):
     """Runs a command on a real bench of one adapter. Needs no watchdog, which cannot reach it."""
     monkeypatch.setattr("synbench.run.safeguards.Safeguards.watch", lambda *given: None)
-    monkeypatch.setattr(synbench.Run, "_publish", lambda run: None)
+    monkeypatch.setattr("synbench.reports.publishing.publish", lambda run: None)
 
     def run(functions, command, pin=""):
         Path("lab.py").write_text(BOX % functions)

@@ -7,7 +7,6 @@ import pytest
 import synbench
 from synbench import find_runs, load_table, overlay, write_junit
 from synbench.procedures.registry import PROCEDURES
-from synbench.results.tables import results_table
 
 pytestmark = pytest.mark.usefixtures("gauge_bench")
 
@@ -67,7 +66,7 @@ def test_tables_of_results_and_of_points(stored):
 
 def test_each_step_of_a_run_has_columns_of_its_own(measure, plan):
     run = measure("gauge", plan("repeat.gain = [2, 3]"), "gauge")
-    names = [name for name in results_table([run]) if name.endswith(".level")]
+    names = [name for name in load_table(run) if name.endswith(".level")]
     assert names == ["gauge.level", "gauge[gain=2].level", "gauge[gain=3].level", "gauge#2.level"]
     assert list(load_table(run, points="gauge").gain.dropna().unique()) == [2, 3]
 
