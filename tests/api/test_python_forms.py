@@ -29,7 +29,7 @@ def test_run_tray_raises_what_ended_it():
 
 
 def test_switch_off_brings_a_live_bench_down(served):
-    served.rack.connect("supply").write(b"VOLT 3,(@1)\nOUTP ON,(@1)\n")
+    served.rack.connect("rails").write(b"VOLT 3,(@1)\nOUTP ON,(@1)\n")
     assert served.rack.truth()["pins"]["vdd"] > 2
     assert synbench.switch_off(served.path)[-1] == "vdd"
     assert served.rack.truth()["pins"]["vdd"] == 0

@@ -12,8 +12,8 @@ from synbench.api.runs import Run
 from synbench.bench.bench import Levels
 from synbench.bench.interrupts import signals_raise
 from synbench.config.target import Target
-from synbench.config.toml_files import text_of
 from synbench.core.errors import BenchFault, Refused, SynbenchError, located
+from synbench.core.schema import text_of
 from synbench.records.exports import write_csv
 from synbench.records.files import file_name
 from synbench.records.manifest import Status
@@ -167,7 +167,7 @@ class TrayJob:
         return Tray(folder, list(runs.values()), left, not (stopped_by or left)), stopped_by
 
     def _confirm_off(self, is_real: bool) -> None:
-        """A run that ended before power-up has played no shutdown, so nothing is known to be off."""
+        """A run that ended before power-up played no shutdown, so nothing is known to be off."""
         try:
             if is_real:
                 switch_off(self.bench)

@@ -11,9 +11,9 @@ from synbench.chips.chip import Chip
 from synbench.config import plugins, twin_file
 from synbench.config.bench_file import parse_wiring, read_bench_file
 from synbench.config.chip_file import chip_of
-from synbench.config.toml_files import text_of
 from synbench.core.clock import Clock
 from synbench.core.errors import Refused, located, unknown
+from synbench.core.schema import text_of
 from synbench.core.wiring import InstrumentWiring, Wiring
 from synbench.procedures.procedure import Procedure
 from synbench.procedures.registry import PROCEDURES

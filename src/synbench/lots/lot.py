@@ -40,7 +40,6 @@ def run_lot(
     """Run `steps`, which are procedures or names of procedures or plans, on dies 1 to `dies`.
 
     The arguments are those of `synbench lot`. If `out` holds the same lot, it goes on from there.
-    Unless `jobs` is 1, a script must call this under `if __name__ == "__main__":`.
     """
     target = Target.resolve(bench, dry_run=True, sim=sim, seed=seed)
     job = Job.of(target, requests_from(steps, {}, target.chip), pins or {})
@@ -61,7 +60,6 @@ def carry_out(
         raise Refused("--jobs is for local processes, and --scheduler for a cluster. Drop one.")
     jobs = min(os.cpu_count() or 1, MOST_JOBS) if jobs is None else jobs
     _check_count("--jobs", jobs, MOST_JOBS)
-    workers.end_if_imported_by_worker()
     job.check()
     with ExitStack() as stack:
         if scheduler is not None:

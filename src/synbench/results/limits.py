@@ -5,10 +5,10 @@ import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
-from synbench.config.toml_files import table_of
 from synbench.core.errors import Refused, located, unknown
 from synbench.core.estimate import Estimate
 from synbench.core.quantities import format_quantity, parse_quantity
+from synbench.core.schema import table_of
 from synbench.records.manifest import StepRecord, Verdict
 
 End = float | str | None

@@ -4,9 +4,9 @@ from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
+import tomli_w
 
 from synbench.config.target import load_plugins
-from synbench.config.toml_files import toml_value
 from synbench.config.twin_file import FORMAT, checked
 from synbench.core.errors import Refused, located
 from synbench.results.views import RunView, StepView
@@ -23,10 +23,7 @@ def write_twin(run: str | Path, out: str | Path) -> dict[str, float]:
     units = model_of(record.chip).parameters
     lines = [
         "# The twin of a measured die. Load it with --sim twin=FILE.",
-        f"format = {FORMAT}",
-        f"chip = {toml_value(record.chip)}",
-        f"die = {toml_value(record.die)}",
-        "",
+        tomli_w.dumps({"format": FORMAT, "chip": record.chip, "die": record.die}),
         "[parameters]",
         *(
             f"{name} = {value!r}" + (f"  # {units[name]}" if units[name] else "")

@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from synbench.config.toml_files import text_of
 from synbench.core.clock import calendar_time
 from synbench.core.errors import Refused, located, unknown
+from synbench.core.schema import text_of
 from synbench.importing import Table, read_file
 from synbench.importing.table import BLOCK, printable
 from synbench.procedures.imported.choice import Choice

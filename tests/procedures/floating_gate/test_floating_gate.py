@@ -250,7 +250,7 @@ def test_resuming_never_repeats_a_pulse_unasked(gate, monkeypatch):
 
 
 def test_the_shipped_plan_passes(cli, monkeypatch):
-    monkeypatch.setattr(synbench.Run, "_publish", lambda run: None)
+    monkeypatch.setattr("synbench.reports.publishing.publish", lambda run: None)
     done = cli("run", f"plan:{CHIP}", "--bench", f"sim:{CHIP}", "--json")
     assert (done.returncode, done.json["truth"]["damaged"]) == (0, False)
     assert done.json["truth"]["current"] == pytest.approx(1e-7, rel=0.01)

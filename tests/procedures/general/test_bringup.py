@@ -13,7 +13,7 @@ DATA = Path(str(files("synbench.data")))
 
 @pytest.fixture
 def bringup(cli, monkeypatch):
-    monkeypatch.setattr(synbench.Run, "_publish", lambda run: None)
+    monkeypatch.setattr("synbench.reports.publishing.publish", lambda run: None)
 
     def run(bench, *words):
         done = cli("bringup", "--bench", bench, "--json", *words)

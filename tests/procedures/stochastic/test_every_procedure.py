@@ -26,7 +26,7 @@ each_depressed = pytest.mark.parametrize("procedure", DEPRESSED, ids=lambda each
 
 
 def test_one_seed_gives_one_run_and_storage_gives_it_again(simulate, monkeypatch):
-    monkeypatch.setattr(synbench.Run, "_publish", lambda run: None)  # Saving plots takes seconds.
+    monkeypatch.setattr("synbench.reports.publishing.publish", lambda run: None)  # It is slow.
     benches = [simulate(die=5, seed=1) for _ in range(2)]
     first, again = ([bench.run(each) for each in ALL] for bench in benches)
     benches[0].close()
