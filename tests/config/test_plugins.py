@@ -118,7 +118,8 @@ def forgetful():
 
 
 def test_the_manual_s_model_and_driver_work_under_names_with_capitals(forgetful, served):
-    page = (Path(__file__).parents[2] / "docs" / "own-chip.md").read_text("utf-8")
+    docs = Path(__file__).parents[2] / "docs"
+    page = "".join((docs / f"own-{name}.md").read_text("utf-8") for name in ("chip", "instrument"))
     source = "\n".join([*re.findall(r"```python\n(.*?)```", page, re.DOTALL), PLUGIN])
     source = source.replace('name = "hello"', 'name, chip = "Hello", "cell"')
     Path("mine.py").write_text(source.replace('"cell"', '"Cell"').replace("my-supply", "Mine"))
