@@ -19,7 +19,7 @@ _SPARE_TIME = 1.2
 
 
 @dataclass(frozen=True, eq=False)
-class Metered:
+class TrainReadings:
     nulls: Floats
     """Readings just before the train. They hold the meter's offset."""
     values: Floats
@@ -40,14 +40,14 @@ def meter_train(
     read: Callable[[], Reading],
     readings: int,
     rest: float,
-) -> Metered:
+) -> TrainReadings:
     """Null the meter, play `lead`, and go on pulsing for as long as as many readings take.
 
     The output must be at rest. `rest` is the time that it needs to return there, for another try.
     """
     clock, spare = bench.clock, _SPARE_TIME
 
-    def take() -> Metered:
+    def take() -> TrainReadings:
         nonlocal spare
         began = clock.now()
         nulls = [read() for _ in range(readings)]
@@ -63,7 +63,7 @@ def meter_train(
             raise CaptureError(
                 f"the train on {source} ended before the meter had read. Check the meter's link."
             )
-        return Metered(
+        return TrainReadings(
             np.array([each.value for each in nulls]),
             np.array([each.value for each in found]),
             max(each.accuracy.gain for each in found),

@@ -4,16 +4,6 @@ from pathlib import Path
 
 import synbench
 
-
-class Look(synbench.Procedure):
-    name, columns = "look", {"vout": "V"}
-
-    def acquire(self, bench, log):
-        trace = bench.capture(["vout"], duration=1e-3, interval=2e-6)["vout"]
-        print(f"{len(trace.values)} samples, with a mean of {trace.values.mean():.1f} V")
-        log.add(vout=trace.values.mean())
-
-
-path = Path(__file__).with_name("bench.toml")
-with synbench.open_bench(path, dry_run=True, report=False) as bench:
-    bench.run(Look())
+with synbench.open_bench(Path(__file__).with_name("bench.toml"), dry_run=True) as bench:
+    trace = bench.capture(["vout"], duration=1e-3, interval=2e-6)["vout"]
+    print(f"{len(trace.values)} samples, with a mean of {trace.values.mean():.1f} V")

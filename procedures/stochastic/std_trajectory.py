@@ -2,7 +2,8 @@ from typing import TYPE_CHECKING, Annotated
 
 import numpy as np
 
-from synbench.analysis.intervals import Mean, proportion
+from synbench.analysis.intervals import proportion
+from synbench.analysis.repeated import mean_of
 from synbench.bench.bench import Bench
 from synbench.core.arrays import Floats
 from synbench.core.estimate import Estimate
@@ -50,7 +51,7 @@ class StdTrajectory(TrialProcedure):
             return SATURATED
         # The spikes of one train depend on each other, but the trains do not.
         shares = late.mean(axis=1)
-        mean = Mean(float(shares.mean()), float(shares.var(ddof=1)) / self.trains, self.trains - 1)
+        mean = mean_of(shares)
         first = proportion(int(passed[:, 0].sum()), self.trains)
         return Outcome("pass", {"p_first": first, "p_late": mean.estimate()})
 

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from synbench.analysis.intervals import t95
 from synbench.core.arrays import Floats
 
 
@@ -10,8 +11,6 @@ def covariance95(jacobian: Floats, residuals: Floats) -> Floats:
 
     Where a law misses the data, neighbouring residuals agree and so count as fewer points.
     """
-    from scipy.special import stdtrit
-
     spare = len(residuals) - jacobian.shape[1]
     power = float(residuals @ residuals)
     likeness = float(residuals[1:] @ residuals[:-1]) / power if power else 0.0
@@ -22,6 +21,6 @@ def covariance95(jacobian: Floats, residuals: Floats) -> Floats:
     scaled = jacobian / scales
     # The small ridge gives a parameter that the data cannot fix a huge interval, not an error.
     inverse = np.linalg.inv(scaled.T @ scaled + 1e-14 * np.eye(len(scales)))
-    factor = power / independent * float(stdtrit(independent, 0.975)) ** 2
+    factor = power / independent * t95(independent) ** 2
     matrix: Floats = factor * inverse / np.outer(scales, scales)
     return matrix

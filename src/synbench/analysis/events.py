@@ -5,7 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from synbench.analysis.intervals import Mean, series_mean
+from synbench.analysis.intervals import series_mean
+from synbench.analysis.repeated import mean_of
 from synbench.core.arrays import Floats
 from synbench.core.estimate import Estimate
 
@@ -69,10 +70,7 @@ def find_spikes(
 def mean_interval(spikes: Spikes) -> Estimate:
     intervals = np.diff(spikes.times)
     count = len(intervals)
-    if count >= _FEWEST_FOR_CORRELATION:
-        mean = series_mean(intervals)
-    else:
-        mean = Mean(float(intervals.mean()), float(intervals.var(ddof=1)) / count, count - 1)
+    mean = series_mean(intervals) if count >= _FEWEST_FOR_CORRELATION else mean_of(intervals)
     return mean.estimate("s").widened(spikes.resolution / count)
 
 
