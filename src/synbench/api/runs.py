@@ -96,7 +96,7 @@ class Series:
     def __init__(self, steps: list[Step]) -> None:
         self.steps = steps
         """A `Step` for each combination."""
-        self._view = SeriesView([step._view for step in steps])
+        self._view = SeriesView([step._view for step in steps])  # noqa: SLF001 (as view_of)
 
     def table(self) -> "pd.DataFrame":
         """A row per step: what was varied, `status`, and each result with `_low` and `_high`.
@@ -170,7 +170,7 @@ class Run:
 
 
 def view_of(run: Run) -> RunView:
-    return run._view
+    return run._view  # noqa: SLF001 (the view is hidden from users, not from this file)
 
 
 def load_run(folder: str | Path) -> Run:

@@ -38,7 +38,7 @@ class RunFolder:
                 folder = cls.take_over(path, patience=0)
                 folder.release()
             except Refused:
-                folder._was_going = True
+                folder._was_going = True  # noqa: SLF001 (of this very class)
         return folder
 
     @classmethod
