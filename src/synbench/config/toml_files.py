@@ -5,11 +5,8 @@ import tomllib
 from pathlib import Path
 from typing import Any
 
-import tomli_w
-
 from synbench.core.errors import Refused
-from synbench.core.schema import table_of as table_of
-from synbench.core.schema import text_of as text_of
+from synbench.core.schema import table_of
 from synbench.core.text import encoding_of
 
 LARGEST_FILE = 256 * 1024
@@ -45,10 +42,6 @@ def read_toml(path: Path) -> dict[str, Any]:
         return tomllib.loads(text)
     except (ValueError, RecursionError) as error:
         raise Refused(f"{path}: {_explain(error, text)}") from None
-
-
-def toml_value(text: str) -> str:
-    return tomli_w.dumps({"x": text}).removeprefix("x = ").strip()
 
 
 def check_format(content: object, known: int) -> None:

@@ -21,10 +21,6 @@ _PATIENCE = 20
 _LEAST_QUEUE = 64
 
 
-def end_if_imported_by_worker() -> None:
-    """Nothing to do: a worker does not import the user's script."""
-
-
 def in_this_process(job: Job, dies: Sequence[int]) -> Records:
     for die in dies:
         yield job.measure(die)

@@ -1,10 +1,10 @@
 """Running every experiment, judging every claim, and the report."""
 
 import math
-import multiprocessing
 import os
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from concurrent.futures import ProcessPoolExecutor
+import shutil
+from collections.abc import Callable, Generator, Mapping, Sequence
+from contextlib import closing
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -12,6 +12,7 @@ from typing import Any
 from synbench.analysis.formula import names_in, propagate, resample
 from synbench.core.errors import unknown
 from synbench.core.estimate import Estimate
+from synbench.core.workers import in_processes
 from synbench.records.run_folder import claim_folder
 from synbench.reports.pages import embedded, write_page
 from synbench.reproduce.experiments import Findings, Trial
@@ -68,10 +69,12 @@ def reproduce(
     ]
     for key in papers:
         (folder / key).mkdir()
-    found: dict[str, dict[str, Findings]] = {paper.paper: {} for paper in papers.values()}
-    for done, (trial, findings) in enumerate(zip(trials, _carry_out(trials, jobs), strict=True), 1):
-        found[trial.paper.paper][trial.name] = findings
-        progress(done / len(trials))
+    # Each has its place beforehand, so that the report's order is not that of finishing.
+    found = {each.paper: dict.fromkeys(each.experiments, Findings()) for each in papers.values()}
+    with closing(_carry_out(trials, jobs)) as finished:
+        for done, (trial, findings) in enumerate(finished, 1):
+            found[trial.paper.paper][trial.name] = findings
+            progress(done / len(trials))
     sections: list[dict[str, Any]] = [
         {
             "paper": paper,
@@ -111,16 +114,19 @@ def _sims_by_paper(
     return {name: {key: sim[key] for key in sim if key in keys[name]} for name in papers}
 
 
-def _carry_out(trials: Sequence[Trial], jobs: int | None) -> Iterator[Findings]:
+def _carry_out(
+    trials: Sequence[Trial], jobs: int | None
+) -> Generator[tuple[Trial, Findings], None, None]:
     count = min(jobs or os.cpu_count() or 1, _MOST_PROCESSES, len(trials))
     if count == 1:
-        yield from map(Trial.carry_out, trials)
-        return
-    pool = ProcessPoolExecutor(count, multiprocessing.get_context("spawn"))
-    try:
-        yield from pool.map(Trial.carry_out, trials)
-    finally:
-        pool.shutdown(cancel_futures=True)
+        return ((trial, trial.carry_out()) for trial in trials)
+    lost = Findings(trouble="every worker that took this experiment died.")
+    return in_processes(_afresh, trials, count, lambda trial: lost)
+
+
+def _afresh(trial: Trial) -> Findings:
+    shutil.rmtree(trial.folder, ignore_errors=True)  # What a worker that died has left of it.
+    return trial.carry_out()
 
 
 def _judge(paper: Paper, claim: Claim, found: Mapping[str, Findings]) -> Judged:
