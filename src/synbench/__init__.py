@@ -36,6 +36,7 @@ if TYPE_CHECKING:
     from synbench.api.tray import run_tray as run_tray
     from synbench.bench.adapters import Adapter as Adapter
     from synbench.bench.bench import Bench as Bench
+    from synbench.bench.pin import Pin as Pin
     from synbench.core.errors import BenchFault as BenchFault
     from synbench.core.errors import Refused as Refused
     from synbench.core.errors import SynbenchError as SynbenchError
@@ -67,6 +68,7 @@ else:  # Out of sight of type checkers, which then flag a misspelt name.
         "api.tray": ["Tray", "run_tray"],
         "bench.adapters": ["Adapter"],
         "bench.bench": ["Bench"],
+        "bench.pin": ["Pin"],
         "core.errors": ["BenchFault", "Refused", "SynbenchError"],
         "core.estimate": ["Estimate"],
         "core.readings": ["Reading", "Trace"],

@@ -1,7 +1,7 @@
 """An open bench that records what is run on it."""
 
-from collections.abc import Mapping, Sequence
-from contextlib import AbstractContextManager, ExitStack
+from collections.abc import Mapping
+from contextlib import ExitStack
 from pathlib import Path
 from types import TracebackType
 from typing import Any, Self
@@ -10,8 +10,6 @@ from synbench.api.running import Publisher
 from synbench.api.runs import Series, Step
 from synbench.bench.bench import Levels
 from synbench.config.target import Target
-from synbench.core.readings import Trace
-from synbench.core.trains import Train
 from synbench.procedures.procedure import Procedure
 from synbench.results.limits import Limits
 from synbench.run.requests import Request
@@ -21,7 +19,8 @@ from synbench.run.runner import Beginning, Runner
 class Session:
     """What `open_bench` gives. Closing it makes the bench safe and writes the report.
 
-    Between steps it can do what a procedure's `Bench` can. Only steps are stored as points.
+    Between steps it can do what a procedure's `Bench` can, such as `capture`, `holding` and `ask`.
+    Only what a step measures is stored.
     """
 
     def __init__(self, runner: Runner) -> None:
@@ -35,6 +34,8 @@ class Session:
         """The chip's description: its pins, limits and modes."""
         self.clock = bench.clock
         """Bench time: `now()` and `sleep(seconds)`."""
+        self.capture, self.longest_capture = bench.capture, bench.longest_capture
+        self.holding, self.ask = bench.holding, bench.ask
         self.mode, self.pulse_input = bench.mode, bench.pulse_input
         self.audit, self.report = bench.audit, bench.report
 
@@ -57,10 +58,6 @@ class Session:
         """Change several pins, in an order that the chip allows, or refuse them all."""
         self._bench.set(levels)
 
-    def holding(self, levels: Levels) -> AbstractContextManager[None]:
-        """Set some pins for a `with` block. After it, every pin is back where it was."""
-        return self._bench.holding(levels)
-
     def enter(self, mode: str) -> None:
         """Go to one of the chip's modes."""
         self._bench.enter(mode)
@@ -68,26 +65,6 @@ class Session:
     def sleep(self, seconds: float) -> None:
         """Let bench time pass. On a simulated bench that takes none of yours."""
         self._bench.clock.sleep(seconds)
-
-    def ask(self, text: str) -> None:
-        """Have the person at the bench do something. A simulated bench goes straight on."""
-        self._bench.ask(text)
-
-    def capture(
-        self,
-        pins: Sequence[str],
-        duration: float,
-        interval: float,
-        *,
-        stimulus: tuple[str, Train] | None = None,
-        swings: Mapping[str, tuple[float, float]] | None = None,
-    ) -> dict[str, Trace]:
-        """A scope's `Trace` of each of `pins`, as `Bench.capture` describes."""
-        return self._bench.capture(pins, duration, interval, stimulus=stimulus, swings=swings)
-
-    def longest_capture(self, pins: Sequence[str], interval: float) -> float:
-        """The most seconds of `pins` that the scope can hold at this `interval`."""
-        return self._bench.longest_capture(pins, interval)
 
     def run(
         self, procedure: Procedure, *, pins: Levels | None = None, limits: Limits | None = None
