@@ -155,3 +155,11 @@ def _expand_range(text: str, unit: str) -> list[float]:
 
 def _example(unit: str) -> str:
     return {"": "0.5", "A": "'0.9 nA'", "s": "'100 us' or '10 min'"}.get(unit, f"'1.5 {unit}'")
+
+
+def format_duration(seconds: float) -> str:
+    """Roughly, for a person who waits: `40 s`, `12.5 min`, `3 h`."""
+    for unit, size in (("d", 86400), ("h", 3600), ("min", 60)):
+        if seconds >= 2 * size:
+            return f"{seconds / size:.3g} {unit}"
+    return f"{max(round(seconds), 1)} s"

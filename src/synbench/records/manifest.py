@@ -44,6 +44,14 @@ class Repeat(_Record):
     units: dict[str, str]
 
 
+class Provisional(_Record):
+    """What the analysis made of a step's first points. No later step or limit uses it."""
+
+    count: int
+    results: dict[str, StoredEstimate] = {}
+    message: str = ""
+
+
 class StepRecord(_Record):
     procedure: str
     folder: Annotated[str, Field(pattern=r"^[\w-]+$")]
@@ -71,6 +79,7 @@ class StepRecord(_Record):
     facts: dict[str, Any] = {}
     """What the analysis needs beside the points, such as the instruments' accuracy."""
     results: dict[str, StoredEstimate] = {}
+    provisional: Provisional | None = None
     bench_time: float = 0.0
     partial: list[str] = []
     """Folders with what was measured before the step was interrupted and started over."""
@@ -89,6 +98,8 @@ class RunRecord(_Record):
     started: str
     chip: str
     die: str
+    note: str = ""
+    tags: list[str] = []
     simulated: bool
     seed: int
     sim: dict[str, Any] = {}

@@ -1,7 +1,9 @@
 """What a runner tells the terminal, the report and whoever else follows a run."""
 
 from collections.abc import Mapping
+from contextlib import AbstractContextManager, nullcontext
 
+from synbench.bench.bench import Bench
 from synbench.results.views import RunView, StepView
 
 
@@ -10,6 +12,10 @@ class Listener:
 
     def say(self, line: str) -> None:
         """Something for the person at the bench, such as how the rehearsal went."""
+
+    def following(self, run: RunView, bench: Bench) -> AbstractContextManager[object]:
+        """Entered before power-up, and left after the run's end, whatever ended it."""
+        return nullcontext()
 
     def progress(self, step: StepView, share: float) -> None:
         """From 0, as the step begins, to 1 once it is analysed."""

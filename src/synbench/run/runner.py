@@ -20,8 +20,10 @@ from synbench.records.step import StepLog
 from synbench.results.views import RunView, StepView
 from synbench.run.connection import Connection
 from synbench.run.evaluation import conclude, evaluate, inputs_for
+from synbench.run.labels import Labels
 from synbench.run.listener import Listener
 from synbench.run.notebook import after_cells
+from synbench.run.progress import ProgressFile
 from synbench.run.provenance import new_record
 from synbench.run.repeats import refuse_driven
 from synbench.run.requests import Request, check_all
@@ -31,12 +33,14 @@ from synbench.run.safeguards import Safeguards
 class Beginning:
     """How a run begins: in a new folder. A resumed run has a beginning of its own."""
 
-    def __init__(self, out: str | Path | None = None) -> None:
+    def __init__(self, out: str | Path | None = None, labels: Labels | None = None) -> None:
+        self._labels = labels or Labels()
         self._out = None if out is None else Path(out)
         check_unused(self._out)
 
     def open(self, record: RunRecord, requests: Sequence[Request]) -> RunView:
         """The run's folder, held. The instruments are ours by now, and nothing is powered."""
+        record.note, record.tags = self._labels.note, list(self._labels.tags)
         stored = RunFolder(claim_folder(self._out, record.chip, record.die), record)
         stored.hold()
         return RunView(stored, [request.procedure for request in requests])
@@ -64,7 +68,7 @@ class Runner:
         self._beginning = beginning or Beginning()
         self.connection = Connection(target, pins or {})
         self.bench = self.connection.bench
-        self.listeners = list(listeners)
+        self.listeners = [ProgressFile(), *listeners]
         self.is_closed = False
         self._hooks = ExitStack()
         records = check_all(requests, self.bench)
@@ -112,6 +116,8 @@ class Runner:
         return None
 
     def power_up(self) -> None:
+        for listener in self.listeners:
+            self._hooks.enter_context(listener.following(self.run, self.bench))
         self._hooks.enter_context(after_cells(self._cell_ended))
         self.connection.traffic.write_to(self.run.folder / "traffic.log")
         if self._safeguards:
@@ -218,7 +224,7 @@ class Runner:
     def _measure(self, step: StepView) -> None:
         record, procedure = step.record, step.procedure
         assert procedure is not None
-        record.status = "running"
+        record.status, record.provisional = "running", None
         record.inputs = inputs_for(self.run, step)
         began = self.bench.clock.now()
         try:
