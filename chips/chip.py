@@ -52,6 +52,17 @@ class PinSpec:
 
 
 @dataclass(frozen=True)
+class ControlSpec:
+    """Something that a run can set and that is no pin, with its limits."""
+
+    unit: str
+    low: float
+    high: float
+    returns: bool = True
+    """Whether it is put back after a step, and goes to zero at the end. A temperature is not."""
+
+
+@dataclass(frozen=True)
 class Interlock:
     """`pin` may be above `above` only while each pin of `needs` is at most at its level."""
 
@@ -113,6 +124,8 @@ class Chip:
     step: float | None = None
     """When several voltages change together, the most that one may run ahead of the others."""
     doses: Mapping[str, Dose] = field(default_factory=dict)
+    controls: Mapping[str, ControlSpec] = field(default_factory=dict)
+    """What can be set beside its pins, on the bench where it is."""
 
     @cached_property
     def pins(self) -> dict[str, PinSpec]:

@@ -19,7 +19,10 @@ _OVERFLOW = 9e37
 
 @dataclass(frozen=True)
 class Adapter:
-    """One channel of any instrument. Levels are in volts or amperes, at its terminals."""
+    """One channel of any instrument. Levels are in volts or amperes, at its terminals.
+
+    A chamber's are in the unit that the bench file names, and it is never sent `set(0)`.
+    """
 
     _: KW_ONLY
     set: Callable[[float], object] | None = None
@@ -136,12 +139,18 @@ class AdaptedChannel:
         return at_zero
 
     def _call(self, what: str, function: Callable[[], T]) -> T:
-        self._log(self._name, ">", what)
-        try:
-            return function()
-        except SynbenchError:
-            raise
-        except Exception as error:
-            raise InstrumentError(
-                f"{self._name}: its adapter's {what} raised {type(error).__name__}: {error}"
-            ) from error
+        return call_adapter(self._name, what, function, self._log)
+
+
+def call_adapter(
+    name: str, what: str, function: Callable[[], T], log: Callable[[str, str, str], None]
+) -> T:
+    log(name, ">", what)
+    try:
+        return function()
+    except SynbenchError:
+        raise
+    except Exception as error:
+        raise InstrumentError(
+            f"{name}: its adapter's {what} raised {type(error).__name__}: {error}"
+        ) from error

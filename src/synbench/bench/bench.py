@@ -5,20 +5,23 @@ from contextlib import contextmanager, suppress
 from typing import NoReturn
 
 from synbench.bench import shutdown, waveform_pins
+from synbench.bench.control import Control
 from synbench.bench.dose import DoseMeter
 from synbench.bench.guard import Guard
 from synbench.bench.instrument_set import Backend, InstrumentSet
 from synbench.bench.interrupts import signals_wait
 from synbench.bench.level_pin import LevelPin
 from synbench.bench.make_pin import make_pin
-from synbench.bench.pin import Pin, Supervisor, WatchfulClock
+from synbench.bench.pin import Pin
 from synbench.bench.simple_pins import ManualPin
+from synbench.bench.supervisor import Supervisor, WatchfulClock
+from synbench.bench.temperature import Temperature
 from synbench.bench.waveform_pins import PulsePin, WatchedPin
 from synbench.chips.chip import Chip, Mode
 from synbench.core.errors import BenchFault, Refused, unknown
 from synbench.core.readings import Trace
 from synbench.core.trains import Train
-from synbench.core.wiring import Wiring
+from synbench.core.wiring import TEMPERATURE, Wiring
 from synbench.instruments.link import Link
 
 Levels = Mapping[str, float | str]
@@ -26,6 +29,13 @@ Levels = Mapping[str, float | str]
 
 class Pins(dict[str, Pin]):
     def __missing__(self, name: str) -> NoReturn:
+        raise unknown("pin", name, self)
+
+
+class Controls(dict[str, Control]):
+    def __missing__(self, name: str) -> NoReturn:
+        if name == TEMPERATURE:
+            raise Refused("this bench has no chamber. Add [temperature] to its bench file.")
         raise unknown("pin", name, self)
 
 
@@ -46,6 +56,14 @@ class Bench:
                 for spec in chip.specs
             }
         )
+        self.controls = Controls(self.pins)
+        """Whatever can be set or read, by name: the pins, and `temperature` where it is wired."""
+        self.temperature = wiring.temperature and Temperature(
+            wiring.temperature, self._supervisor, self._instruments, backend.log
+        )
+        """None unless the bench file has a chamber or a thermometer. `read()` gives kelvin."""
+        if self.temperature:
+            self.controls[TEMPERATURE] = self.temperature
         self.unconfirmed: list[str] = []
         """The pins that the last shutdown could not confirm as off."""
         self._working = self._plan_power_up(levels)
@@ -59,22 +77,30 @@ class Bench:
         return self._supervisor.state == "on"
 
     def set(self, levels: Levels) -> None:
-        """Change several pins, in an order that the chip allows, or refuse them all."""
+        """Change several controls, in an order that the chip allows, or refuse them all."""
         self._supervisor.require_power()
-        target = self.levels
-        for name, pin in self.pins.items():  # In the chip's order, so "high" follows a new rail.
-            if name in levels:
-                target[name] = pin._parse(levels[name], target)
-        route = self._supervisor.guard.route(
-            {self.pins[name].name: target.get(name, 0.0) for name in levels}
-        )
+        guard, target = self._supervisor.guard, self.levels
+        named = {self.controls[name] for name in levels}
+        asked = [name for name, control in self.controls.items() if control in named]
+        for name in asked:  # In the chip's order, so "high" follows a new rail.
+            target[name] = self.controls[name]._parse(levels[name], target)
+        others = {
+            name: target[name]
+            for name in asked
+            if name not in self.pins and target[name] != guard.levels.get(name)
+        }
+        if others:
+            guard.check(others)
+        of_pins = guard.route({name: target[name] for name in levels if name in self.pins})
+        # A slow control goes first, so that no pin has to wait for it at its new level.
+        route = sorted([*of_pins, *others.items()], key=lambda move: self.controls[move[0]].returns)
         for name, level in route:
-            self.pins[name]._check_level(level)
+            self.controls[name]._check_level(level)
         if route:
             self.doses.check(target)
             self._supervisor.glance()
         for name, level in route:
-            self.pins[name].set(level)
+            self.controls[name].set(level)
 
     def mode(self, name: str) -> Mode:
         if name not in self.chip.modes:
@@ -92,8 +118,8 @@ class Bench:
 
     @contextmanager
     def holding(self, levels: Levels) -> Iterator[None]:
-        """Set some pins for a block. After it, every pin is back where it was."""
-        before = self.levels
+        """Set some controls for a block. After it, all but a temperature are back as they were."""
+        before = {name: at for name, at in self.levels.items() if self.controls[name].returns}
         self.set(levels)
         try:
             yield
@@ -102,7 +128,7 @@ class Bench:
             raise
         finally:
             if self._supervisor.state != "off":
-                self._travel(lambda present: before)
+                self._travel(lambda present: {**present, **before})
 
     def pulse_input(self, name: str) -> PulsePin:
         pin = self.pins[name]
@@ -154,6 +180,8 @@ class Bench:
             yield
         finally:
             self._supervisor.state = state
+            for name in guard.levels.keys() - before.keys():
+                del guard.levels[name]
             guard.levels.update(before)
             guard.waiting = waiting
             if state == "on":
@@ -192,10 +220,10 @@ class Bench:
             for pin in reversed(self.pins.values()):
                 if isinstance(pin, LevelPin) and not pin._reads_back():
                     pin._source.set(0.0)
-            for name, pin in self.pins.items():
-                pin._switch_on()
+            for name, control in self.controls.items():
+                control._switch_on()
                 if name in self._working:
-                    pin.set(self._working[name])
+                    control.set(self._working[name])
                     for check in self._supervisor.rail_checks:
                         check()
             self._supervisor.has_moved = False
@@ -242,6 +270,8 @@ class Bench:
             steps = self.shutdown_steps()
             self.unconfirmed = [step.pin for step in steps]
             self.unconfirmed = self._play(steps)
+            if self.temperature and not self.temperature.switch_off():
+                self.report("the chamber's off() failed, so it may still be running")
             with suppress(OSError):
                 self.doses.follow(self.levels)
 
@@ -276,13 +306,12 @@ class Bench:
         )
 
     def _plan_power_up(self, levels: Levels) -> dict[str, float]:
-        given = {self.pins[name.strip().lower()].name: level for name, level in levels.items()}
+        given = {self.controls[name.strip().lower()].name: level for name, level in levels.items()}
         self._working = {}
         with self.checking_only():
-            for name, pin in self.pins.items():
-                if name in given or pin.spec.kind != "output":
-                    fixed = self._wiring.pins[name].fixed
-                    pin.set(given.get(name, pin.spec.nominal if fixed is None else fixed))
+            for name, control in self.controls.items():
+                if (level := given.get(name, control._usual_level())) is not None:
+                    control.set(level)
             return self.levels
 
     def _watched(self, names: Sequence[str]) -> list[WatchedPin]:

@@ -3,9 +3,9 @@
 import math
 from collections.abc import Mapping
 
-from synbench.chips.chip import Bound, Chip, PinSpec
+from synbench.chips.chip import Bound, Chip, ControlSpec, PinSpec
 from synbench.core.errors import BenchFault, Refused
-from synbench.core.quantities import format_quantity
+from synbench.core.quantities import format_quantity, format_temperature
 
 
 class Guard:
@@ -13,12 +13,14 @@ class Guard:
         self.chip = chip
         self._driven = [spec for spec in chip.specs if spec.kind != "output"]
         self.levels = {spec.name: 0.0 for spec in self._driven}
-        """What each pin was last set to."""
+        """What each control was last set to."""
         self.waiting = set(self.levels)
         """The pins that power-up has not reached. Until it does, their limits do not count."""
 
     def check(self, changes: Mapping[str, float]) -> None:
         """Refuse unless the chip may stay like this. A change can also wrong another pin."""
+        for name in changes.keys() & self.chip.controls.keys():
+            _check_control(name, self.chip.controls[name], changes[name])
         levels = self.levels | dict(changes)
         self._check_state(levels, first=changes)
         for spec in self._driven:
@@ -124,6 +126,15 @@ class Guard:
             is_low = not levels[spec.name] or abs(levels[spec.name]) < abs(spec.nominal) / 2
             if spec.name in self.chip.rails and is_low:
                 down = down or spec
+
+
+def _check_control(name: str, spec: ControlSpec, level: float) -> None:
+    if not spec.low <= level <= spec.high:
+        asked, low, high = (
+            format_temperature(each) if spec.unit == "K" else format_quantity(each, spec.unit, 7)
+            for each in (level, spec.low, spec.high)
+        )
+        raise Refused(f"{name} = {asked} is outside its limits. Keep it from {low} to {high}.")
 
 
 def _check_limits(spec: PinSpec, levels: Mapping[str, float]) -> None:

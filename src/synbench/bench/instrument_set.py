@@ -43,8 +43,7 @@ class InstrumentSet:
         self._wiring, self._backend = wiring, backend
         self._adapters = dict(backend.stand_ins)
         self._names: dict[str, str] = {}
-        used = [c for wire in wiring.pins.values() for c in (wire.channel, wire.sense) if c]
-        self._channels = [channel for channel in used if channel not in backend.stand_ins]
+        self._channels = [each for each in wiring.channels if each not in backend.stand_ins]
         self._entries = {
             name: entry
             for name, entry in wiring.instruments.items()
@@ -69,7 +68,7 @@ class InstrumentSet:
             level_range = board.level_range
         adapted = AdaptedChannel(
             str(channel),
-            lambda: self._adapter(channel),
+            lambda: self.adapter(channel),
             lambda: self._level_range(channel, level_range),
             self._backend.log,
         )
@@ -138,7 +137,7 @@ class InstrumentSet:
             with suppress(Exception):  # What cannot be closed is already gone.
                 close()
 
-    def _adapter(self, channel: Channel) -> Adapter:
+    def adapter(self, channel: Channel) -> Adapter:
         if channel not in self._adapters:
             self.connect_one(channel.instrument)
         return self._adapters[channel]

@@ -2,14 +2,16 @@
 
 import math
 
-from synbench.bench.pin import Pin, Supervisor
+from synbench.bench.control import nearest_step
+from synbench.bench.pin import Pin
 from synbench.bench.sources import Terminal
+from synbench.bench.supervisor import Supervisor
 from synbench.chips.chip import PinSpec
 from synbench.core.capabilities import MeterSetup, SourceSetup
 from synbench.core.errors import BenchFault, Refused, located
 from synbench.core.quantities import format_quantity, parse_quantity
 from synbench.core.readings import Accuracy, Range, Reading
-from synbench.core.wiring import PinWiring
+from synbench.core.wiring import QUANTITIES, PinWiring
 
 _RAMP_TICK = 0.02
 _SETTLING_DEADLINE = 2.0
@@ -39,7 +41,7 @@ class LevelPin(Pin):
         super().__init__(spec, wire, supervisor, trust)
         source = terminal.sources.get(wire.instrument_unit)
         if source is None:
-            needed = "voltage" if wire.instrument_unit == "V" else "current"
+            needed = QUANTITIES[wire.instrument_unit]
             self._cannot(
                 f"needs a {needed} source, which that instrument is not. "
                 'Use another, or declare a converter on the board, like scale = "100 nA/V"'
@@ -76,6 +78,14 @@ class LevelPin(Pin):
 
     def accuracy(self, level: float) -> Accuracy:
         return self._stated(self._range(self._parse(level)).accuracy, self._wire.scale)
+
+    def resolution(self, level: float) -> float:
+        return self._range(level).step * abs(self._wire.scale)
+
+    def made(self, level: float) -> float:
+        # A converter on a board counts its codes from its lowest level, an instrument from zero.
+        origin = 0.0 if self._source.switch.commands else self._range(level).low
+        return nearest_step(level, self.resolution(level), origin * self._wire.scale)
 
     def pulse(self, level: float | str, duration: float | str) -> Reading:
         source, scale = self._source.timed, self._wire.scale
@@ -218,6 +228,6 @@ class LevelPin(Pin):
             return super()._read(unit, span, integration)
         if own:
             widest = max(self._setup.span, abs(self.level / self._wire.scale))
-            return self._measure(meter, widest, integration, self._wire.scale)
-        wanted = self._wire.read_range or span or math.inf
-        return self._measure(meter, min(wanted, self._setup.compliance), integration, 1.0)
+            return self._measure(unit, meter, widest, widest, integration)
+        wanted = self._wire.read_range or span or None
+        return self._measure(unit, meter, wanted, self._setup.compliance, integration)

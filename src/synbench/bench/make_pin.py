@@ -4,8 +4,9 @@ from collections.abc import Iterable
 
 from synbench.bench.instrument_set import InstrumentSet
 from synbench.bench.level_pin import LevelPin
-from synbench.bench.pin import Pin, Supervisor
+from synbench.bench.pin import Pin
 from synbench.bench.simple_pins import DigitalPin, FixedPin, ManualPin, MeterPin
+from synbench.bench.supervisor import Supervisor
 from synbench.bench.waveform_pins import Probe, PulsePin, WatchedPin
 from synbench.chips.chip import PinSpec
 from synbench.core.capabilities import DigitalPort, Digitizer

@@ -2,8 +2,9 @@
 
 from collections.abc import Mapping
 
-from synbench.bench.pin import Pin, Supervisor
+from synbench.bench.pin import Pin
 from synbench.bench.sources import Switch, Terminal
+from synbench.bench.supervisor import Supervisor
 from synbench.chips.chip import PinSpec
 from synbench.core.capabilities import DigitalOutput, SourceSetup
 from synbench.core.quantities import format_quantity
@@ -101,6 +102,5 @@ class MeterPin(Pin):
     def _read(self, unit: str, span: float | None, integration: float | None) -> Reading:
         if unit != self.spec.unit or self._meter is None:
             return super()._read(unit, span, integration)
-        scale = self._wire.scale
-        wanted = self._wire.range or (self._widest if span is None else span / abs(scale))
-        return self._measure(self._meter, min(wanted, self._widest), integration, scale)
+        wanted = self._wire.range or (None if span is None else span / abs(self._wire.scale))
+        return self._measure(unit, self._meter, wanted, self._widest, integration)

@@ -7,8 +7,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from synbench.bench.pin import Pin, Supervisor
+from synbench.bench.pin import Pin
 from synbench.bench.sources import Switch
+from synbench.bench.supervisor import Supervisor
 from synbench.chips.chip import PinSpec
 from synbench.core.capabilities import (
     CaptureSetup,

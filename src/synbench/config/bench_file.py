@@ -3,6 +3,8 @@
 import math
 import re
 from collections.abc import Callable, Iterable, Mapping
+from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -14,7 +16,7 @@ from synbench.chips.chip import Chip, PinSpec
 from synbench.config.chip_file import CHIPS, chip_of, parse_chip
 from synbench.config.toml_files import check_format, read_toml
 from synbench.core.errors import Refused, located, unknown
-from synbench.core.quantities import parse_quantity
+from synbench.core.quantities import parse_difference, parse_quantity
 from synbench.core.schema import (
     Entries,
     Flag,
@@ -36,9 +38,12 @@ from synbench.core.wiring import (
     OTHER_UNIT,
     PYTHON,
     SERIAL_DAC,
+    TEMPERATURE,
+    ZERO_CELSIUS,
     Channel,
     InstrumentWiring,
     PinWiring,
+    TemperatureWiring,
     Wiring,
 )
 from synbench.instruments.registry import DRIVERS
@@ -92,6 +97,7 @@ class _BenchFile(Table):
     budgets: Entries = Field({})
     instruments: Entries = Field({})
     pins: Entries
+    temperature: Entries = Field({})
 
 
 class _Instrument(Table):
@@ -120,6 +126,38 @@ class _Pin(Table):
     integration: Annotated[float | None, quantity("s", 1e-6, 100)] = None
     range: Annotated[float | None, quantity("{unit}", 1e-15, 1000)] = None
     read_range: Annotated[float | None, quantity("{other}", 1e-15, 1000)] = None
+
+
+def _adapter_channel(given: object, known: Known) -> Channel:
+    channel = _channel(given, known)
+    if known["instruments"][channel.instrument].driver != PYTHON:
+        raise Refused(f'{channel.instrument} is no adapter. Name one with driver = "python".')
+    return channel
+
+
+def _temperature_unit(given: object, known: Known) -> str:
+    for unit, kelvin in (("K", 1.0), ("°C", ZERO_CELSIUS + 1)):
+        with suppress(Refused):
+            if text_of(given) and parse_quantity(f"1 {given}", "K") == kelvin:
+                return unit
+    raise Refused(f'{given!r:.40} is not what an adapter may speak. Write "°C" or "K".')
+
+
+def _tolerance(given: object, known: Known) -> float:
+    return number_of(parse_difference(given, "K"), "K", 0.001, 50)
+
+
+class _Temperature(Table):
+    """Likewise for `TemperatureWiring`."""
+
+    unit: Annotated[str, rule(_temperature_unit)]
+    channel: Annotated[Channel | None, rule(_adapter_channel)] = None
+    thermometer: Annotated[Channel | None, rule(_adapter_channel)] = None
+    min: Annotated[float, quantity("K", 0.001, 1000)] = 0.0
+    max: Annotated[float, quantity("K", 0.001, 1000)] = 0.0
+    tolerance: Annotated[float, rule(_tolerance)] = TemperatureWiring.tolerance
+    soak: Annotated[float, quantity("s", 0, 1e6)] = TemperatureWiring.soak
+    timeout: Annotated[float, quantity("s", 1, 1e6)] = TemperatureWiring.timeout
 
 
 def read_bench_file(path: Path, load_plugins: LoadPlugins = lambda places: None) -> Wiring:
@@ -158,9 +196,11 @@ def parse_wiring(
     for name, given in top.budgets.items():
         with located(f"budgets.{name}"):
             budgets[one_of(name, "dose", chip.doses)] = number_of(given, "s", 0, 1e9)
-    return Wiring(
+    wiring = Wiring(
         chip.name, top.die, instruments, pins, top.visa, top.simulated, tables, plugins, budgets
     )
+    with located(TEMPERATURE):
+        return replace(wiring, temperature=_parse_temperature(top.temperature, wiring))
 
 
 def wiring_tables(wiring: Wiring) -> dict[str, Any]:
@@ -177,6 +217,7 @@ def wiring_tables(wiring: Wiring) -> dict[str, Any]:
             if name != MANUAL
         },
         "pins": {name: _pin_entry(chip.pins[name], wire) for name, wire in wiring.pins.items()},
+        **({TEMPERATURE: _temperature_entry(wiring.temperature)} if wiring.temperature else {}),
     }
 
 
@@ -275,6 +316,30 @@ def _parse_pin(
     units = {"pin_unit": spec.unit, "unit": unit, "other": OTHER_UNIT[unit]}
     pin = _Pin.read(table, instruments=instruments, position=position, **units)
     return PinWiring(spec.unit, unit, **dict(pin))
+
+
+def _parse_temperature(table: Mapping[str, Any], wiring: Wiring) -> TemperatureWiring | None:
+    if not table:
+        return None
+    if TEMPERATURE in wiring.pins:
+        raise Refused("the chip has a pin of that name. Rename the pin.")
+    for key in ("min", "max"):
+        if isinstance(table.get(key), int | float):
+            raise Refused(f'{key} has no unit. Write it like "40 °C" or "300 K".')
+    wire = TemperatureWiring(**dict(_Temperature.read(table, instruments=wiring.instruments)))
+    if not wire.channels:
+        raise Refused("it needs a chamber's 'channel', a 'thermometer', or both. Add one.")
+    if wire.channel and not 0 < wire.min < wire.max:
+        raise Refused('a chamber needs limits. Add min and a higher max, like max = "85 °C".')
+    if shared := [each for each in wire.channels if each in wiring.channels]:
+        raise Refused(f"{shared[0]} also serves a pin. Give each its own channel.")
+    return wire
+
+
+def _temperature_entry(wire: TemperatureWiring) -> dict[str, Any]:
+    entry = _unusual(wire, _Temperature)
+    limits = {key: f"{entry[key]!r} K" for key in ("min", "max") if key in entry}
+    return entry | limits | {key: str(c) for key, c in entry.items() if isinstance(c, Channel)}
 
 
 def _check_distinct(places: Mapping[str, str], kind: str) -> None:

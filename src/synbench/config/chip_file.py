@@ -2,12 +2,23 @@
 
 import re
 from collections.abc import Collection, Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any, get_args
 
 from pydantic import Field, PlainValidator
 
-from synbench.chips.chip import Bound, Chip, Dose, Interlock, Kind, Mode, ModePulse, PinSpec
+from synbench.chips.chip import (
+    Bound,
+    Chip,
+    ControlSpec,
+    Dose,
+    Interlock,
+    Kind,
+    Mode,
+    ModePulse,
+    PinSpec,
+)
 from synbench.config.toml_files import check_format, read_toml
 from synbench.core.errors import Refused, located, unknown
 from synbench.core.quantities import parse_quantity
@@ -28,7 +39,7 @@ from synbench.core.schema import (
     table_of,
     text_of,
 )
-from synbench.core.wiring import OTHER_UNIT, Wiring
+from synbench.core.wiring import OTHER_UNIT, TEMPERATURE, Wiring
 
 FORMAT = 1
 MOST_PINS = 256
@@ -51,7 +62,12 @@ def known_chips() -> dict[str, Chip]:
 
 
 def chip_of(wiring: Wiring) -> Chip:
-    return CHIPS[wiring.chip] if wiring.chip_tables is None else parse_chip(wiring.chip_tables)
+    """With the controls that its bench adds."""
+    chip = CHIPS[wiring.chip] if wiring.chip_tables is None else parse_chip(wiring.chip_tables)
+    if (wire := wiring.temperature) and wire.channel:
+        spec = ControlSpec("K", wire.min, wire.max, returns=False)
+        return replace(chip, controls={**chip.controls, TEMPERATURE: spec})
+    return chip
 
 
 def _bound(given: object, unit: str, pins: Collection[str]) -> Bound:

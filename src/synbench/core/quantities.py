@@ -9,6 +9,7 @@ from itertools import pairwise
 from numbers import Real
 
 from synbench.core.errors import Refused
+from synbench.core.wiring import ZERO_CELSIUS
 
 LONGEST_LIST = 10_000
 _LONGEST_TEXT = 100
@@ -28,6 +29,8 @@ _UNPREFIXED = {
     "": {"%": "0.01"},
 }
 _VALUE = re.compile(r"([+-]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]{1,3})?)\s*(.*)", re.S)
+_CELSIUS = re.compile(r"(°|o|deg\.?)?\s*C|degc|celsius")
+_PER_DECADE = re.compile(r"\s*([0-9]{1,4})\s*/\s*dec(ade)?\s*", re.I)
 _BARE_INTEGER = re.compile(r"\s*[+-]?[0-9]+")
 
 
@@ -49,7 +52,7 @@ def parse_quantity(given: object, unit: str) -> float:
 
 
 def parse_quantities(given: object, unit: str) -> tuple[float, ...]:
-    """A list: `100Hz,200Hz`, `100Hz:1kHz:100Hz` with both ends, a sequence, or one value."""
+    """A list: `1Hz,2Hz`, `1Hz:9Hz:2Hz` or `1Hz:1kHz:5/dec` with both ends, a sequence, or one."""
     values: list[float] = []
     items: Iterable[object]
     if isinstance(given, str):
@@ -82,6 +85,17 @@ def format_quantity(value: float, unit: str, digits: int = 4) -> str:
     return str(Quantity(value, unit).render(prec=digits - 1)).replace(" u", " µ")
 
 
+def parse_difference(given: object, unit: str) -> float:
+    """Like `parse_quantity`, but 5 °C is 5 K."""
+    if unit == "K" and isinstance(given, str):
+        given = re.sub(f"({_CELSIUS.pattern})\\s*$", "K", unicodedata.normalize("NFKC", given))
+    return parse_quantity(given, unit)
+
+
+def format_temperature(kelvin: float) -> str:
+    return f"{kelvin - ZERO_CELSIUS:.5g} °C ({kelvin:.6g} K)"
+
+
 def _parse_text(given: str, unit: str) -> float:
     if len(given) > _LONGEST_TEXT:
         raise Refused(f"{given[:20]!r}… is too long for a value. Write it like {_example(unit)}.")
@@ -96,6 +110,8 @@ def _parse_text(given: str, unit: str) -> float:
     match = _VALUE.fullmatch(text)
     if not match:
         raise Refused(f"{given!r} is not a number. Write it like {_example(unit)}.")
+    if unit == "K" and _CELSIUS.fullmatch(match[2]):
+        return float(Decimal(match[1]) + Decimal(repr(ZERO_CELSIUS)))
     factor = _factor(match[2], unit)
     if factor is None:
         wanted = f"a value in {unit}" if unit else "a plain number"
@@ -142,7 +158,10 @@ def _expand_range(text: str, unit: str) -> list[float]:
     parts = text.split(":")
     if len(parts) != 3:
         raise Refused(f"{text[:80]!r} is not a range. Write it as FIRST:LAST:STEP.")
-    first, last, step = (Decimal(repr(parse_quantity(part, unit))) for part in parts)
+    first, last = (Decimal(repr(parse_quantity(part, unit))) for part in parts[:2])
+    if by_ratio := _PER_DECADE.fullmatch(parts[2]):
+        return _by_ratio(text, float(first), float(last), int(by_ratio[1]))
+    step = Decimal(repr(parse_difference(parts[2], unit)))
     if step == 0:
         raise Refused(f"the range {text!r} has a step of zero. Write it as FIRST:LAST:STEP.")
     steps = abs((last - first) / step)
@@ -153,8 +172,23 @@ def _expand_range(text: str, unit: str) -> list[float]:
     return [float(first + step.copy_sign(last - first) * n) for n in range(round(steps) + 1)]
 
 
+def _by_ratio(text: str, first: float, last: float, per_decade: int) -> list[float]:
+    """With both ends, in equal ratios, and with at least as many to a decade as were asked for."""
+    if not (first and last and per_decade) or (first < 0) != (last < 0):
+        raise Refused(
+            f"the range {text!r} goes by ratio, so it cannot hold or cross zero. "
+            "Write it like 1pA:1nA:10/dec."
+        )
+    decades = math.log10(abs(last)) - math.log10(abs(first))
+    if (steps := math.ceil(abs(decades) * per_decade - 1e-9)) >= LONGEST_LIST:
+        raise Refused(f"the range {text!r} has more than {LONGEST_LIST:,} values. Widen its step.")
+    return [*(float(f"{first * 10 ** (decades * n / steps):.12g}") for n in range(steps)), last]
+
+
 def _example(unit: str) -> str:
-    return {"": "0.5", "A": "'0.9 nA'", "s": "'100 us' or '10 min'"}.get(unit, f"'1.5 {unit}'")
+    return {"": "0.5", "A": "'0.9 nA'", "K": "'40 °C' or '300 K'", "s": "'100 us' or '10 min'"}.get(
+        unit, f"'1.5 {unit}'"
+    )
 
 
 def format_duration(seconds: float) -> str:

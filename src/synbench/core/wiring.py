@@ -5,9 +5,12 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
+QUANTITIES = {"V": "voltage", "A": "current"}
 OTHER_UNIT = {"V": "A", "A": "V"}
 # In place of a driver's name, for instruments that are not reached through VISA.
 MANUAL, PYTHON, SERIAL_DAC = "manual", "python", "serial-dac"
+TEMPERATURE = "temperature"
+ZERO_CELSIUS = 273.15
 
 
 @dataclass(frozen=True)
@@ -68,6 +71,30 @@ class PinWiring:
 
 
 @dataclass(frozen=True)
+class TemperatureWiring:
+    """A chamber or hot plate, a thermometer, or both. Temperatures are in kelvin."""
+
+    unit: str
+    """What their adapters take and give: °C or K."""
+    channel: Channel | None = None
+    thermometer: Channel | None = None
+    min: float = 0.0
+    max: float = 0.0
+    tolerance: float = 0.5
+    soak: float = 0.0
+    """Seconds for which it must stay within `tolerance` of a new level."""
+    timeout: float = 7200.0
+
+    @property
+    def zero(self) -> float:
+        return 0.0 if self.unit == "K" else ZERO_CELSIUS
+
+    @property
+    def channels(self) -> list[Channel]:
+        return [each for each in (self.channel, self.thermometer) if each]
+
+
+@dataclass(frozen=True)
 class Wiring:
     chip: str
     die: str
@@ -82,3 +109,10 @@ class Wiring:
     plugins: tuple[str, ...] = ()
     budgets: Mapping[str, float] = field(default_factory=dict)
     """Seconds of each dose, in place of the chip's own figures."""
+    temperature: TemperatureWiring | None = None
+
+    @property
+    def channels(self) -> list[Channel]:
+        """All that are in use."""
+        of_pins = [c for wire in self.pins.values() for c in (wire.channel, wire.sense) if c]
+        return of_pins + (self.temperature.channels if self.temperature else [])

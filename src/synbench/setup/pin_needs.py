@@ -9,8 +9,9 @@ from synbench.bench.dose import DoseMeter
 from synbench.bench.guard import Guard
 from synbench.bench.instrument_set import Backend, InstrumentSet
 from synbench.bench.make_pin import make_pin
-from synbench.bench.pin import Pin, Supervisor
+from synbench.bench.pin import Pin
 from synbench.bench.sources import Source
+from synbench.bench.supervisor import Supervisor
 from synbench.bench.waveform_pins import PulsePin, WatchedPin, pulse_range
 from synbench.chips.chip import Chip, PinSpec
 from synbench.core.capabilities import DigitalPort
