@@ -73,7 +73,7 @@ def test_a_step_with_no_result_lends_none_to_another_claim(tmp_path):
 def test_a_curve_is_of_its_formula(simulate):
     steps = simulate().repeat(StdSweep(rates="400Hz,1kHz", spikes=1000), {"vr": [1.55, 1.6]}).steps
     drawing = Drawing(caption="", curve="1 / step.slope", unit="s", labels=("vr", "1 / slope"))
-    axes = draw_steps(drawing, steps).axes[0]
+    axes = draw_steps(drawing, [step._view for step in steps]).axes[0]
     expected = [1 / step.results["slope"].value for step in steps]
     assert list(axes.lines[0].get_ydata()) == pytest.approx(expected)
     assert (axes.get_xlabel(), axes.get_ylabel()) == ("vr (V)", "1 / slope (ms)")

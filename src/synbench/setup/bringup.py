@@ -23,13 +23,19 @@ def start_bringup(
         if spec.kind != "output" and (rails or wires[spec.name].fixed is None)
     }
     runner = Runner(target, requests, at_zero, Beginning(out), listeners)
-    if rack := runner.connection.rack:  # The simulated die goes in and out as the prompts ask.
-        board = rack.board
-        board.pads.has_die = not runner.run.steps[0].record.settings["empty_socket"]
-
-        def move_die(text: str) -> None:
-            board.sync()
-            board.pads.has_die = text != TAKE_OUT
-
-        runner.connection.person = move_die
+    _simulate_person(runner)
     return runner
+
+
+def _simulate_person(runner: Runner) -> None:
+    """On a simulated bench, the die goes in and out as the prompts ask."""
+    if (rack := runner.connection.rack) is None:
+        return
+    board = rack.board
+    board.pads.has_die = not runner.run.steps[0].record.settings["empty_socket"]
+
+    def move_die(text: str) -> None:
+        board.sync()
+        board.pads.has_die = text != TAKE_OUT
+
+    runner.connection.person = move_die

@@ -16,7 +16,7 @@ from synbench.records.step import StepLog
 from synbench.sim_backends.models.fg_transistor import FgTransistor
 
 CHIP = "fg-transistor"
-DATA = Path(str(files("synbench.data")))
+PACKAGE = Path(str(files("synbench")))
 
 
 @pytest.fixture
@@ -30,7 +30,8 @@ def own_bench(tmp_path):
 
     def write(*changes, more=""):
         chip, bench = (
-            (DATA / kind / f"{CHIP}.toml").read_text("utf-8") for kind in ("chips", "benches")
+            (PACKAGE / kind / f"{CHIP}.toml").read_text("utf-8")
+            for kind in ("chips", "data/benches")
         )
         bench = bench.replace(f'chip = "{CHIP}"', 'chip = "chip.toml"') + more
         for old, new in changes:

@@ -5,10 +5,10 @@ import pandas as pd
 import pytest
 
 import synbench
-from synbench.cli import bringup as command
 from synbench.core.errors import BenchFault
+from synbench.setup import bringup as command
 
-DATA = Path(str(files("synbench.data")))
+PACKAGE = Path(str(files("synbench")))
 
 
 @pytest.fixture
@@ -30,7 +30,8 @@ def bringup(cli, monkeypatch):
 def own_bench(tmp_path):
     def write(old, new):
         chip, bench = (
-            (DATA / kind / "fg-transistor.toml").read_text("utf-8") for kind in ("chips", "benches")
+            (PACKAGE / kind / "fg-transistor.toml").read_text("utf-8")
+            for kind in ("chips", "data/benches")
         )
         assert old in chip
         (tmp_path / "chip.toml").write_text(chip.replace(old, new), "utf-8")
