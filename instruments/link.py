@@ -37,6 +37,9 @@ class Link:
     After a failed or interrupted exchange the link is out of step. The next `write` clears it
     first, and the next query also waits for the instrument's identity, behind which no late
     reply can be left. A `write` does not wait for that, so even a mute source gets its "off".
+
+    On a network, a setting may still be on its way when its connection fails. Unless that
+    connection then drains, the setting is a `stray`, and the link only switches off from then on.
     """
 
     def __init__(
@@ -57,6 +60,13 @@ class Link:
         self.error_query = ERROR_QUERY
         self.clears = 0
         """How often the link was cleared or reopened after a fault."""
+        self.stray = ""
+        """A setting that may yet arrive, over a connection that had to be given up."""
+        self.gate: Callable[[], None] = lambda: None
+        """Called just before each message. It raises if the run may send no more."""
+        self.is_switching_off = False
+        """Lets commands past the gate and a stray. Set it only while you hold the lock."""
+        self._unheard = ""
         self._manager, self._log = manager, log
         self._port: Port | None = None
         self._identity = ""
@@ -75,6 +85,9 @@ class Link:
     def close(self) -> None:
         with self.lock:
             port, self._port = self._port, None
+            if port and self._cut:
+                self._give_up(port)
+            self._unheard = ""
             if port:
                 with suppress(Exception):  # What cannot be closed is already gone.
                     port.close()
@@ -102,7 +115,7 @@ class Link:
             reply = self._receive(port, text, wait)
             if not reply:
                 raise self.garbled(text, "an empty reply")
-            self._cut = False
+            self._cut, self._unheard = False, ""
             return reply
 
     def query_block(self, text: str) -> bytes | bytearray:
@@ -117,7 +130,7 @@ class Link:
             except Exception as error:
                 raise self._failed(text, error) from error
             self._log(self.name, "<", _summary(payload))
-            self._cut = False
+            self._cut, self._unheard = False, ""
             return payload
 
     def identify(self) -> str:
@@ -145,6 +158,7 @@ class Link:
             try:
                 self._handshake()
             except LinkError:
+                self._refuse_after_stray()
                 if self._identity:
                     self.clock.sleep(_PAUSE_BEFORE_REOPENING)
                 self.close()
@@ -181,9 +195,38 @@ class Link:
             self.gap = max(self.gap, _GAP_AFTER_A_RESET)  # Merged commands may have caused it.
         return self._fault(f"lost at {command!r}: {_reason(error)}. {_CHECK_THE_CABLE}")
 
+    def _give_up(self, port: Port) -> None:
+        if self._unheard and port.is_networked and not self._drains(port):
+            self.stray = self._unheard
+            self.note(f"{self.stray!r} was not confirmed, and may still arrive")
+        with suppress(OSError):
+            port.drop_unsent()
+
+    def _drains(self, port: Port) -> bool:
+        """Messages keep their order, so none is left behind an answer or the instrument's close."""
+        try:
+            self._log(self.name, ">", "*IDN?")
+            port.send(b"*IDN?" + port.command_ending, self.wiring.timeout)
+            for _ in range(_MOST_STALE_REPLIES):
+                reply = port.line(self.wiring.timeout).strip(_PADDING).decode("latin-1")
+                self._log(self.name, "<", reply if reply.isprintable() else shown(reply))
+                if _IDENTITY.fullmatch(reply):
+                    return True
+        except Exception as error:
+            return not is_timeout(error)
+        return False
+
+    def _refuse_after_stray(self) -> None:
+        if self.stray and not self.is_switching_off:
+            raise LinkDown(
+                f"{self}: {self.stray!r} was not confirmed and may still arrive, so the run "
+                f"cannot go on. {_CHECK_THE_CABLE}"
+            )
+
     def _opened(self) -> Port:
         if self._retired:
             raise LinkDown(f"{self}: the bench has been closed. Open it again.")
+        self._refuse_after_stray()
         if self._port is None:
             try:
                 self._port = open_port(self._manager(), self.wiring)
@@ -210,6 +253,7 @@ class Link:
             port = self._opened()
             with suppress(Exception):  # The handshake shows whether reopening was enough.
                 port.clear()
+        self._unheard = ""
         for command in self.after_clear:
             self._send(command, _encoded(command))
         self._cut = False
@@ -244,15 +288,19 @@ class Link:
         with self.lock:
             if self._cut:
                 self._clear()
-            self._send(text, data)
+            self._send(text, data, is_setting=not self.is_switching_off)
             self._cut = False
             if self.gap:
                 self.clock.sleep(self.gap)
 
-    def _send(self, text: str, data: bytes) -> Port:
+    def _send(self, text: str, data: bytes, is_setting: bool = False) -> Port:
         """Leaves the link marked as cut, until the caller has finished the exchange."""
         port = self._opened()
+        if not self.is_switching_off:
+            self.gate()
         self._cut = True
+        if is_setting:
+            self._unheard = text
         self._log(self.name, ">", text)
         try:
             port.send(data + port.command_ending, self.wiring.timeout)

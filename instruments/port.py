@@ -1,6 +1,8 @@
 """Bytes to and from one open VISA resource. Errors are PyVISA's and the system's, or `OSError`."""
 
 import socket
+import struct
+import sys
 from contextlib import suppress
 from typing import TYPE_CHECKING, Any
 
@@ -15,6 +17,7 @@ QUIET = 0.1
 
 _SERIAL_CLEAR = b"\x03"
 _MOST_JUNK_LINES = 20
+_NO_LINGER = struct.pack("HH" if sys.platform == "win32" else "ii", 1, 0)
 
 
 def open_port(manager: "pyvisa.ResourceManager", wiring: InstrumentWiring) -> "Port":
@@ -46,6 +49,7 @@ class Port:
         name = wiring.resource.upper()
         self.is_serial = name.startswith(("ASRL", "COM"))
         self.is_socket = name.endswith("::SOCKET")
+        self.is_networked = name.startswith("TCPIP")
         # A 2400 runs a serial line at its CR, and a DP800 wants both.
         self.command_ending = b"\r\n" if self.is_serial else b"\n"
         self._reply_ending = (wiring.termination or ("\r" if self.is_serial else "\n"))[-1]
@@ -63,6 +67,9 @@ class Port:
 
     def close(self) -> None:
         self._resource.close()
+
+    def drop_unsent(self) -> None:
+        """Have `close` discard what the network has not taken yet, where that can be asked for."""
 
     def send(self, data: bytes, timeout: float) -> None:
         self._set_timeout(timeout)
@@ -137,6 +144,10 @@ class SocketPort(Port):
         connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
         super().__init__(resource, wiring)
         self._ending = self._reply_ending.encode("latin-1")
+
+    def drop_unsent(self) -> None:
+        # Or else the system delivers it when the network is back, perhaps into another run.
+        self._socket.setsockopt(socket.SOL_SOCKET, socket.SO_LINGER, _NO_LINGER)
 
     def send(self, data: bytes, timeout: float) -> None:
         self._set_timeout(timeout)

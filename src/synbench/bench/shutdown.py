@@ -1,5 +1,6 @@
 """The shutdown: an ordered list of what to send to whom, and the code that plays it."""
 
+import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
@@ -25,6 +26,8 @@ class ShutdownStep:
     """None where only code or a person can do it. With no query, it cannot be read back."""
     is_rail: bool
     """A rail waits until the pins before it in the list have fallen."""
+    needs_rail: bool = False
+    """Whether the pin's limit counts from a rail, so that it is broken if the rail goes first."""
 
 
 def play(
@@ -33,26 +36,33 @@ def play(
     clock: Clock,
     others: Mapping[str, Callable[[], bool]] = MappingProxyType({}),
     wind_down: Callable[[str], None] = lambda pin: None,
+    hold_rails: bool = False,
 ) -> list[str]:
     """Try every step, whatever becomes of the others. Gives the pins not confirmed off.
 
     `others` switch off and confirm, by pin, the steps that have no `how`. An instrument that is
     slow to answer gets its commands in their turn, and is waited for after the last step.
-    `wind_down` may ramp a pin down first.
+    `wind_down` may ramp a pin down first. With `hold_rails`, the rails stay up while a pin that
+    needs them cannot be reached; that is for callers who try again.
     """
     player = _Player(links, others, wind_down)
-    doubtful = []
-    fallen_at = clock.now()
-    for step in steps:
-        if step.is_rail:
-            clock.sleep(fallen_at - clock.now())
-        settle = step.how.settle if step.how else 0.0
-        if not player.in_turn(step):
-            doubtful.append(step)
-            settle += _UNHEARD_SETTLE
-        fallen_at = max(fallen_at, clock.now() + settle)
-    clock.sleep(fallen_at - clock.now())
-    return [step.pin for step in doubtful if not player.at_leisure(step)]
+    for switch_off in (player.in_turn, player.at_leisure):
+        doubtful: list[ShutdownStep] = []
+        fallen_at = clock.now()
+        for step in steps:
+            if step.is_rail and hold_rails and any(map(player.holds_rails, doubtful)):
+                doubtful.append(step)
+                continue
+            if step.is_rail:
+                clock.sleep(fallen_at - clock.now())
+            settle = step.how.settle if step.how else 0.0
+            if not switch_off(step):
+                doubtful.append(step)
+                settle += _UNHEARD_SETTLE
+            fallen_at = max(fallen_at, clock.now() + settle)
+        clock.sleep(fallen_at - clock.now())
+        steps = doubtful
+    return [step.pin for step in steps]
 
 
 class _Player:
@@ -69,6 +79,9 @@ class _Player:
         self._unreachable: set[str] = set()
         self._dead: set[str] = set()
 
+    def holds_rails(self, doubtful: ShutdownStep) -> bool:
+        return doubtful.needs_rail and doubtful.instrument in self._slow
+
     def in_turn(self, step: ShutdownStep) -> bool:
         if step.how is None:
             with suppress(Exception):
@@ -77,7 +90,7 @@ class _Player:
                 return self._others[step.pin]()
             return False
         name, link = step.instrument, self._links[step.instrument]
-        with _hurried(link):
+        with switching_off(link, _PATIENCE):
             if name not in self._slow:
                 with suppress(Exception):
                     self._wind_down(step.pin)
@@ -96,8 +109,9 @@ class _Player:
             if step.how is None or step.instrument in self._dead:
                 break
             try:
-                if _switch_off(step.how, self._links[step.instrument]):
-                    return True
+                with switching_off(link := self._links[step.instrument], math.inf):
+                    if _switch_off(step.how, link):
+                        return True
             except LinkDown:
                 self._dead.add(step.instrument)
             except Exception:
@@ -106,14 +120,15 @@ class _Player:
 
 
 @contextmanager
-def _hurried(link: Link) -> Iterator[None]:
+def switching_off(link: Link, patience: float) -> Iterator[None]:
     with link.lock:
         wiring = link.wiring
-        link.wiring = replace(wiring, timeout=min(wiring.timeout, _PATIENCE))
+        link.wiring = replace(wiring, timeout=min(wiring.timeout, patience))
+        link.is_switching_off = True
         try:
             yield
         finally:
-            link.wiring = wiring
+            link.wiring, link.is_switching_off = wiring, False
 
 
 def _send(how: SwitchOff, link: Link) -> None:

@@ -1,5 +1,6 @@
 """`traffic.log`: every command and reply, with its bench time."""
 
+import threading
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -18,6 +19,10 @@ class TrafficLog:
         self._clock = clock
         self._early: list[tuple[float, str]] | None = []
         self._file: BinaryIO | None = None
+        self._polls: dict[int, list[tuple[float, str]]] = {}
+        """The lines of the polls that are under way, by thread."""
+        self._listed: set[tuple[str, ...]] = set()
+        self._unlisted = 0
         self.faults: list[str] = []
         self.start = 0.0
         """The run's bench time when the clock was at zero."""
@@ -28,10 +33,27 @@ class TrafficLog:
         if direction == "!":
             self.faults.append(f"at {self.start + now:.1f} s, {instrument}: {shown}")
         entry = now, f"{instrument} {direction} {shown}"
-        if self._early is None:
-            self._write([entry])
+        if self._polls and (poll := self._polls.get(threading.get_ident())) is not None:
+            poll.append(entry)
         else:
-            self._early.append(entry)
+            self._add([entry])
+
+    @contextmanager
+    def polling(self) -> Iterator[None]:
+        """A poll that meets no fault, and asks what a listed one asked, is only counted."""
+        entries = self._polls[threading.get_ident()] = []
+        faults, is_new = len(self.faults), True
+        try:
+            yield
+            asked = tuple(line for _, line in entries if " < " not in line)
+            is_new = asked not in self._listed or len(self.faults) != faults
+            self._listed.add(asked)
+        finally:
+            del self._polls[threading.get_ident()]
+            if entries and is_new:
+                self._add(entries)
+            elif entries:
+                self._unlisted += 1
 
     def write_to(self, path: Path) -> None:
         early, self._early = self._early or [], None
@@ -54,6 +76,15 @@ class TrafficLog:
         if file:
             with suppress(OSError):
                 file.close()
+
+    def _add(self, entries: list[tuple[float, str]]) -> None:
+        count, self._unlisted = self._unlisted, 0
+        if count:
+            entries = [(entries[0][0], f"bench = unchanged polls: {count}"), *entries]
+        if self._early is None:
+            self._write(entries)
+        else:
+            self._early += entries
 
     def _write(self, entries: list[tuple[float, str]]) -> None:
         if self._file:

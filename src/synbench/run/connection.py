@@ -27,6 +27,8 @@ class Access:
         self.traffic = TrafficLog(self.clock)
         self.person: Callable[[str], None] = (lambda text: None) if self.rack else prompts.ask
         """Does what a prompt asks for."""
+        self.polls_in_waits = True
+        """A rehearsal does without them."""
         self._visa = target.wiring.visa
         self._manager: ResourceManager | None = None
         stand_ins = {
