@@ -184,7 +184,7 @@ def test_the_next_run_waits_for_the_watchdog_though_a_forked_worker_lives_on(tmp
                 with pytest.raises(synbench.Refused, match=f"in use by process {process.pid} of"):
                     synbench.open_bench(bench)
                 with pytest.raises(synbench.Refused, match="still going"):
-                    synbench.analyze("killed")
+                    synbench.resume("killed")
                 process.kill()
                 with synbench.open_bench(bench, out="next", report=False):
                     assert watchdog_has_reported(tmp_path / "killed")

@@ -116,9 +116,8 @@ def test_a_finished_run_is_left_alone_and_one_that_is_going_is_refused(simulate,
     bench = simulate()
     bench.run(FgErase())
     stored = (bench.folder / "run.json").read_bytes()
-    for command in ("resume", "analyze"):
-        refused = cli(command, bench.folder)
-        assert (refused.returncode, "still going" in refused.stderr) == (2, True)
+    refused = cli("resume", bench.folder)
+    assert (refused.returncode, "still going" in refused.stderr) == (2, True)
     assert (bench.folder / "run.json").read_bytes() == stored
     bench.close()
     stored = (bench.folder / "run.json").read_bytes()

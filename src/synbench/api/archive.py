@@ -11,6 +11,7 @@ from synbench.reports.comparisons import overlay_runs
 from synbench.reports.junit import write_cases
 from synbench.results.search import Places, points_table, search
 from synbench.results.tables import results_table
+from synbench.run.labels import Tags
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -27,12 +28,14 @@ def find_runs(
     die: str | None = None,
     procedure: str | None = None,
     status: str | None = None,
+    tags: Tags = (),
 ) -> list[Run]:
     """The runs in or below `folders` that match, oldest first. Runs none of their code.
 
-    `chip`, `die` and `procedure` take `*` and `?`. A damaged run is skipped, with a warning.
+    `chip`, `die`, `procedure` and `tags` take `*` and `?`, and a run must have all of `tags`.
+    A damaged run is skipped, with a warning.
     """
-    return [Run(run) for run in search(_places(folders), chip, die, procedure, status)]
+    return [Run(run) for run in search(_places(folders), chip, die, procedure, status, tags)]
 
 
 def load_table(runs: Runs = RUNS, points: str | None = None) -> "pd.DataFrame":

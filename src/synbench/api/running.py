@@ -8,6 +8,7 @@ from synbench.bench.bench import Levels
 from synbench.config.target import Target
 from synbench.reports.publishing import publish_or_warn
 from synbench.results.views import RunView
+from synbench.run.labels import Labels, Tags
 from synbench.run.listener import Listener
 from synbench.run.rehearsal import start
 from synbench.run.requests import Steps, requests_from
@@ -33,6 +34,8 @@ def run_steps(
     seed: int = 0,
     rehearsal: bool = True,
     report: bool = True,
+    note: str = "",
+    tags: Tags = (),
 ) -> Run:
     """Power the chip, run `steps`, make the bench safe, and write a report.
 
@@ -42,7 +45,8 @@ def run_steps(
     target = Target.resolve(bench, dry_run=dry_run, sim=sim, seed=seed, die=die)
     requests = requests_from(steps, settings or {}, target.chip)
     listeners = [Publisher()] * report
-    return Run(start(target, requests, pins, Beginning(out), listeners, rehearsal).carry_out())
+    beginning = Beginning(out, Labels.of(note, tags))
+    return Run(start(target, requests, pins, beginning, listeners, rehearsal).carry_out())
 
 
 def resume(

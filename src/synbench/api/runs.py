@@ -6,8 +6,9 @@ from typing import TYPE_CHECKING, Any
 from synbench.core.estimate import Estimate
 from synbench.records.manifest import Status
 from synbench.reports import publishing
-from synbench.reports.pages import notebook_html
+from synbench.reports.pages import notebook_html, write_report
 from synbench.reports.plots import figure_of
+from synbench.results.provisional import add_provisional
 from synbench.results.tables import series_table
 from synbench.results.views import RunView, SeriesView, StepView
 from synbench.run.evaluation import evaluate_again
@@ -62,6 +63,11 @@ class Step:
         return self._view.results
 
     @property
+    def provisional(self) -> bool:
+        """Whether `analyze` took its results from only the points that it has so far."""
+        return self._view.provisional is not None
+
+    @property
     def folder(self) -> Path:
         """Where its points, raw arrays and plots are."""
         return self._view.folder
@@ -83,7 +89,12 @@ class Step:
 
     def __repr__(self) -> str:
         results = [f"{name} = {estimate}" for name, estimate in self.results.items()]
-        parts = [f"{self.label}: {self.status}", *results, self.message]
+        parts = [
+            f"{self.label}: {self.status}",
+            "provisional" * self.provisional,
+            *results,
+            self.message,
+        ]
         return f"<{'; '.join(filter(None, parts))}>"
 
     def _repr_html_(self) -> str:
@@ -152,8 +163,23 @@ class Run:
         return self._view.record.die
 
     @property
+    def note(self) -> str:
+        """What `--note` said."""
+        return self._view.record.note
+
+    @property
+    def tags(self) -> list[str]:
+        """What `--tag` gave it."""
+        return list(self._view.record.tags)
+
+    @property
+    def provisional(self) -> bool:
+        """Whether it is still going, or has a step whose results are provisional."""
+        return self._view.is_provisional
+
+    @property
     def report(self) -> Path:
-        """Its `report.html`."""
+        """Its `report.html`, or `report-provisional.html` while it is going."""
         return self._view.report
 
     def summary(self) -> dict[str, Any]:
@@ -179,7 +205,19 @@ def load_run(folder: str | Path) -> Run:
 
 
 def analyze(folder: str | Path) -> Run:
-    """Work out results, plots and report again from what a run stored. Needs no bench."""
+    """Work out results, plots and report again from what a run stored. Needs no bench.
+
+    A step that is going, or was stopped early, gets provisional results. A run that is going
+    gains a `report-provisional.html`, and nothing else in its folder changes.
+    """
+    run = RunView.open(folder)
+    if run.stored.is_going:
+        add_provisional(run.steps)
+        write_report([run], run.report)
+        return Run(run)
     run = evaluate_again(folder)
+    if run.status == "aborted":
+        add_provisional(run.steps)
+        run.stored.save()
     publishing.publish(run)
     return Run(run)

@@ -12,6 +12,7 @@ from synbench.bench.bench import Levels
 from synbench.config.target import Target
 from synbench.procedures.procedure import Procedure
 from synbench.results.limits import Limits
+from synbench.run.labels import Labels, Tags
 from synbench.run.requests import Request
 from synbench.run.runner import Beginning, Runner
 
@@ -127,6 +128,8 @@ def open_bench(
     sim: Mapping[str, object] | None = None,
     seed: int = 0,
     report: bool = True,
+    note: str = "",
+    tags: Tags = (),
 ) -> Session:
     """Connect to a bench file's instruments, or to `sim:CHIP`, and power the chip in order.
 
@@ -135,7 +138,9 @@ def open_bench(
     """
     target = Target.resolve(bench, dry_run=dry_run, sim=sim, seed=seed, die=die)
     with ExitStack() as on_error:
-        runner = Runner(target, (), pins, Beginning(out), [Publisher()] * report)
+        runner = Runner(
+            target, (), pins, Beginning(out, Labels.of(note, tags)), [Publisher()] * report
+        )
         on_error.enter_context(runner).power_up()
         on_error.pop_all()
     return Session(runner)

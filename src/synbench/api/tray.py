@@ -21,6 +21,7 @@ from synbench.records.run_folder import claim_folder
 from synbench.results.tables import results_table
 from synbench.results.views import RunView, worst
 from synbench.run import prompts
+from synbench.run.labels import Labels, Tags
 from synbench.run.listener import Listener
 from synbench.run.off import switch_off
 from synbench.run.rehearsal import start
@@ -87,13 +88,16 @@ def run_tray(
     seed: int = 0,
     rehearsal: bool = True,
     report: bool = True,
+    note: str = "",
+    tags: Tags = (),
 ) -> Tray:
     """Take `dies` through the same steps, asking for each to be swapped while the bench is off.
 
     The arguments are those of `synbench tray`. A die that fails or aborts does not end the tray.
     What does end it, such as an output that stays on, is raised once the table is written.
     """
-    job = TrayJob(steps, bench, settings or {}, pins or {}, dry_run, sim, seed, rehearsal)
+    labels = Labels.of(note, tags)
+    job = TrayJob(steps, bench, settings or {}, pins or {}, dry_run, sim, seed, rehearsal, labels)
     tray, stopped_by = job.carry_out(dies, out, [prompts.Speaker(), *[Publisher()] * report])
     if stopped_by:
         raise stopped_by
@@ -110,6 +114,7 @@ class TrayJob:
     sim: Mapping[str, object] | None
     seed: int
     rehearsal: bool
+    labels: Labels
 
     def carry_out(
         self, dies: Sequence[str], out: str | Path | None, listeners: Sequence[Listener]
@@ -135,8 +140,9 @@ class TrayJob:
                 say(f"die {name}, {number} of {len(names)}")
                 target, place = aim(die=name), folder / f"{number:02}-{file_name(name)}"
                 try:
+                    beginning = Beginning(place, self.labels)
                     runner = start(
-                        target, requests, self.pins, Beginning(place), listeners, self.rehearsal
+                        target, requests, self.pins, beginning, listeners, self.rehearsal
                     )
                 except Refused as error:
                     if not runs:

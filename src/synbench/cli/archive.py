@@ -27,6 +27,9 @@ Procedure = Annotated[
 Status = Annotated[
     str | None, Option("--status", metavar="STATUS", help="pass, fail, inconclusive or aborted.")
 ]
+Tag = Annotated[
+    list[str] | None, Option("--tag", metavar="TAG", help="Only runs with this tag, or all these.")
+]
 
 
 def runs(
@@ -35,6 +38,7 @@ def runs(
     die: Die = None,
     procedure: Procedure = None,
     status: Status = None,
+    tags: Tag = None,
     csv: Annotated[
         Path | None, Option(metavar="FILE", help="Write their results, a row per run.")
     ] = None,
@@ -52,7 +56,7 @@ def runs(
         raise Refused("--points needs a file and a procedure. Add --csv FILE --procedure NAME.")
     with _notes() as skipped:
         where = folders or [path for path in [Path("runs")] if path.exists()]
-        found = search(where, chip, die, procedure, status)
+        found = search(where, chip, die, procedure, status, tags or ())
         if csv:
             table = points_table(found, procedure) if points and procedure else results_table(found)
             write_csv(table, csv)
@@ -73,6 +77,7 @@ def overlay(
         str | None, Option(metavar="NAME", help="Whose points to plot, if there are several.")
     ] = None,
     status: Status = None,
+    tags: Tag = None,
     x: Annotated[str | None, Option(metavar="COLUMN", help="By default, the first.")] = None,
     y: Annotated[
         str | None,
@@ -95,7 +100,7 @@ def overlay(
     if (kind := out.suffix.lower()[1:]) not in ("png", "pdf", "svg"):
         raise Refused(f"--out {out} is not a picture's name. End it in .png, .pdf or .svg.")
     with _notes() as skipped:
-        found = search(folders or "runs", chip, die, None, status)
+        found = search(folders or "runs", chip, die, None, status, tags or ())
         figure = overlay_runs(found, procedure, x, y, log)
     write_export(out, picture_of(figure, kind))
     curves = len(figure.axes[0].get_legend_handles_labels()[1])
@@ -121,7 +126,7 @@ def _notes() -> Iterator[list[str]]:
 
 
 def _show(found: "list[RunView]") -> None:
-    from synbench.cli.display import plain_console, verdict
+    from synbench.cli.display import label_lines, plain_console, verdict
 
     console = plain_console()
     for run in found:
@@ -137,8 +142,7 @@ def _show(found: "list[RunView]") -> None:
         console.print(status, ", ".join(filter(None, about)))
         steps = ", ".join(dict.fromkeys(step.name for step in run.steps))
         near = run.folder.is_relative_to(Path.cwd())
-        for line in filter(
-            None, (steps, run.folder.relative_to(Path.cwd()) if near else run.folder)
-        ):
+        place = run.folder.relative_to(Path.cwd()) if near else run.folder
+        for line in filter(None, (steps, *label_lines(record), place)):
             console.print(" " * len(status), str(line))
     console.print(f"{len(found) or 'No'} run{'s' * (len(found) != 1)} found.")

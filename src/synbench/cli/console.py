@@ -13,7 +13,7 @@ from typer import Exit
 from synbench.core.errors import Refused, SynbenchError
 
 REFUSED, ABORTED = 2, 3
-STATUS_CODES = {"pass": 0, "fail": 1, "inconclusive": 1}
+STATUS_CODES = {"pass": 0, "fail": 1, "inconclusive": 1, "running": 1}
 
 
 def with_exit_status(command: Callable[..., None]) -> Callable[..., None]:

@@ -17,11 +17,14 @@ from rich.table import Table
 from rich.text import Text
 
 from synbench.api.running import Publisher
+from synbench.core.clock import RealClock
 from synbench.core.quantities import format_quantity
+from synbench.records.manifest import RunRecord
 from synbench.results.rows import ResultRow, notes_on, result_rows
 from synbench.results.tables import first_complaint, named_results
 from synbench.results.views import RunView, StepView
 from synbench.run.listener import Listener
+from synbench.run.progress import ProgressLines
 from synbench.run.prompts import Speaker
 
 _DIE_AND_VERDICT, _RESULT_WIDTH = 28, 16
@@ -69,7 +72,8 @@ class _Terminal(Speaker):
 
 def listeners() -> list[Listener]:
     """Those of a run that a command starts."""
-    return [_Terminal(), Publisher()]
+    lines = [] if Console(stderr=True).is_terminal else [ProgressLines(RealClock())]
+    return [_Terminal(), *lines, Publisher()]
 
 
 @contextmanager
@@ -108,6 +112,11 @@ def _bars() -> Iterator[Callable[[object, str, float], None]]:
             bars.stop()
 
 
+def label_lines(record: RunRecord) -> list[str]:
+    labels = {"note": " ".join(record.note.splitlines()), "tags": ", ".join(record.tags)}
+    return [f"{key}: {text}" for key, text in labels.items() if text]
+
+
 def show_runs(runs: Sequence[RunView]) -> None:
     console = plain_console()
     for run in runs:
@@ -116,7 +125,9 @@ def show_runs(runs: Sequence[RunView]) -> None:
         about += ["simulated" if record.simulated else ""]
         if record.wiring:
             about += [f"{format_quantity(round(record.bench_time, 1), 's')} of bench time"]
-        console.print(verdict(run.status), ", ".join(filter(None, about)), end="\n\n")
+        about += ["provisional" * run.is_provisional]
+        console.print(verdict(run.status), ", ".join(filter(None, about)))
+        console.print("".join(f"{line}\n" for line in label_lines(record)))
         if run.steps:
             console.print(*_results(run.steps, console.width), sep="\n", end="\n\n")
         for note in record.events:

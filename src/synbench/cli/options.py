@@ -42,6 +42,13 @@ OutOption = Annotated[
     Path | None,
     Option("--out", metavar="DIR", help="A new folder. By default, one is made under runs/."),
 ]
+NoteOption = Annotated[
+    str, Option("--note", metavar="TEXT", help="Stored with the run, and shown in its report.")
+]
+TagOption = Annotated[
+    list[str] | None,
+    Option("--tag", metavar="TAG", help="Stored with the run; `synbench runs --tag` finds it."),
+]
 JsonOption = Annotated[
     bool, Option("--json", help="Print one JSON object, and nothing else, on standard output.")
 ]

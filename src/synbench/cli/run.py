@@ -34,6 +34,8 @@ def run(
     dry_run: options.DryRunOption = False,
     sim: options.SimOption = None,
     seed: options.SeedOption = 0,
+    note: options.NoteOption = "",
+    tags: options.TagOption = None,
     no_rehearsal: NoRehearsalOption = False,
     junit: JunitOption = None,
     as_json: options.JsonOption = False,
@@ -41,6 +43,7 @@ def run(
     """Power the chip, run the steps, make the bench safe, and write a report."""
     from synbench.cli.display import listeners
     from synbench.config.target import Target
+    from synbench.run.labels import Labels
     from synbench.run.rehearsal import start
     from synbench.run.requests import requests_from
     from synbench.run.runner import Beginning
@@ -50,7 +53,8 @@ def run(
     )
     requests = requests_from(steps, options.pairs("--set", settings), target.chip)
     levels = options.pairs("--pin", pins)
-    runner = start(target, requests, levels, Beginning(out), listeners(), not no_rehearsal)
+    beginning = Beginning(out, Labels.of(note, tags))
+    runner = start(target, requests, levels, beginning, listeners(), not no_rehearsal)
     carry_out(runner, as_json, junit)
 
 
@@ -58,7 +62,10 @@ def analyze(
     folder: Annotated[Path, Argument(metavar="DIR", help="A run folder.")],
     as_json: options.JsonOption = False,
 ) -> None:
-    """Work out results, plots and report again from a run folder. Needs no bench."""
+    """Work out results, plots and report again from a run folder. Needs no bench.
+
+    A step that is going, or was stopped early, gets provisional results.
+    """
     from synbench.api import runs
 
     finish(runs.view_of(runs.analyze(folder)), as_json)

@@ -22,6 +22,8 @@ def tray(
     dry_run: options.DryRunOption = False,
     sim: options.SimOption = None,
     seed: options.SeedOption = 0,
+    note: options.NoteOption = "",
+    tags: options.TagOption = None,
     no_rehearsal: NoRehearsalOption = False,
     as_json: options.JsonOption = False,
 ) -> None:
@@ -29,10 +31,12 @@ def tray(
     from synbench.api.runs import view_of
     from synbench.api.tray import TABLE, TrayJob
     from synbench.cli.display import listeners, show_dies
+    from synbench.run.labels import Labels
 
     given = options.pairs("--set", settings), options.pairs("--pin", pins)
+    labels = Labels.of(note, tags)
     job = TrayJob(
-        steps, bench, *given, dry_run, options.pairs("--sim", sim), seed, not no_rehearsal
+        steps, bench, *given, dry_run, options.pairs("--sim", sim), seed, not no_rehearsal, labels
     )
     done, stopped_by = job.carry_out(dies, out, listeners())
     with suppress(OSError):

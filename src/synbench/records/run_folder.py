@@ -42,6 +42,11 @@ class RunFolder:
         return folder
 
     @classmethod
+    def peek(cls, path: Path) -> "RunFolder":
+        """To read without touching its lock. A run that was killed still says that it is going."""
+        return cls(path, _read_record(path))
+
+    @classmethod
     def take_over(cls, path: Path, patience: float = _PATIENCE) -> "RunFolder":
         """To go on writing. It is held from before it is read until `release`."""
         _read_record(path)
@@ -61,6 +66,11 @@ class RunFolder:
         hold, self._hold = self._hold, None
         if hold:
             hold.close()
+
+    @property
+    def is_going(self) -> bool:
+        """Whether someone else was writing to it when it was opened."""
+        return self._was_going
 
     def require_over(self) -> None:
         if self._was_going:

@@ -27,10 +27,12 @@ _MOST_PICTURES = 12
 
 
 def write_report(runs: Sequence[RunView], path: Path) -> None:
+    is_going = any(run.status == "running" for run in runs)
     write_page(
         "report.html",
         path,
-        status=worst(run.status for run in runs),
+        status="running" if is_going else worst(run.status for run in runs),
+        provisional=any(run.is_provisional for run in runs),
         simulated=any(run.record.simulated for run in runs),
         runs=[_describe_run(run) for run in runs],
     )
@@ -96,6 +98,12 @@ def _stored_picture(drawn: StepView | SeriesView) -> str:
     return embedded(path) if path.exists() else ""
 
 
+def _pictures(step: StepView) -> list[str]:
+    if step.run.is_going:  # It draws its own only at its end.
+        return list(filter(None, [_fresh_picture(step)]))
+    return list(map(embedded, sorted(step.folder.glob("*.png"))))
+
+
 def _describe_run(run: RunView) -> dict[str, Any]:
     """`sections` has, for each step that stands alone and each series, its steps."""
     series_of = {step: series for series in run.series for step in series.steps}
@@ -112,7 +120,7 @@ def _describe_series(series: SeriesView) -> dict[str, Any]:
     return {
         "title": series.title,
         "verdicts": Counter(step.status for step in series.steps),
-        "picture": _stored_picture(series),
+        "picture": (_fresh_picture if series.run.is_going else _stored_picture)(series),
         "table": f"{series.stem.name}.csv",
     }
 
@@ -138,7 +146,7 @@ def _describe(step: StepView, number: int, with_pictures: bool) -> dict[str, Any
             for key, value in step.record.settings.items()
             if value is not None
         },
-        "pictures": list(map(embedded, sorted(step.folder.glob("*.png")))) if with_pictures else [],
+        "pictures": _pictures(step) if with_pictures else [],
         "count": count,
         "rows": cells,
     }

@@ -32,6 +32,7 @@ def _draw(
     step: StepView, plot: Callable[["Figure", StepData, Outcome], None], outcome: Outcome
 ) -> "Figure":
     run, title = step.run.record, f"{step.status.upper()}: {step.label}"
+    title += " (provisional)" * bool(step.provisional)
     with styled_figure(title, origin_of(run), run.simulated) as figure:
         plot(figure, step.data(), outcome)
     return figure

@@ -2,13 +2,14 @@
 
 import warnings
 from collections.abc import Sequence
+from contextlib import suppress
 
 from synbench.records.exports import write_csv
 from synbench.reports.figures import remove_figure, save_figure
 from synbench.reports.pages import write_report
 from synbench.reports.plots import figure_of
 from synbench.results.tables import series_table
-from synbench.results.views import RunView, SeriesView, StepView
+from synbench.results.views import PROVISIONAL_REPORT, RunView, SeriesView, StepView
 
 
 def publish(run: RunView) -> None:
@@ -25,6 +26,8 @@ def publish(run: RunView) -> None:
             step = each if isinstance(each, StepView) else each.steps[0]
             step.trouble = f"no plot could be drawn ({type(error).__name__}: {error!s:.200})."
     write_report([run], run.report)
+    with suppress(OSError):
+        (run.folder / PROVISIONAL_REPORT).unlink()
 
 
 def publish_or_warn(run: RunView) -> None:

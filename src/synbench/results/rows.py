@@ -29,6 +29,8 @@ def result_rows(step: StepView) -> list[ResultRow]:
         value, *interval = result.texts()
         true = truth.get(name)
         shown = format_quantity(true, result.unit) if isinstance(true, int | float) else ""
+        if step.provisional:
+            name += " (provisional)"
         rows.append(ResultRow(name, value, tuple(interval), judged.pop(name, None), shown))
     if step.record.measured:
         rows += [ResultRow(name, "none", (), limit, "") for name, limit in judged.items()]
@@ -42,6 +44,12 @@ def notes_on(step: StepView) -> list[str]:
         with suppress(Refused):
             if count := step.count():
                 notes.append(f"{count} point{'s' * (count > 1)} so far, in {step.record.points}.")
+    if so_far := step.provisional:
+        points = f"{so_far.count} point{'s' * (so_far.count > 1)}"
+        if so_far.results:
+            notes.append(f"its results are provisional, from {points}; no limit is judged.")
+        if so_far.message:
+            notes.append(f"provisionally, after {points}: {so_far.message}")
     if partial := step.record.partial:
         notes.append(f"it was started over; its earlier points are in {', '.join(partial)}.")
     return list(filter(None, notes))

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, get_args
 
 from synbench.core.errors import Refused, unknown
+from synbench.core.schema import text_of
 from synbench.records.manifest import Status
 from synbench.results.tables import about
 from synbench.results.views import RunView, StepView
@@ -34,9 +35,12 @@ def search(
     die: str | None = None,
     procedure: str | None = None,
     status: str | None = None,
+    tags: str | Iterable[str] = (),
 ) -> list[RunView]:
     if status is not None and (status := status.lower()) not in get_args(Status):
         raise unknown("status", status, get_args(Status))
+    typed = ",".join(map(text_of, [tags] if isinstance(tags, str) else tags))
+    wanted = list(filter(None, map(str.strip, typed.split(","))))
     found = {run.folder.resolve(): run for run in _runs_in(folders)}
     matching = (
         run
@@ -45,6 +49,7 @@ def search(
         and _matches(die, [run.record.die])
         and _matches(procedure, [step.name for step in run.steps])
         and status in (None, run.status)
+        and all(_matches(tag, run.record.tags) for tag in wanted)
     )
     return sorted(matching, key=_start_of)
 

@@ -16,24 +16,31 @@ def results_table(runs: Iterable[RunView]) -> "pd.DataFrame":
 
     A result's column is `PROCEDURE.RESULT`; see `named_results`. `attrs["units"]` has the units.
     """
-    rows = []
+    runs, rows = list(runs), []
+    any_provisional = any(run.is_provisional for run in runs)
     units: dict[str, str] = {}
     for run in runs:
         results = named_results(run)
-        rows.append({**about(run), "message": first_complaint(run), **result_cells(results)})
+        labels = {"note": run.record.note, "tags": ",".join(run.record.tags)}
+        marks = {"provisional": run.is_provisional} if any_provisional else {}
+        given = {"message": first_complaint(run)} | {k: text for k, text in labels.items() if text}
+        rows.append({**about(run), **given, **marks, **result_cells(results)})
         units |= result_units(results)
-    return frame(
-        rows, units, ("die", "chip", "status", "simulated", "started", "folder", "message")
-    )
+    first = ["die", "chip", "status", "simulated", "started", "folder", "message"]
+    first += [key for key in ("note", "tags", "provisional") if any(key in row for row in rows)]
+    return frame(rows, units, first)
 
 
 def series_table(series: SeriesView) -> "pd.DataFrame":
     results = {name: each for step in series.steps for name, each in step.results.items()}
+    any_provisional = any(step.provisional for step in series.steps)
     taken = {"status", *result_units(results)}
     column = {name: f"set_{name}" if name in taken else name for name in series.units}
     rows = [
         {column[name]: value for name, value in step.varied.items()}
-        | {"status": step.status, **result_cells(step.results)}
+        | {"status": step.status}
+        | ({"provisional": bool(step.provisional)} if any_provisional else {})
+        | result_cells(step.results)
         for step in series.steps
     ]
     units = {column[name]: unit for name, unit in series.units.items()}

@@ -12,7 +12,7 @@ from synbench.core.estimate import Estimate
 from synbench.procedures.procedure import Outcome, Procedure
 from synbench.procedures.settings import Setting
 from synbench.records.files import file_name
-from synbench.records.manifest import Status, StepRecord
+from synbench.records.manifest import Provisional, Status, StepRecord
 from synbench.records.run_folder import RunFolder
 from synbench.records.step import StepData
 from synbench.results.limits import Judgement, judge
@@ -20,6 +20,8 @@ from synbench.results.limits import Judgement, judge
 if TYPE_CHECKING:
     import pandas as pd
 
+PROVISIONAL_REPORT = "report-provisional.html"
+"""Of a run that is going, whose own files are left alone."""
 VERDICTS: tuple[Status, ...] = ("fail", "inconclusive", "pass")
 _WORST_FIRST: tuple[Status, ...] = ("aborted", *VERDICTS)
 
@@ -62,8 +64,14 @@ class StepView:
         return self.name
 
     @property
+    def provisional(self) -> Provisional | None:
+        """What its first points gave, for as long as it has no results of its own."""
+        return self.record.provisional if self.status in ("running", "aborted") else None
+
+    @property
     def results(self) -> dict[str, Estimate]:
-        return {name: stored.estimate for name, stored in self.record.results.items()}
+        source = self.provisional or self.record
+        return {name: stored.estimate for name, stored in source.results.items()}
 
     @property
     def points(self) -> "pd.DataFrame":
@@ -99,7 +107,7 @@ class StepView:
         return len(self.points) if (self.folder / "points.csv").exists() else 0
 
     def judged(self) -> dict[str, Judgement]:
-        return judge(self.record)
+        return {} if self.provisional else judge(self.record)
 
     def summary(self) -> dict[str, Any]:
         summary = self.record.model_dump(include={"procedure", "status", "message", "results"})
@@ -107,6 +115,8 @@ class StepView:
             name: {"min": each.low, "max": each.high, "status": each.status}
             for name, each in self.judged().items()
         }
+        if so_far := self.provisional:
+            summary |= so_far.model_dump(include={"results"}) | {"provisional": True}
         extras = {"varied": self.varied, "limits": limits}
         return summary | {"points": self.record.points} | {k: v for k, v in extras.items() if v}
 
@@ -130,7 +140,7 @@ class RunView:
         self.stored = stored
         self.record = stored.record
         self.folder = stored.path
-        self.report = stored.path / "report.html"
+        self.report = stored.path / (PROVISIONAL_REPORT if stored.is_going else "report.html")
         known: Sequence[Procedure | None] = procedures or [None] * len(self.record.steps)
         self.steps = [
             StepView(stored, *each) for each in zip(self.record.steps, known, strict=True)
@@ -145,6 +155,10 @@ class RunView:
         return self.record.status
 
     @property
+    def is_provisional(self) -> bool:
+        return self.status == "running" or any(step.provisional for step in self.steps)
+
+    @property
     def series(self) -> list[SeriesView]:
         groups = groupby(self.steps, lambda step: step.record.repeat and step.record.repeat.first)
         return [SeriesView(list(group)) for first, group in groups if first]
@@ -156,6 +170,8 @@ class RunView:
             "status": record["status"],
             "folder": str(self.folder),
             **{key: record[key] for key in keys},
+            **{key: record[key] for key in ("note", "tags") if record[key]},
+            **({"provisional": True} if self.is_provisional else {}),
             "steps": [step.summary() for step in self.steps],
             **({"truth": record["truth"]} if record["truth"] else {}),
         }
