@@ -38,6 +38,7 @@ class _Session:
 
     def __init__(self, rack: Rack, instrument: str, resource: rname.ResourceName) -> None:
         self._board, self._clock = rack.board, rack.clock
+        self._conditions = rack.board.surroundings.conditions
         self._serial = resource.interface_type_const == InterfaceType.asrl
         self._on_bus = not self._serial and resource.resource_class != "SOCKET"
         self._connection = rack.connect(instrument, serial=self._serial)
@@ -60,6 +61,8 @@ class _Session:
         }
 
     def write(self, data: bytes) -> None:
+        link = self._conditions
+        self._clock.sleep(link.link_delay + len(data) / link.link_speed)
         self._board.sync()
         if self._connection.dropped:
             raise VisaIOError(StatusCode.error_connection_lost)
@@ -82,7 +85,9 @@ class _Session:
             parts.append(part)
             count -= len(part)
             if status is not None:
-                return b"".join(parts), status
+                reply = b"".join(parts)
+                self._clock.sleep(len(reply) / self._conditions.link_speed)
+                return reply, status
 
     def unread(self) -> int:
         self._board.sync()

@@ -11,10 +11,13 @@ from dataclasses import dataclass
 from synbench.core.clock import Clock
 from synbench.core.errors import BenchFault
 from synbench.core.wiring import Channel, PinWiring
+from synbench.sim_backends.cabling import Cabling
 from synbench.sim_backends.chip_model import ChipModel, Response, Stimulus
 from synbench.sim_backends.pads import NO_DEFECTS, Defects, Pads
+from synbench.sim_backends.pickup import Pickup
 from synbench.sim_backends.recording import Recording
 from synbench.sim_backends.signals import Pulses, Schedule, Signal, Steady
+from synbench.sim_backends.surroundings import Surroundings
 
 _MOST_PULSES_PER_SPAN = 1_000_000
 _SUPPLY_IS_UP = 0.5
@@ -71,8 +74,11 @@ class Board:
         pins: Mapping[str, PinWiring],
         clock: Clock,
         defects: Defects = NO_DEFECTS,
+        surroundings: Surroundings | None = None,
     ) -> None:
         self.model = model
+        self.surroundings = surroundings or Surroundings(pins)
+        self._cabling = Cabling(model, pins, self.surroundings)
         self.pads = Pads(model, pins, defects)
         self._model_failed = False
         self.pins = pins
@@ -113,14 +119,28 @@ class Board:
 
     def levels(self) -> dict[str, float]:
         """Every wired pin's level now. A pulsed pin gives its base."""
-        stimulus = self._stimulus(self.now)
-        return {pin: stimulus.levels[pin] for pin in self.pins}
+        levels, _ = self._sourced(self.now)
+        return {pin: levels[pin] for pin in self.pins}
 
     def record(self, terminal: Terminal, unit: str) -> Recording:
         recording = Recording(self.now)
+        is_sourced = terminal.applied is not None and terminal.applied.unit == unit
+        if terminal.pin and not is_sourced and (path := self._cabling.path(terminal.pin, unit)):
+            talks = path.is_voltage and self.surroundings.conditions.crosstalk
+            neighbours = self._record_pulse_inputs(terminal) if talks else []
+            recording = Pickup(self.now, path, neighbours)
         self._recordings.append((terminal, unit, recording))
         self.advance(self.now)
         return recording
+
+    def _record_pulse_inputs(self, victim: Terminal) -> list[Recording]:
+        entries = [
+            (terminal, "V", Recording(self.now))
+            for pin, terminal in self._drivers.items()
+            if pin in self.model.pulsed and self.pins[pin].unit == "V" and terminal is not victim
+        ]
+        self._recordings += entries
+        return [recording for _, _, recording in entries]
 
     def advance(self, until: float) -> None:
         """Run the model under the present drives. An empty span shows it a change at once."""
@@ -167,6 +187,15 @@ class Board:
         return until
 
     def _stimulus(self, stop: float) -> Stimulus:
+        """It ends before `stop` if the conditions change what the chip sees."""
+        temperature, steady_until = self.surroundings.room.steady_from(self.now)
+        levels, pulses = self._sourced(stop := min(stop, steady_until))
+        if (end := self._cabling.deliver(levels, pulses, self.now, stop)) < stop:
+            pulses = self._sourced(end)[1]
+        driven = frozenset(levels)
+        return Stimulus(self.now, end, levels, pulses, driven, temperature, self.surroundings)
+
+    def _sourced(self, stop: float) -> tuple[dict[str, float], dict[str, Pulses]]:
         levels: dict[str, float] = defaultdict(float)
         pulses: dict[str, Pulses] = {}
         for pin, terminal in self._drivers.items():
@@ -185,7 +214,7 @@ class Board:
                 levels[pin] = math.copysign(min(abs(wire.fixed), abs(supply)), wire.fixed)
             elif wire.fixed is not None:
                 levels[pin] = wire.fixed if abs(supply) > _SUPPLY_IS_UP else 0.0
-        return Stimulus(self.now, stop, levels, pulses, frozenset(levels))
+        return levels, pulses
 
     def _applied(self, terminal: Terminal, stop: float, scale: float = 1.0) -> Signal:
         drive = terminal.applied
@@ -208,9 +237,14 @@ class Board:
             forced = drive.level if drive is not None and unit == "V" else 0.0
             return Steady(math.copysign(math.inf, forced)) if forced else _ZERO
         wire = self.pins[terminal.pin]
+        if unit == wire.instrument_unit and wire.unit == "V":
+            output = chip.voltages.get(terminal.pin, _ZERO).scaled(1 / wire.scale)
+            return self._cabling.voltage(terminal.pin, output)
         if unit == wire.instrument_unit:
-            signals = chip.voltages if wire.unit == "V" else chip.currents
-            return signals.get(terminal.pin, _ZERO).scaled(1 / wire.scale)
+            return chip.currents.get(terminal.pin, _ZERO).scaled(1 / wire.scale)
         if wire.scale != 1 or wire.unit != wire.instrument_unit:
             return _ZERO  # A divider or an amplifier hides the chip's load.
-        return (chip.voltages if unit == "V" else chip.currents).get(terminal.pin, _ZERO)
+        if unit == "V":
+            return chip.voltages.get(terminal.pin, _ZERO)
+        volts = stimulus.levels.get(terminal.pin, 0.0)
+        return self._cabling.current(chip.currents.get(terminal.pin, _ZERO), volts)

@@ -8,6 +8,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from synbench.sim_backends.signals import Pulses, Signal
+from synbench.sim_backends.surroundings import QUIET, Surroundings
 
 
 @dataclass(frozen=True)
@@ -25,6 +26,10 @@ class Stimulus:
     """
     driven: frozenset[str]
     """The pins that something holds or feeds, as opposed to open ones."""
+    temperature: float = 300.0
+    """Of the room, in kelvin."""
+    surroundings: Surroundings = QUIET
+    """Has each pin's `loads`, with a `resistance` and a `capacitance`, and `hum_on(pin, times)`."""
 
 
 @dataclass(frozen=True)
@@ -46,7 +51,13 @@ class ChipModel(ABC):
     pulsed: ClassVar[frozenset[str]] = frozenset()
     """Pins whose pulses arrive in `stimulus.pulses`. On other pins they are changes of level."""
     supply: ClassVar[str] = "vdd"
+    lab: ClassVar[Mapping[str, float]] = {}
+    """What `--sim conditions=lab` sets: its own parameters, and other sizes for the bench's."""
+    handles: ClassVar[frozenset[str]] = frozenset()
+    """What it takes from `stimulus.surroundings` itself, of "input_hum" and "loads"."""
 
+    lags: Mapping[str, float] = {}
+    """By output, the time constant of a buffer on the die. The board applies it."""
     damage: str | None = None
     """Why the die is dead, once it is."""
 

@@ -13,9 +13,11 @@ from synbench.sim_backends.faults import Injector
 from synbench.sim_backends.instruments.base import SimulatedInstrument
 from synbench.sim_backends.instruments.connection import ClientLink
 from synbench.sim_backends.instruments.registry import SIMULATORS
+from synbench.sim_backends.instruments.scope import Scope
 from synbench.sim_backends.models.registry import model_of
 from synbench.sim_backends.options import SimOptions
 from synbench.sim_backends.stand_in import StandIn
+from synbench.sim_backends.surroundings import Surroundings
 
 
 class Rack:
@@ -23,8 +25,11 @@ class Rack:
         self.wiring = wiring
         self.clock = clock
         noise = np.random.default_rng(_seed(options, "chip"))
-        model = model_of(wiring.chip)(options.die, options.overrides, noise)
-        self.board = Board(model, wiring.pins, clock, options.defects)
+        model = model_of(options.model or wiring.chip)(options.die, options.overrides, noise)
+        surroundings = Surroundings(
+            wiring.pins, options.conditions, _seed(options, "mains"), _probed(wiring)
+        )
+        self.board = Board(model, wiring.pins, clock, options.defects, surroundings)
         self.instruments: dict[str, SimulatedInstrument] = {
             name: SIMULATORS[instrument.driver](
                 name, self.board, _seed(options, f"instruments.{name}"), options.ideal
@@ -59,6 +64,15 @@ class Rack:
             **model.truth(),
             "pins": self.board.levels(),
         }
+
+
+def _probed(wiring: Wiring) -> set[str]:
+    kinds = {name: SIMULATORS.get(each.driver, object) for name, each in wiring.instruments.items()}
+    return {
+        pin
+        for pin, wire in wiring.pins.items()
+        if wire.channel and issubclass(kinds.get(wire.channel.instrument, object), Scope)
+    }
 
 
 def _seed(options: SimOptions, part: str) -> int:

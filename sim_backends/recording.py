@@ -1,8 +1,10 @@
 """The history of one net, kept for as long as a meter or a scope needs it."""
 
+import copy
 import math
 from bisect import bisect_left
 from collections.abc import Callable
+from typing import Self
 
 import numpy as np
 
@@ -34,12 +36,13 @@ class Recording:
         del self._spans[: self._span_at(time)]
         self.start = self._spans[0][0]
 
-    def excerpt(self, start: float, stop: float) -> "Recording":
+    def excerpt(self, start: float, stop: float) -> Self:
         """A closed copy that covers at least that much, if this one does."""
         spans = self._spans[self._span_at(start) : self._span_at(stop) + 1]
-        copy = Recording(spans[0][0])
-        copy.stop, copy.is_open, copy._spans = spans[-1][1], False, spans
-        return copy
+        kept = copy.copy(self)
+        kept.start, kept.stop, kept._spans = spans[0][0], spans[-1][1], spans  # noqa: SLF001
+        kept.is_open, kept.watcher = False, None
+        return kept
 
     def _span_at(self, time: float) -> int:
         return min(bisect_left(self._spans, time, key=lambda span: span[1]), len(self._spans) - 1)
@@ -69,6 +72,13 @@ class Recording:
                     return found
             was_past = (signal.value(end) > level) == rising
         return None
+
+    def steps(self, start: float, stop: float) -> tuple[Floats, Floats]:
+        """The times and sizes of the logic edges in that time."""
+        spans = self._spans[self._span_at(start) : self._span_at(stop) + 1]
+        found = [signal.steps(max(begin, start), min(end, stop)) for begin, end, signal in spans]
+        times, sizes = (np.concatenate(each) for each in zip(*found, strict=True))
+        return times, sizes
 
     def render(self, start: float, step: float, count: int) -> Floats:
         """`count` samples, `step` seconds apart, from the time `start`."""

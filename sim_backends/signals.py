@@ -15,6 +15,9 @@ _SEARCH_POINTS = 512
 class Signal(ABC):
     """Immutable: a scope may sample it long after the model has moved on."""
 
+    is_logic = False
+    """Whether it moves only in the `steps` that it lists."""
+
     @abstractmethod
     def at(self, times: Floats) -> Floats:
         """Values at ascending times."""
@@ -32,6 +35,10 @@ class Signal(ABC):
     def corners(self) -> Floats:
         """The times at which a brief extreme may hide from a grid."""
         return np.empty(0)
+
+    def steps(self, start: float, stop: float) -> tuple[Floats, Floats]:
+        """The times and sizes of a logic signal's edges, from `start` until just before `stop`."""
+        return np.empty(0), np.empty(0)
 
     def render(self, start: float, step: float, count: int) -> Floats:
         return self.at(start + step * np.arange(count))
@@ -76,6 +83,7 @@ class Pulses(Signal):
     peak: float
     rises: Floats
     falls: Floats
+    is_logic = True
 
     def at(self, times: Floats) -> Floats:
         begun = np.searchsorted(self.rises, times, "right")
@@ -100,6 +108,12 @@ class Pulses(Signal):
 
     def corners(self) -> Floats:
         return np.concatenate((self.rises, self.falls))
+
+    def steps(self, start: float, stop: float) -> tuple[Floats, Floats]:
+        times = self.corners()
+        sizes = np.repeat([self.peak - self.base, self.base - self.peak], len(self.rises))
+        inside = (times >= start) & (times < stop)
+        return times[inside], sizes[inside]
 
     def render(self, start: float, step: float, count: int) -> Floats:
         # Run lengths, because a capture has far more samples than edges.
@@ -150,6 +164,29 @@ class Curve(Signal):
         marks = self.marks[(self.marks > start) & (self.marks < stop)]
         grid = np.linspace(start, stop, points)
         return np.union1d(grid, marks) if len(marks) else grid
+
+
+@dataclass(frozen=True)
+class Shifted(Signal):
+    """Another signal, plus a constant."""
+
+    signal: Signal
+    shift: float
+
+    def at(self, times: Floats) -> Floats:
+        return self.signal.at(times) + self.shift
+
+    def mean(self, start: float, stop: float) -> float:
+        return self.signal.mean(start, stop) + self.shift
+
+    def crossing(self, level: float, rising: bool, start: float, stop: float) -> float | None:
+        return self.signal.crossing(level - self.shift, rising, start, stop)
+
+    def scaled(self, factor: float) -> Signal:
+        return Shifted(self.signal.scaled(factor), self.shift * factor)
+
+    def corners(self) -> Floats:
+        return self.signal.corners()
 
 
 @dataclass(frozen=True, eq=False)

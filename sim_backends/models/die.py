@@ -4,28 +4,17 @@ import zlib
 from abc import abstractmethod
 from collections import defaultdict
 from collections.abc import Mapping
-from dataclasses import dataclass
 from typing import ClassVar
 
 import numpy as np
 
-from synbench.core.errors import Refused, unknown
-from synbench.core.quantities import format_quantity
+from synbench.core.errors import unknown
 from synbench.sim_backends.chip_model import ChipModel, Response, Stimulus
 from synbench.sim_backends.models.damage import Limit
+from synbench.sim_backends.parameter import Parameter as Parameter
+from synbench.sim_backends.parameter import require_possible
 
 SILENCE = Response()
-
-
-@dataclass(frozen=True)
-class Parameter:
-    """A hidden parameter of a model, which `--sim` may override."""
-
-    unit: str
-    nominal: float
-    low: float
-    high: float
-    """With `low`, the values for which the model holds."""
 
 
 class Die(ChipModel):
@@ -36,6 +25,8 @@ class Die(ChipModel):
 
     def __init_subclass__(cls) -> None:
         cls.parameters = {name: parameter.unit for name, parameter in cls.hidden.items()}
+        sizes = {name: each.lab for name, each in cls.hidden.items() if each.lab is not None}
+        cls.lab = {**cls.lab, **sizes, **vars(cls).get("lab", {})}
 
     def __init__(
         self, die: int | None, overrides: Mapping[str, float], noise: np.random.Generator
@@ -48,6 +39,9 @@ class Die(ChipModel):
             self._check_override(name, value)
             self.values[name] = value
         self._noise = noise
+        self._follows_room = "temperature" not in overrides
+        self.temperature = overrides.get("temperature", 300.0)
+        """In kelvin: the room's, unless the model has that key and it was given."""
         self._levels: Mapping[str, float] | None = None
         self._fatal_times: dict[str, float] = {}
 
@@ -57,7 +51,7 @@ class Die(ChipModel):
 
     @abstractmethod
     def _rebias(self, levels: Mapping[str, float], now: float) -> None:
-        """Some level has changed. A pin that nothing drives is at 0."""
+        """Some level, or the temperature, has changed. A pin that nothing drives is at 0."""
 
     @abstractmethod
     def _run(self, stimulus: Stimulus) -> Response: ...
@@ -66,6 +60,8 @@ class Die(ChipModel):
         if self.damage is not None:
             return SILENCE
         changed = stimulus.levels != self._levels
+        if self._follows_room and stimulus.temperature != self.temperature:
+            changed, self.temperature = True, stimulus.temperature
         if changed or stimulus.pulses or self._fatal_times:
             self.damage = self._harm(stimulus, changed)
             if self.damage is not None:
@@ -96,10 +92,4 @@ class Die(ChipModel):
     def _check_override(self, name: str, value: float) -> None:
         if name not in self.hidden:
             raise unknown("parameter", name, self.hidden, self.name)
-        parameter = self.hidden[name]
-        if not parameter.low <= value <= parameter.high:
-            given, low, high = (
-                format_quantity(each, parameter.unit)
-                for each in (value, parameter.low, parameter.high)
-            )
-            raise Refused(f"{name}: {given} is impossible. Give a value from {low} to {high}.")
+        require_possible(name, value, self.hidden[name])

@@ -133,7 +133,7 @@ class Job:
 
 
 def _true_values(run: RunView) -> Iterator[object]:
-    model = model_of(run.record.chip)
+    model = model_of(run.record.chip, run.record.sim)
     for step in run.steps:
         truth = step.record.truth
         true = model.true_results(truth, step.record.settings) if truth else {}
