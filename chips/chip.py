@@ -1,5 +1,6 @@
 """What the bench must know about a chip in order not to harm it."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -130,6 +131,19 @@ class Chip:
     @cached_property
     def pins(self) -> dict[str, PinSpec]:
         return {spec.name: spec for spec in self.specs}
+
+    @cached_property
+    def above_rails(self) -> frozenset[str]:
+        """The pins that may go so far above every rail that they can have no diode to one."""
+        top = max((self.extremes(rail)[1] for rail in self.rails), default=math.inf)
+        volts = (spec.name for spec in self.specs if spec.unit == "V")
+        return frozenset(name for name in volts if self.extremes(name)[1] > top + 1.0)
+
+    def logic_high(self, pin: str, levels: Mapping[str, float]) -> float:
+        """The level of its rail, as far as its limit allows."""
+        limit = self.pins[pin].high
+        rails = [limit.of] if limit.of else self.rails
+        return min(max((levels[rail] for rail in rails), default=math.inf), limit.at(levels))
 
     def extremes(self, pin: str) -> tuple[float, float]:
         """The lowest and highest level that a pin may ever have, whatever the others do."""

@@ -51,6 +51,8 @@ class Pads:
         self._heated = 0.0
         self.has_die = True
         """Whether the socket is filled."""
+        self.above_rails: frozenset[str] = frozenset()
+        """The pads with no diode to the supply, for a model that does not say."""
 
     def force(self, pin: str, amps: float) -> None:
         """Note a current that can only leave through a protection diode."""
@@ -83,19 +85,19 @@ class Pads:
                 voltages[pin] = Steady(amps * _SHORT_OHMS)
                 currents[pin] = Steady(amps if is_fed else level / _SHORT_OHMS)
             elif pin in forced:
-                voltages[pin] = self._diode(pin, amps)
+                voltages[pin] = self._diode(pin, amps, levels.get(supply, 0.0))
         if self._is_latched:
             currents[supply] = Steady(levels[supply] / _LATCHED_OHMS)
         return Response(voltages, currents)
 
-    def _diode(self, pin: str, amps: float) -> Signal:
+    def _diode(self, pin: str, amps: float, supply: float) -> Signal:
         """Each pad has one from ground. One that must stay below the supply has one to it too."""
         limit = getattr(self._model, "limits", {}).get(pin)
-        is_clamped = limit is None or limit.above_supply
+        is_clamped = limit.above_supply if limit else pin not in self.above_rails
         if amps > 0 and (not is_clamped or self._model.supply in self._defects.open):
             return _no_path(amps)
         drop = THERMAL_VOLTAGE * math.log1p(abs(amps) / _DIODE_SATURATION)
-        return Steady(math.copysign(drop, amps))
+        return Steady(supply + drop if amps > 0 else -drop)
 
     def _latch(self, stimulus: Stimulus, opens: frozenset[str]) -> None:
         name, levels = self._model.supply, stimulus.levels

@@ -4,9 +4,10 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from typing import NoReturn
 
-from synbench.bench import shutdown, waveform_pins
+from synbench.bench import shutdown, verify, waveform_pins
 from synbench.bench.control import Control
 from synbench.bench.dose import DoseMeter
+from synbench.bench.following import followers
 from synbench.bench.guard import Guard
 from synbench.bench.instrument_set import Backend, InstrumentSet
 from synbench.bench.interrupts import signals_wait
@@ -48,6 +49,7 @@ class Bench:
         self._wiring = wiring
         self._backend = backend
         self._supervisor = Supervisor(Guard(chip), self.doses, backend.clock, self.power_down)
+        self._supervisor.lead = self._lead
         self.clock = WatchfulClock(self._supervisor)
         self._instruments = InstrumentSet(wiring, backend)
         self.pins = Pins(
@@ -91,7 +93,9 @@ class Bench:
         }
         if others:
             guard.check(others)
-        of_pins = guard.route({name: target[name] for name in levels if name in self.pins})
+        following = followers(self.pins, guard.levels, target, asked)
+        target |= following
+        of_pins = guard.route({n: target[n] for n in (*levels, *following) if n in self.pins})
         # A slow control goes first, so that no pin has to wait for it at its new level.
         route = sorted([*of_pins, *others.items()], key=lambda move: self.controls[move[0]].returns)
         for name, level in route:
@@ -100,7 +104,7 @@ class Bench:
             self.doses.check(target)
             self._supervisor.glance()
         for name, level in route:
-            self.controls[name].set(level)
+            self.controls[name]._set_alone(level)
 
     def mode(self, name: str) -> Mode:
         if name not in self.chip.modes:
@@ -220,12 +224,20 @@ class Bench:
             for pin in reversed(self.pins.values()):
                 if isinstance(pin, LevelPin) and not pin._reads_back():
                     pin._source.set(0.0)
+            # A bring-up starts with every pin at zero, and makes tests of its own.
+            tests = any(self._working.get(name) for name in self.pins)
+            if tests:
+                verify.verify_pads(self.pins, self._switch_off_alone)
             for name, control in self.controls.items():
                 control._switch_on()
                 if name in self._working:
+                    if tests and name in self.pins:
+                        verify.verify_level(self.pins[name], self._working[name])
                     control.set(self._working[name])
                     for check in self._supervisor.rail_checks:
                         check()
+            for pin in self.pins.values():
+                verify.expect_test_pulse(pin)
             self._supervisor.has_moved = False
         except BaseException:
             self.power_down()
@@ -291,8 +303,22 @@ class Bench:
         )
         for mode in [*here, *there]:
             if mode.via and not (mode in here and mode in there):
-                self.set(self.mode(mode.via).resolve(self.levels))
-        self.set(goal(self.levels))
+                self._set_changed(self.mode(mode.via).resolve(self.levels))
+        self._set_changed(goal(self.levels))
+
+    def _set_changed(self, levels: Mapping[str, float]) -> None:
+        """A logic pin that is not named can follow its rail."""
+        present = self.levels
+        self.set({name: level for name, level in levels.items() if level != present.get(name)})
+
+    def _lead(self, name: str, level: float) -> bool:
+        if leads := bool(followers(self.pins, self.levels, self.levels | {name: level}, [name])):
+            self.set({name: level})
+        return leads
+
+    def _switch_off_alone(self, pin: str) -> None:
+        if self._play([step for step in self.shutdown_steps() if step.pin == pin]):
+            raise BenchFault(f"{pin} did not go off after its pad's test. Check its instrument.")
 
     def _play(self, steps: list[shutdown.ShutdownStep]) -> list[str]:
         switches = {name: pin._switch for name, pin in self.pins.items() if pin._switch}

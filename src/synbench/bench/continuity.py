@@ -7,13 +7,11 @@ from synbench.bench.level_pin import LevelPin
 from synbench.bench.pin import Pin
 from synbench.bench.simple_pins import FixedPin, MeterPin
 from synbench.bench.sources import Terminal
+from synbench.bench.verify import DIODE_COMPLIANCE
 from synbench.core.capabilities import MeterSetup, SourceSetup
 from synbench.core.errors import Refused
 from synbench.core.readings import Reading
 from synbench.core.wiring import OTHER_UNIT
-
-DIODE_COMPLIANCE = 1.0
-"""Volts: more than a diode's drop, and less than any oxide minds."""
 
 
 def can_test_diode(bench: Bench, name: str) -> bool:

@@ -44,7 +44,10 @@ class Control:
     def set(self, level: float | str) -> None:
         """Check, set and read back. A logic pin also takes `"high"` and `"low"`."""
         self._supervisor.require_power()
-        target = self._parse(level)
+        if not self._supervisor.lead(self.name, target := self._parse(level)):
+            self._set_alone(target)
+
+    def _set_alone(self, target: float) -> None:
         self._supervisor.guard.check({self.name: target})
         self._check_level(target)
         levels = self._supervisor.guard.levels
@@ -54,6 +57,7 @@ class Control:
             levels[self.name] = target
             return
         with self._supervisor.acting():
+            self._supervisor.ranges.before_change(self._supervisor.guard.chip.rails)
             self._apply(target)
             levels[self.name], self._supervisor.has_moved = target, True
             self._supervisor.doses.follow(levels)

@@ -72,7 +72,12 @@ class Guard:
     def _waypoints(self, moves: Mapping[str, float]) -> list[dict[str, float]]:
         """On a chip that declares a step, voltages move together while its rails are up."""
         pins, step, start = self.chip.pins, self.chip.step, self.levels
-        gliding = [pin for pin in moves if (pins[pin].kind, pins[pin].unit) == ("level", "V")]
+        gliding = [
+            pin
+            for pin in moves
+            if (pins[pin].kind, pins[pin].unit) == ("level", "V")
+            or (pins[pin].kind == "logic" and start[pin] and moves[pin])
+        ]
         ends = [levels[rail] for levels in (start, start | dict(moves)) for rail in self.chip.rails]
         count = 1
         if step and len(gliding) > 1 and all(ends):

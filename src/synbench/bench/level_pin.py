@@ -1,10 +1,11 @@
 """A pin that a supply or an SMU holds at a voltage or feeds with a current."""
 
 import math
+from functools import partial
 
 from synbench.bench.control import nearest_step
 from synbench.bench.pin import Pin
-from synbench.bench.sources import Terminal
+from synbench.bench.sources import Meter, Probe, Terminal
 from synbench.bench.supervisor import Supervisor
 from synbench.chips.chip import PinSpec
 from synbench.core.capabilities import MeterSetup, SourceSetup
@@ -37,8 +38,10 @@ class LevelPin(Pin):
         supervisor: Supervisor,
         trust: float,
         terminal: Terminal,
+        probe: Probe | None = None,
     ) -> None:
         super().__init__(spec, wire, supervisor, trust)
+        self._watcher = probe
         source = terminal.sources.get(wire.instrument_unit)
         if source is None:
             needed = QUANTITIES[wire.instrument_unit]
@@ -130,11 +133,13 @@ class LevelPin(Pin):
 
     def _switch_on(self) -> None:
         self._is_shorted = False
+        self._supervisor.ranges.note(self.name, None)
         self._source.start(self._setup)
 
     def _audit(self) -> None:
         if self.name in self._supervisor.guard.waiting or not self._reads_back():
             return
+        self._supervisor.ranges.widen_stale()
         switch, wanted, level_range = (
             self._source.switch,
             self.level / self._wire.scale,
@@ -161,8 +166,8 @@ class LevelPin(Pin):
 
     def _wind_down(self) -> None:
         # With its rail still up, a slow way down would be a long pulse past `timed_below`.
-        may_ramp = self.spec.ramp and self.spec.timed_below is None and not self._is_shorted
-        if may_ramp and self._source.switch.is_on():
+        may_ramp = self.spec.timed_below is None and not self._is_shorted
+        if may_ramp and self._largest_move < math.inf and self._source.switch.is_on():
             self._move(0.0, watchful=False)
 
     def _reads_back(self) -> bool:
@@ -172,18 +177,25 @@ class LevelPin(Pin):
         self._move(level)
         self._confirm(level)
 
+    @property
+    def _largest_move(self) -> float:
+        """What one command may change, by the chip's `step` and the pin's `ramp`."""
+        step = self._supervisor.guard.chip.step if self.unit == "V" else None
+        return min(step or math.inf, (self.spec.ramp or math.inf) * _RAMP_TICK)
+
     def _move(self, level: float, watchful: bool = True) -> None:
-        scale = self._wire.scale
-        if self.spec.ramp:
+        scale, start = self._wire.scale, self.level
+        if self.spec.ramp or not watchful:
             # From what the instrument says, in case someone has turned its knob.
             start = self._source.setting() * scale
             if not math.isfinite(start):
                 raise BenchFault(
                     f"{self.name} (on {self._wire.channel}) gives no level to ramp from."
                 )
-            ticks = math.ceil(abs(level - start) / (self.spec.ramp * _RAMP_TICK))
-            for tick in range(1, ticks):
-                self._source.set((on_the_way := start + (level - start) * tick / ticks) / scale)
+        ticks = math.ceil(abs(level - start) / self._largest_move - 1e-6)
+        for tick in range(1, ticks):
+            self._source.set((on_the_way := start + (level - start) * tick / ticks) / scale)
+            if self.spec.ramp:
                 self._supervisor.clock.sleep(_RAMP_TICK)
                 if watchful and tick % _TICKS_PER_LOOK == 0:
                     self._confirm(on_the_way)
@@ -202,6 +214,8 @@ class LevelPin(Pin):
             reading = meter.read(setup)
             # At zero, a current source's own offset runs an open pin up to its compliance.
             if reading.flag and (level or self._wire.instrument_unit == "V"):
+                if self._supervisor.ranges.widen(self.name):
+                    continue
                 self._is_shorted = True
                 raise InCompliance(
                     f"{self.name} (on {self._wire.channel}) is in {reading.flag} at "
@@ -230,4 +244,11 @@ class LevelPin(Pin):
             widest = max(self._setup.span, abs(self.level / self._wire.scale))
             return self._measure(unit, meter, widest, widest, integration)
         wanted = self._wire.read_range or span or None
-        return self._measure(unit, meter, wanted, self._setup.compliance, integration)
+        noting = Meter(meter.range_for, partial(self._read_load, meter))
+        return self._measure(unit, noting, wanted, self._setup.compliance, integration)
+
+    def _read_load(self, meter: Meter, setup: MeterSetup) -> Reading:
+        widest = MeterSetup(self._setup.compliance, min(setup.integration, MeterSetup.integration))
+        is_narrow = meter.range_for(setup.span).high < widest.span
+        self._supervisor.ranges.note(self.name, partial(meter.read, widest) if is_narrow else None)
+        return meter.read(setup)

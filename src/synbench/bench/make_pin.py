@@ -6,8 +6,9 @@ from synbench.bench.instrument_set import InstrumentSet
 from synbench.bench.level_pin import LevelPin
 from synbench.bench.pin import Pin
 from synbench.bench.simple_pins import DigitalPin, FixedPin, ManualPin, MeterPin
+from synbench.bench.sources import Probe
 from synbench.bench.supervisor import Supervisor
-from synbench.bench.waveform_pins import Probe, PulsePin, WatchedPin
+from synbench.bench.waveform_pins import PulsePin, WatchedPin
 from synbench.chips.chip import PinSpec
 from synbench.core.capabilities import DigitalPort, Digitizer
 from synbench.core.errors import Refused, located
@@ -28,8 +29,8 @@ def make_pin(
             if not isinstance(driver, DigitalPort):
                 raise Refused(f"{channel.instrument} has no digital port. Name one that has.")
             return DigitalPin(spec, wire, supervisor, driver.line(channel.number))
+        probe = _probe(wire.sense, instruments) if wire.sense else None
         if spec.kind == "pulse":
-            probe = _probe(wire.sense, instruments) if wire.sense else None
             return PulsePin(
                 spec, wire, supervisor, trust, probe, driver and driver.channel(channel.number)
             )
@@ -40,9 +41,9 @@ def make_pin(
         terminal = instruments.terminal(channel, wire.instrument_unit)
         if entry.driver == MANUAL:
             return ManualPin(spec, wire, supervisor, terminal)
-        return (MeterPin if spec.kind == "output" else LevelPin)(
-            spec, wire, supervisor, trust, terminal
-        )
+        if spec.kind == "output":
+            return MeterPin(spec, wire, supervisor, trust, terminal)
+        return LevelPin(spec, wire, supervisor, trust, terminal, probe)
 
 
 def learn_adapters(pins: Iterable[Pin]) -> bool:

@@ -83,10 +83,7 @@ class Pin(Control):
             return abs(parse_quantity(given, unit))
 
     def _logic_high(self, levels: Mapping[str, float]) -> float:
-        rails = [self.spec.high.of] if self.spec.high.of else self._supervisor.guard.chip.rails
-        return min(
-            max((levels[rail] for rail in rails), default=math.inf), self.spec.high.at(levels)
-        )
+        return self._supervisor.guard.chip.logic_high(self.name, levels)
 
     def _settle(self) -> None:
         self._supervisor.clock.sleep(self._wire.settle)
@@ -116,6 +113,7 @@ class Pin(Control):
             return meter.read(MeterSetup(span, integration))
 
         with self._supervisor.acting():
+            self._supervisor.ranges.widen_stale(but=self.name if unit != self.unit else "")
             if span is None:
                 reading = self._rangers[unit].read(read, meter.range_for, widest)
             else:

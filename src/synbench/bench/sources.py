@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from synbench.core.capabilities import (
     CurrentMeter,
     CurrentSource,
+    Digitizer,
     MeterSetup,
     SourceSetup,
     SwitchOff,
@@ -41,6 +42,14 @@ class Source:
 class Meter:
     range_for: Callable[[float], Range]
     read: Callable[[MeterSetup], Reading]
+
+
+@dataclass(frozen=True)
+class Probe:
+    """The scope channel that watches a pin."""
+
+    scope: Digitizer
+    channel: int
 
 
 @dataclass(frozen=True)

@@ -7,6 +7,7 @@ from typing import Literal
 
 from synbench.bench.dose import DoseMeter
 from synbench.bench.guard import Guard
+from synbench.bench.narrow_ranges import NarrowRanges
 from synbench.core.clock import Clock
 from synbench.core.errors import BenchFault, CaptureError, InDoubt, LinkError, Refused
 from synbench.core.quantities import parse_quantity
@@ -28,6 +29,9 @@ class Supervisor:
     """Each raises if a pin's instrument no longer holds what it was set to."""
     rail_checks: list[Callable[[], None]] = field(default_factory=list)
     """Each raises if a rail is at its current limit, as it is when the die has latched up."""
+    ranges: NarrowRanges = field(default_factory=NarrowRanges)
+    lead: Callable[[str, float], bool] = lambda name, level: False
+    """Sets a control together with the pins that follow it, if any do, and tells whether."""
     has_moved: bool = False
     """Whether a pin has been set since the rails were checked."""
     is_playing: bool = False

@@ -1,14 +1,14 @@
 """Pins on a generator or a scope."""
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from synbench.bench.pin import Pin
-from synbench.bench.sources import Switch
+from synbench.bench.sources import Probe, Switch
 from synbench.bench.supervisor import Supervisor
 from synbench.chips.chip import PinSpec
 from synbench.core.capabilities import (
@@ -26,14 +26,6 @@ from synbench.core.trains import Train
 from synbench.core.wiring import PinWiring
 
 _SAMPLES_PER_READING = 200
-
-
-@dataclass(frozen=True)
-class Probe:
-    """The scope channel that watches a pin."""
-
-    scope: Digitizer
-    channel: int
 
 
 class WatchedPin(Pin):
@@ -92,6 +84,8 @@ class PulsePin(WatchedPin):
             self._cannot("needs a pulse generator with a positive scale. Change the bench file")
         self._generator = channel
         self._is_playing = False
+        self._untested: Callable[[], None] | None = None
+        """The test that its wiring has yet to pass."""
         self._switch = Switch(channel.is_on, channel.how_to_switch_off)
 
     @property
@@ -153,7 +147,14 @@ class PulsePin(WatchedPin):
         with located(f"{self.name} (on {self._wire.channel})"):
             self._generator.check_train(train)
 
+    def _test_wiring(self) -> None:
+        if self._untested:
+            self._untested()
+            self._untested = None
+
     def _load(self, train: Train) -> None:
+        self._test_wiring()
+        self._supervisor.ranges.before_change(self._supervisor.guard.chip.pins)
         self._generator.load_train(train, 0.0, self.level / self._wire.scale)
 
     def _swing(self) -> tuple[float, float]:
@@ -196,7 +197,7 @@ def capture(
     if stimulus:
         source, train = stimulus
         source._check_train(train)
-        trigger = Trigger(source._probe.channel, source.level / source._wire.scale / 2)
+        trigger = Trigger(source._probe.channel, source.level / source._wire.sense_scale / 2)
     if duration > (longest := longest_capture(pins, interval)):
         raise Refused(
             f"the scope holds {format_quantity(longest, 's')} at one sample per "
@@ -229,12 +230,12 @@ def _scope_of(pins: Sequence[WatchedPin]) -> Digitizer:
 
 
 def _input(pin: WatchedPin, swing: tuple[float, float]) -> ScopeInput:
-    low, high = sorted(level / pin._wire.scale for level in swing)
+    low, high = sorted(level / pin._wire.sense_scale for level in swing)
     return ScopeInput(pin._probe.channel, low, high, pin._wire.probe)
 
 
 def _at_pin(pin: WatchedPin, trace: Trace) -> Trace:
-    scale = pin._wire.scale
+    scale = pin._wire.sense_scale
     return replace(
         trace,
         values=trace.values if scale == 1 else trace.values * scale,

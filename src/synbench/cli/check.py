@@ -57,3 +57,7 @@ def _show(checkup: "Checkup", conformance: bool) -> None:
             console.print(verdict(status), f"{finding.subject}, {finding.check}: {finding.detail}.")
             if finding.fix:
                 console.print(f"     {finding.fix}")
+    if checkup.unverified:
+        console.print("No instrument can test these entries, so compare them with the board:")
+        for pin, entries in checkup.unverified.items():
+            console.print(f"     {pin}: {', '.join(entries)}")

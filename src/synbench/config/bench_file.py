@@ -126,6 +126,8 @@ class _Pin(Table):
     integration: Annotated[float | None, quantity("s", 1e-6, 100)] = None
     range: Annotated[float | None, quantity("{unit}", 1e-15, 1000)] = None
     read_range: Annotated[float | None, quantity("{other}", 1e-15, 1000)] = None
+    sense_on_pin: Flag = False
+    verify: Flag = True
 
 
 def _adapter_channel(given: object, known: Known) -> Channel:
@@ -308,13 +310,22 @@ def _parse_pin(
             "a generator set for the wrong load doubles its pulses. "
             'Declare it: { channel = "…", load = "high-z" }, or load = "50 ohm".'
         )
-    if spec.kind != "pulse" and (misplaced := sorted({"load", "sense"} & table.keys())):
-        raise Refused(f"{misplaced[0]!r} is for pulse inputs only. Remove it.")
+    if spec.kind != "pulse" and "load" in table:
+        raise Refused("'load' is for pulse inputs only. Remove it.")
+    if spec.kind != "pulse" and "sense" in table:
+        table["sense_on_pin"] = True
     unit = spec.unit
     if "/" in (scale := str(table.get("scale"))):
         unit = "A" if scale.rstrip().endswith("A") else "V"
     units = {"pin_unit": spec.unit, "unit": unit, "other": OTHER_UNIT[unit]}
     pin = _Pin.read(table, instruments=instruments, position=position, **units)
+    is_sourced = pin.channel and not pin.channel.port and pin.channel.instrument != MANUAL
+    is_grounded = spec.unit == "V" and spec.kind != "output" and not spec.floating
+    if pin.sense_on_pin and not (pin.sense and is_sourced and is_grounded):
+        raise Refused(
+            "a scope on the pin itself takes 'sense', and a voltage input that a source drives "
+            "against ground. Remove 'sense' or 'sense_on_pin'."
+        )
     return PinWiring(spec.unit, unit, **dict(pin))
 
 

@@ -1,7 +1,7 @@
 """A chip described in TOML: pins, limits, ramps, expected currents, modes and doses."""
 
 import re
-from collections.abc import Collection, Mapping
+from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any, get_args
@@ -70,12 +70,17 @@ def chip_of(wiring: Wiring) -> Chip:
     return chip
 
 
-def _bound(given: object, unit: str, pins: Collection[str]) -> Bound:
+def _bound(given: object, unit: str, pins: Mapping[str, PinSpec]) -> Bound:
     """`"5.5 V"`, `"vdd"` or `"vdd + 0.3 V"`."""
     relative = _RELATIVE.fullmatch(given) if isinstance(given, str) else None
     if not relative:
         return Bound(parse_quantity(given, unit))
     pin = one_of(relative[1], "earlier pin", pins)
+    if pins[pin].unit != unit:
+        raise Refused(
+            f"it is in {unit}, so it cannot count from {pin}, which is in {pins[pin].unit}. "
+            f"Give a value in {unit}."
+        )
     margin = parse_quantity(relative[3], unit) if relative[2] else 0.0
     return Bound(margin if relative[2] == "+" else 0.0 - margin, pin)
 
@@ -100,8 +105,9 @@ def _levels(given: object, known: Known) -> dict[str, Bound]:
     order, levels = list(known["driven"]), {}
     for name, level in table_of(given).items():
         unit = _pin(name, known["driven"]).unit
+        earlier = {each: known["driven"][each] for each in order[: order.index(name)]}
         with located(name):
-            levels[name] = _bound(level, unit, order[: order.index(name)])
+            levels[name] = _bound(level, unit, earlier)
     return {name: levels[name] for name in order if name in levels}
 
 
@@ -201,7 +207,7 @@ def parse_chip(content: object) -> Chip:
     return Chip(top.name, title, tuple(pins.values()), rails, interlocks, modes, top.step, doses)
 
 
-def _parse_pin(name: str, table: dict[str, Any], earlier: Collection[str]) -> PinSpec:
+def _parse_pin(name: str, table: dict[str, Any], earlier: Mapping[str, PinSpec]) -> PinSpec:
     if not re.fullmatch(r"[a-z_][a-z0-9_]{0,39}", name):
         raise Refused("a pin's name takes letters, digits and '_', and starts with no digit.")
     in_amps = re.search(r"[0-9.]\s*\w?A\s*$", str(table.get("max")))

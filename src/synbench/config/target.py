@@ -48,6 +48,8 @@ class Target:
     """None for real instruments."""
     reads_record: bool = True
     """Whether the die's record counts. A dry run reads it, and only a real run adds to it."""
+    built: Wiring | None = None
+    """How a simulated board is really wired, where that is not what `wiring` says."""
 
     @cached_property
     def chip(self) -> Chip:
@@ -117,7 +119,8 @@ class Target:
     @classmethod
     def simulating(cls, wiring: Wiring, sim: Mapping[str, object], seed: int) -> "Target":
         is_twin, sim = "twin" in sim, twin_file.expand(wiring.chip, sim)
-        options = parse_options(wiring.chip, sim, seed)
+        options = parse_options(wiring.chip, {k: v for k, v in sim.items() if k != "wiring"}, seed)
+        built = _as_built(wiring, sim["wiring"]) if "wiring" in sim else None
         # Ideal instruments are as if just calibrated: intervals then cover the noise alone.
         instruments = {
             name: replace(each, serial="", accuracy=0.0 if options.ideal else each.accuracy)
@@ -125,7 +128,8 @@ class Target:
         }
         wiring = replace(wiring, instruments=instruments)
         number = "twin" if is_twin else "nominal" if options.die is None else options.die
-        return cls(replace(wiring, die=wiring.die or f"sim-{number}"), seed, sim, options)
+        wiring = replace(wiring, die=wiring.die or f"sim-{number}")
+        return cls(wiring, seed, sim, options, built=built)
 
     def served_at(self, resources: Mapping[str, str]) -> Wiring:
         """The wiring that reaches this simulation through sockets. Its die has no name."""
@@ -141,7 +145,8 @@ class Target:
         from synbench.sim_backends.rack import Rack
 
         assert self.options is not None
-        rack = Rack(self.wiring, clock, self.options)
+        rack = Rack(self.built or self.wiring, clock, self.options)
+        rack.board.pads.above_rails = self.chip.above_rails
         model = rack.board.model
         if self.chip.rails and model.supply not in self.chip.pins:
             # Fixed pins, diodes and latch-ups go by the supply, which need not be called vdd.
@@ -161,6 +166,17 @@ def procedure_named(name: str) -> type[Procedure]:
             "plugins, at the top of the bench file."
         )
     return PROCEDURES[name]
+
+
+def _as_built(claimed: Wiring, bench: object) -> Wiring:
+    """The instruments of one bench file, cabled as another says."""
+    with located("--sim wiring"):
+        true = Target.resolve(str(bench)).wiring
+        channels = (each for wire in true.pins.values() for each in (wire.channel, wire.sense))
+        used = {channel.instrument for channel in channels if channel}
+        if true.chip != claimed.chip or not used <= claimed.instruments.keys():
+            raise Refused(f"{bench} has another chip or other instruments. Give it the same ones.")
+    return replace(claimed, pins=true.pins)
 
 
 def _essentials(wiring: Wiring) -> object:

@@ -68,6 +68,15 @@ class PinWiring:
     """The largest magnitude that the source must give or, for an output, the meter read."""
     read_range: float | None = None
     """Likewise for readings of the other quantity."""
+    sense_on_pin: bool = False
+    """Whether `sense` is clipped to the pin itself, past whatever `scale` stands for."""
+    verify: bool = True
+    """Whether power-up tests these entries, where an instrument can."""
+
+    @property
+    def sense_scale(self) -> float:
+        """pin = sense_scale × the scope's reading"""
+        return 1.0 if self.sense_on_pin else self.scale
 
 
 @dataclass(frozen=True)

@@ -10,6 +10,7 @@ from synbench.bench.bench import Bench
 from synbench.bench.instrument_set import Backend, InstrumentSet
 from synbench.bench.interrupts import signals_raise
 from synbench.bench.lock import owning
+from synbench.bench.verify import unverified
 from synbench.chips.chip import PinSpec
 from synbench.config.target import Target
 from synbench.core.capabilities import DigitalPort, Output
@@ -38,6 +39,8 @@ class Checkup:
     """Of the instruments that answered."""
     findings: list[Finding] = field(default_factory=list)
     """Each has a `subject`, a `check`, a `status` (pass, warn or fail), a `detail` and a `fix`."""
+    unverified: dict[str, list[str]] = field(default_factory=dict)
+    """By pin, the entries of a ready bench's file that no instrument tests at power-up."""
 
     @property
     def ready(self) -> bool:
@@ -51,6 +54,7 @@ class Checkup:
             "simulated": self.simulated,
             "instruments": self.identities,
             "findings": [asdict(finding) for finding in self.findings],
+            "unverified": self.unverified,
         }
 
 
@@ -81,7 +85,7 @@ def _check_wiring(target: Target, checkup: Checkup) -> None:
         checkup.findings += _pull_ups(target)
         if checkup.ready:
             try:  # The rules between pins.
-                Bench(target.chip, wiring, backend, {})
+                checkup.unverified = unverified(Bench(target.chip, wiring, backend, {}).pins)
             except Refused as error:
                 checkup.findings.append(Finding.failure(wiring.chip, "power-up", error))
 

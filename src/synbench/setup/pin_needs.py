@@ -1,11 +1,12 @@
 """Whether what a pin is wired to can do what the pin needs. Nothing is sent."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import Literal
 
 from synbench.bench.dose import DoseMeter
+from synbench.bench.following import LEAST_HIGH
 from synbench.bench.guard import Guard
 from synbench.bench.instrument_set import Backend, InstrumentSet
 from synbench.bench.make_pin import make_pin
@@ -53,9 +54,8 @@ def working_levels(chip: Chip) -> dict[str, float]:
     return {spec.name: spec.nominal for spec in chip.specs if spec.kind != "output"}
 
 
-def logic_high(chip: Chip, spec: PinSpec) -> float:
-    levels = working_levels(chip)
-    return min(levels[chip.rails[-1]] if chip.rails else math.inf, spec.high.at(levels))
+def logic_high(chip: Chip, spec: PinSpec, levels: Mapping[str, float] | None = None) -> float:
+    return chip.logic_high(spec.name, levels or working_levels(chip))
 
 
 def pin_findings(chip: Chip, name: str, wiring: Wiring, backend: Backend) -> list[Finding]:
@@ -85,7 +85,7 @@ class _Needs:
         if wire.channel is None:
             yield from self._fixed(pin)
         elif wire.channel.port:
-            yield self._digital(wire.channel.instrument, wire.channel.number)
+            yield self._digital()
         elif spec.kind == "pulse":
             yield from self._pulsed(pin)
         elif spec.kind == "output":
@@ -93,6 +93,8 @@ class _Needs:
         else:
             terminal = self.instruments.terminal(wire.channel, wire.instrument_unit)
             yield from self._held(terminal.sources[wire.instrument_unit])
+        if spec.kind == "logic" and (wire.fixed or (wire.channel and wire.channel.port)):
+            yield from self._follows(wire.fixed or self._line_high())
         if spec.kind != "output" and any(m.measure == spec.name for m in self.chip.modes.values()):
             try:
                 pin.read_current()
@@ -113,14 +115,38 @@ class _Needs:
             yield self._verdict("range", False, detail, "Wire it to an instrument.")
         yield from self._timed(None)
 
-    def _digital(self, instrument: str, number: int) -> Finding:
-        port: object = self.instruments.drivers[instrument]
+    def _line_high(self) -> float:
+        assert self.wire.channel is not None
+        port: object = self.instruments.drivers[self.wire.channel.instrument]
         assert isinstance(port, DigitalPort)
-        volts = port.line(number).high_level
-        high, wanted = round(volts * self.wire.scale, 9), logic_high(self.chip, self.spec)
+        return round(port.line(self.wire.channel.number).high_level * self.wire.scale, 9)
+
+    def _follows(self, high: float) -> Iterator[Finding]:
+        """A high that cannot move has to suit every mode in which the pin may be high."""
+        for name, wanted in self._highs().items():
+            most = self.spec.high.at(self.chip.modes[name].resolve(self.levels))
+            if (
+                wanted != logic_high(self.chip, self.spec)
+                and not LEAST_HIGH * wanted <= high <= most
+            ):
+                detail = f"high is {self._shown(high)}, and {name} has {self._shown(wanted)} logic"
+                fix = "Wire it to a source that can follow its rail."
+                yield self._verdict("logic", False, detail, fix)
+
+    def _highs(self) -> dict[str, float]:
+        """By mode, leaving out those that hold the pin low."""
+        return {
+            name: logic_high(self.chip, self.spec, mode.resolve(self.levels))
+            for name, mode in self.chip.modes.items()
+            if self.spec.name not in mode.levels or mode.resolve(self.levels)[self.spec.name]
+        }
+
+    def _digital(self) -> Finding:
+        high, wanted = self._line_high(), logic_high(self.chip, self.spec)
+        volts = high / self.wire.scale
         return self._verdict(
             "range",
-            0.7 * wanted <= high <= self.spec.high.at(self.levels),
+            LEAST_HIGH * wanted <= high <= self.spec.high.at(self.levels),
             f"high is {self._shown(high)}, for logic of {self._shown(wanted)}",
             f"Add a level shifter, and declare it as scale = {wanted / volts:.6g}.",
         )
@@ -179,7 +205,7 @@ class _Needs:
         spec, (low, high) = self.spec, self.chip.extremes(self.spec.name)
         needed = {0.0, spec.nominal, *self._in_modes()}
         if spec.kind == "logic":
-            needed.add(logic_high(self.chip, spec))
+            needed |= {logic_high(self.chip, spec), *self._highs().values()}
         if spec.span and high > 0:
             needed.add(min(spec.span, high))
         if -low >= high:  # A little room below zero is a margin. This much is meant to be used.

@@ -1,0 +1,37 @@
+"""A logic pin that is high stays high while its rail moves."""
+
+from collections.abc import Collection, Mapping
+
+from synbench.bench.pin import Pin
+from synbench.bench.simple_pins import DigitalPin, FixedPin
+from synbench.core.quantities import format_quantity
+
+LEAST_HIGH = 0.7
+"""The share of its rail from which a logic input surely reads high."""
+
+
+def followers(
+    pins: Mapping[str, Pin],
+    now: Mapping[str, float],
+    then: Mapping[str, float],
+    asked: Collection[str],
+) -> dict[str, float]:
+    """The new levels of the logic pins that were not `asked` for. Refuses if one has to lag."""
+    moves = {}
+    for name, pin in pins.items():
+        if pin.spec.kind != "logic" or not then[name]:
+            continue
+        chip = pin._supervisor.guard.chip
+        before, after = chip.logic_high(name, now), chip.logic_high(name, then)
+        if isinstance(pin, DigitalPin | FixedPin):
+            changes = after > before or then[name] != now[name]
+            usual = chip.logic_high(name, {spec.name: spec.nominal for spec in chip.specs})
+            if changes and LEAST_HIGH * usual <= then[name] < LEAST_HIGH * after:
+                high, rail = (format_quantity(each, "V") for each in (then[name], after))
+                pin._cannot(
+                    f"is high at {high}, which logic of {rail} may read as low. "
+                    "Wire it to a source that can follow its rail"
+                )
+        elif name not in asked and now[name] >= LEAST_HIGH * before and 0 < after != before:
+            moves[name] = min(after, round(now[name] * after / before, 12))
+    return moves
