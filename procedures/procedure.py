@@ -1,7 +1,7 @@
 """What a procedure is: settings, `acquire`, `analyze` and `plot`."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, ClassVar, Literal, get_args
 
@@ -9,6 +9,7 @@ from pydantic import BaseModel, ConfigDict, ValidationError
 
 from synbench.bench.bench import Bench
 from synbench.core.arrays import Floats
+from synbench.core.checks import Check
 from synbench.core.errors import Refused, unknown
 from synbench.core.estimate import Estimate
 from synbench.procedures.settings import Setting
@@ -29,6 +30,10 @@ class Outcome:
     """Unless it passed: why not, and what to do."""
     tables: Mapping[str, Mapping[str, Floats]] = field(default_factory=dict)
     """Derived columns, saved as NAME.csv beside the points."""
+    checks: Sequence[Check] = ()
+    """What was tested. If one has not passed, "pass" becomes "inconclusive", and says why."""
+    assumed: Sequence[str] = ()
+    """What could not be tested, each as the end of a sentence that begins "It assumes that"."""
 
     def __post_init__(self) -> None:
         """Here the traceback shows its author's line, and a misspelt "fail" cannot pass."""
@@ -37,6 +42,13 @@ class Outcome:
         for name, result in self.results.items():
             if not isinstance(result, Estimate):
                 raise TypeError(f"the result {name} is not an Estimate(value, low, high, unit)")
+        if not all(isinstance(check, Check) for check in self.checks):
+            raise TypeError("checks is a list, and each of them is a Check(name, passed, found)")
+        if isinstance(self.assumed, str):
+            object.__setattr__(self, "assumed", [self.assumed])
+        if self.status == "pass" and (doubts := [c.found for c in self.checks if not c.passed]):
+            object.__setattr__(self, "status", "inconclusive")
+            object.__setattr__(self, "message", " ".join(doubts))
 
 
 class Procedure(BaseModel, ABC):
