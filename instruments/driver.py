@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterable, Sequence
 from typing import ClassVar, TypeVar
 
 from synbench.core.errors import InstrumentError, LinkError, Refused
+from synbench.core.wiring import InstrumentWiring
 from synbench.instruments import scpi
 from synbench.instruments.link import Link, LinkDown
 from synbench.instruments.scpi import ScpiSetting
@@ -34,10 +35,16 @@ class Driver:
     lines: ClassVar[int] = 0
     """Of its digital port, if it is a `DigitalPort`."""
     error_query: ClassVar[str] = scpi.ERROR_QUERY
+    gap: ClassVar[float] = 0.0
+    """Seconds that the instrument needs after each command."""
+    socket_gap: ClassVar[float] = 0.0
+    """Likewise on a raw socket, where it drops a command that comes sooner."""
 
     def __init__(self, link: Link) -> None:
         self.link = link
         link.error_query = self.error_query
+        link.gap = gap_of(type(self), link.wiring)
+        link.drops_commands = bool(self.socket_gap) and link.wiring.is_socket
         self._channels: dict[int, object] = {}
         self._configured: dict[str, tuple[int, tuple[ScpiSetting, ...]]] = {}
         self._attempting = False
@@ -118,6 +125,9 @@ class Driver:
                 self.verify(setting)
 
         self.attempt(once)
+
+    def holds(self, setting: ScpiSetting) -> bool:
+        return self.ask(setting.query, setting.matches)
 
     def verify(self, *settings: ScpiSetting) -> None:
         def once() -> None:
@@ -227,6 +237,13 @@ class Driver:
                 break
             errors.append(scpi.shown(entry)[1:-1])
         return errors
+
+
+def gap_of(driver: type[Driver], wiring: InstrumentWiring) -> float:
+    """The bench file's, or else the driver's for that kind of address."""
+    if wiring.gap is not None:
+        return wiring.gap
+    return max(driver.gap, driver.socket_gap * wiring.is_socket)
 
 
 def _judge(setting: ScpiSetting) -> Callable[[str], tuple[str, bool]]:

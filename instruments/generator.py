@@ -40,6 +40,7 @@ class GeneratorChannel(OutputChannel):
     accuracy: ClassVar[Accuracy]
     """Of a level into an open circuit."""
     smallest_duty: ClassVar[float] = 0.0
+    """The share of a burst's period that each pulse and each gap must last."""
 
     def __init__(self, driver: Driver, number: int) -> None:
         super().__init__(driver, number)

@@ -63,6 +63,7 @@ class Keithley2400Channel(SmuChannel):
     }
     lowest_compliance: ClassVar[dict[Function, float]] = {"VOLT": 0.2e-3, "CURR": 1e-9}
     cycles = (0.01, 10.0)
+    cycle_digits = 2
     pulse_widths = (0.02, 999.0)
     compliance_bits = 1 << 3 | 1 << 4 | 1 << 16  # Compliance, overvoltage, range compliance.
     overflow_bits = 1

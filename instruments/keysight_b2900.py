@@ -35,6 +35,8 @@ _AMPS = (
     (0.1, 1e-6, 0.02, 20e-6),
     (1, 10e-6, 0.03, 1.5e-3),
 )
+_OFF_COMPLIANCE = 100e-6
+"""With which it holds 0 V while off, whatever the compliance that was set."""
 _FORMAT = (ScpiSetting(":FORM:DATA", "ASC"), ScpiSetting(":FORM:ELEM:SENS", "VOLT,CURR,STAT"))
 
 
@@ -58,10 +60,19 @@ class KeysightB2900Channel(SmuChannel):
         self._measure = f":MEAS? (@{number})"
         self._initiate, self._fetch = f":INIT (@{number})", f":FETC? (@{number})"
         self._timing = f"pulse timing {number}"
+        self._opens = self._discharges = False
+
+    def expect(self, unit: str, setup: SourceSetup) -> None:
+        is_delicate = (setup.compliance if unit == "V" else setup.ceiling) < _OFF_COMPLIANCE
+        self._opens = setup.open_when_off or is_delicate
+        # An open relay would leave the cable charged.
+        self._discharges = unit == "V" and is_delicate and not setup.open_when_off
 
     def how_to_switch_off(self) -> SwitchOff:
         off = self._output(False)
-        return SwitchOff((f":ABOR (@{self.number})", off.command), off.query, ("0",), settle=0.01)
+        zero = [f"{self._source}:VOLT 0"] if self._discharges else []
+        commands = (f":ABOR (@{self.number})", *zero, off.command)
+        return SwitchOff(commands, off.query, ("0",), settle=0.01)
 
     def _output(self, on: bool) -> ScpiSetting:
         return ScpiSetting(f":OUTP{self.number}", on)
@@ -69,9 +80,13 @@ class KeysightB2900Channel(SmuChannel):
     def _setup(self, function: Function, setup: SourceSetup) -> list[ScpiSetting]:
         self.driver.forget(self._timing)
         output = f":OUTP{self.number}"
+        # Measuring resistance, it can make itself a current source.
+        self.link.write(f'{self._sense}:FUNC:OFF "RES"')
         return [
+            ScpiSetting(f"{self._sense}:FUNC", '"VOLT","CURR"'),
+            ScpiSetting(f"{self._source}:FUNC:TRIG:CONT", False),  # It would keep a pulse's level.
             ScpiSetting(f"{output}:LOW", "FLO" if setup.floating else "GRO"),
-            ScpiSetting(f"{output}:OFF:MODE", "HIZ" if setup.open_when_off else "ZERO"),
+            ScpiSetting(f"{output}:OFF:MODE", "HIZ" if self._opens else "ZERO"),
             ScpiSetting(f"{output}:ON:AUTO", False),
             ScpiSetting(f"{output}:OFF:AUTO", False),
             ScpiSetting(f"{output}:PROT", False),
@@ -83,10 +98,16 @@ class KeysightB2900Channel(SmuChannel):
     def _meter_settings(
         self, function: Function, state: Sourcing, span: float
     ) -> list[ScpiSetting]:
-        return [*self._fixed_range(function, state, span), ScpiSetting(f"{self._sense}:WAIT", True)]
+        return [*self._fixed_range(function, state, span), *self._reading_after(0.0)]
+
+    def _reading_after(self, delay: float) -> list[ScpiSetting]:
+        return [
+            ScpiSetting(f"{self._sense}:WAIT", not delay),  # Settling could outlast a pulse.
+            ScpiSetting(f":TRIG{self.number}:ACQ:DEL", delay, within=1e-6),
+        ]
 
     def _fixed_range(self, function: Function, state: Sourcing, span: float) -> list[ScpiSetting]:
-        settings = [*_FORMAT, ScpiSetting(f"{self._sense}:FUNC", '"VOLT","CURR"', adds=True)]
+        settings = [*_FORMAT, ScpiSetting(f"{self._sense}:FUNC", '"VOLT","CURR"')]
         if function != state.function:
             header = f"{self._sense}:{function}:RANG"
             settings.append(ScpiSetting(f"{header}:AUTO", False))
@@ -97,18 +118,18 @@ class KeysightB2900Channel(SmuChannel):
         # The current is read from the middle of the pulse, and well before its end.
         cycles = min(max(0.25 * seconds * MAINS, self.cycles[0]), 1.0)
         meter = self._fixed_range("CURR", state, state.compliance)
-        meter.append(ScpiSetting(f"{self._sense}:WAIT", False))  # Settling could outlast the pulse.
+        meter += self._reading_after(seconds / 2)
         meter.append(ScpiSetting(f"{self._sense}:CURR:NPLC", cycles, within=cycles / 20))
         timing = [
             ScpiSetting(f"{self._source}:PULS:DEL", 0),
             ScpiSetting(f"{self._source}:PULS:WIDT", seconds, within=1e-6),
+            ScpiSetting(f":TRIG{self.number}:TRAN:DEL", 0),
         ]
-        for action, delay in (("TRAN", 0.0), ("ACQ", seconds / 2)):
+        for action in ("TRAN", "ACQ"):
             timing += [
                 ScpiSetting(f":ARM{self.number}:{action}:COUN", 1),
                 ScpiSetting(f":TRIG{self.number}:{action}:SOUR", "AINT"),
                 ScpiSetting(f":TRIG{self.number}:{action}:COUN", 1),
-                ScpiSetting(f":TRIG{self.number}:{action}:DEL", delay, within=1e-6),
             ]
         self.driver.configure(self._meter, meter)
         if self.driver.configure(self._timing, timing):

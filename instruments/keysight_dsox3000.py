@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 
 from synbench.core.capabilities import CaptureSetup, ScopeInput
+from synbench.core.quantities import format_quantity
 from synbench.instruments import scpi
 from synbench.instruments.scope import SLACK, Preamble, Record, Scope, Window, step_down
 from synbench.instruments.scpi import ScpiSetting
@@ -32,18 +33,21 @@ class KeysightDSOX3000(Scope):
     valid_codes = range(1, 256)
     force = ":TRIG:FORC"
 
+    _memory = _MEMORY
+    """Until the scope shows that it has less."""
+
     def longest_capture(self, interval: float, channels: Sequence[int]) -> float:
         if not interval >= _FINEST_INTERVAL:
             return 0.0
         # Only windows of 1, 2 and 5 are known to fill the memory. One between them is taken to
         # sample no faster than the next.
-        return _USABLE * min(step_down(interval * _depth(channels)), _WINDOWS[1])
+        return _USABLE * min(step_down(interval * self._memory / _shares(channels)), _WINDOWS[1])
 
     def _window(self, setup: CaptureSetup) -> Window:
         needed = max(setup.duration / _USABLE / SLACK, _WINDOWS[0])
         unit = 10.0 ** (math.floor(math.log10(needed)) - 1)
         width = math.ceil(needed / unit) * unit  # Two digits, which the timebase surely takes.
-        depth = _depth([each.channel for each in setup.inputs])
+        depth = self._memory / _shares([each.channel for each in setup.inputs])
         if width > min(_WINDOWS[1], depth * setup.interval) * SLACK:
             raise self._too_long(setup)
         before = _LEAD * width
@@ -76,6 +80,21 @@ class KeysightDSOX3000(Scope):
     def _is_armed(self) -> bool:
         return self.ask(":AER?", scpi.flag)
 
+    def _check_armed(self, setup: CaptureSetup, window: Window) -> None:
+        # Only now, since a single capture gets twice the memory of a running one.
+        rate = self.ask(":ACQ:SRAT?", scpi.number)
+        if rate * setup.interval * SLACK < 1:
+            self.link.write(self.stop)
+            points = rate * (window.before + window.after)
+            shares = _shares([each.channel for each in setup.inputs])
+            self._memory = min(self._memory, round(points * shares))
+            raise self._cannot(
+                f"sample every {format_quantity(setup.interval, 's')} for "
+                f"{format_quantity(setup.duration, 's')} with the {points:,.0f} points that it "
+                "has free",
+                "Hide its digital channels and reference waveforms, or shorten the capture",
+            )
+
     def _is_stopped(self) -> bool:
         return not self.ask(":OPER:COND?", scpi.integer) & _RUNNING
 
@@ -101,7 +120,7 @@ class KeysightDSOX3000(Scope):
         return Record(preamble, self._codes(preamble.points), zero)
 
 
-def _depth(channels: Sequence[int]) -> int:
+def _shares(channels: Sequence[int]) -> int:
     """Channels 1 and 2 share a memory, and so do 3 and 4."""
     used = set(channels)
-    return _MEMORY // 2 if {1, 2} <= used or {3, 4} <= used else _MEMORY
+    return 2 if {1, 2} <= used or {3, 4} <= used else 1

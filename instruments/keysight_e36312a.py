@@ -1,5 +1,6 @@
 """Keysight E36312A triple supply."""
 
+from synbench.core.errors import InstrumentError
 from synbench.core.readings import Accuracy, Range
 from synbench.instruments import scpi
 from synbench.instruments.driver import Driver
@@ -55,13 +56,25 @@ class KeysightE36312AChannel(SupplyChannel):
         if self.number > 1:  # Only checked: undoing it would move the other channel.
             self.driver.verify(ScpiSetting("OUTP:PAIR", "OFF"))
         self.link.write(f"ABOR {self._at}")
+        self._make_independent()
         self.driver.send(
-            # Either would let one channel's command move another, out of the power order.
-            ScpiSetting("OUTP:TRAC", False),
-            ScpiSetting("OUTP:COUP:CHAN", "NONE"),
             ScpiSetting("VOLT:MODE", "FIX", address=self._at),
             ScpiSetting("CURR:MODE", "FIX", address=self._at),
         )
+
+    def _make_independent(self) -> None:
+        """Tracking or coupling would let one channel's command move another, out of turn."""
+        for setting in (ScpiSetting("OUTP:TRAC", False), ScpiSetting("OUTP:COUP:CHAN", "NONE")):
+            if self.driver.holds(setting):
+                continue
+            # On Keysight's N6700, any coupling command switches every output off.
+            for number in range(1, self.driver.channels + 1):
+                if self.driver.holds(ScpiSetting("OUTP", True, address=f"(@{number})")):
+                    raise InstrumentError(
+                        f"{self.link} has its outputs tracking or coupled, and channel {number} "
+                        "is on. Undoing that could move or drop it, so switch it off first."
+                    )
+            self.driver.send(setting)
 
     def _clear_trips(self) -> None:
         self.link.write(f"OUTP:PROT:CLE {self._at}")

@@ -24,7 +24,12 @@ _MOST_STALE_REPLIES = 100
 _MOST_QUEUED_ERRORS = 64
 _PAUSE_BEFORE_REOPENING = 0.5
 _GAP_AFTER_A_RESET = 0.005
+_GAPS_AFTER_A_TIMEOUT = (0.4, 1.6)
 _CHECK_THE_CABLE = "Check its power, its cable and its resource in the bench file."
+_LEAVE_THE_SOCKET = (
+    "If it is on and connected, its raw socket has dropped a command. Reach it by VXI-11, as "
+    '"TCPIP::HOST::INSTR", or raise its gap in the bench file.'
+)
 
 
 class LinkDown(LinkError):
@@ -55,11 +60,15 @@ class Link:
         """Held round each exchange. Hold it to keep several together."""
         self.gap = 0.0
         """Seconds to leave after a command, for firmware that cannot take two at once."""
+        self.drops_commands = False
+        """Whether a timeout may mean that the gap is too short."""
         self.after_clear: tuple[str, ...] = ()
         """Commands that must follow a clear at once."""
         self.error_query = ERROR_QUERY
         self.clears = 0
         """How often the link was cleared or reopened after a fault."""
+        self.messages = 0
+        """How many have been sent."""
         self.stray = ""
         """A setting that may yet arrive, over a connection that had to be given up."""
         self.gate: Callable[[], None] = lambda: None
@@ -98,8 +107,9 @@ class Link:
             self._retired = True
             self.close()
 
-    def write(self, text: str) -> None:
-        self._write(text, _encoded(text))
+    def write(self, text: str, gap: float | None = None) -> None:
+        """`gap` takes the place of the link's own, for a command that needs another."""
+        self._write(text, _encoded(text), gap)
 
     def write_block(self, text: str, payload: bytes) -> None:
         """`text`, with `payload` after it as a definite-length block."""
@@ -107,11 +117,14 @@ class Link:
         header = _encoded(f"{text}#{len(size)}{size}")
         self._write(text + _summary(payload), header + payload)
 
-    def query(self, text: str, wait: float = 0.0) -> str:
-        """`wait` is how many seconds the answer takes to make, on top of the timeout."""
+    def query(self, text: str, wait: float = 0.0, sets: bool = False) -> str:
+        """`wait` is how many seconds the answer takes to make, on top of the timeout.
+
+        `sets` says that the message holds a setting as well.
+        """
         with self.lock:
             self.resync()
-            port = self._send(text, _encoded(text))
+            port = self._send(text, _encoded(text), sets and not self.is_switching_off)
             reply = self._receive(port, text, wait)
             if not reply:
                 raise self.garbled(text, "an empty reply")
@@ -190,6 +203,9 @@ class Link:
             fix = _CHECK_THE_CABLE
             if self._port and self._port.is_serial:
                 fix = "Check its power and cable, and that baud and termination match its panel."
+            elif self.drops_commands:
+                fix, (least, most) = _LEAVE_THE_SOCKET, _GAPS_AFTER_A_TIMEOUT
+                self.gap = max(self.gap, least, min(2 * self.gap, most))
             return self._fault(f"no answer to {command!r} in {self.wiring.timeout:g} s. {fix}")
         if isinstance(error, ConnectionError):
             self.gap = max(self.gap, _GAP_AFTER_A_RESET)  # Merged commands may have caused it.
@@ -284,14 +300,14 @@ class Link:
             self.note(f"skipped {shown(reply)}")
         raise self.garbled(query, "only other replies")
 
-    def _write(self, text: str, data: bytes) -> None:
+    def _write(self, text: str, data: bytes, gap: float | None = None) -> None:
         with self.lock:
             if self._cut:
                 self._clear()
             self._send(text, data, is_setting=not self.is_switching_off)
             self._cut = False
-            if self.gap:
-                self.clock.sleep(self.gap)
+            if pause := self.gap if gap is None else gap:
+                self.clock.sleep(pause)
 
     def _send(self, text: str, data: bytes, is_setting: bool = False) -> Port:
         """Leaves the link marked as cut, until the caller has finished the exchange."""
@@ -301,6 +317,7 @@ class Link:
         self._cut = True
         if is_setting:
             self._unheard = text
+        self.messages += 1
         self._log(self.name, ">", text)
         try:
             port.send(data + port.command_ending, self.wiring.timeout)

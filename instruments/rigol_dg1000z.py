@@ -6,7 +6,6 @@ import numpy as np
 
 from synbench.core.readings import Accuracy
 from synbench.core.trains import Pattern
-from synbench.instruments import scpi
 from synbench.instruments.driver import Driver
 from synbench.instruments.generator import GeneratorChannel
 from synbench.instruments.scpi import ScpiSetting
@@ -14,13 +13,19 @@ from synbench.instruments.scpi import ScpiSetting
 _FULL_SCALE = 16383
 _POINTS_PER_BLOCK = 16384
 _TRIGGER_LATENCY = 0.05
+_GAP_AFTER_A_TRIGGER = 0.002
+_RELAY = 0.1
 
 
 class RigolDG1000ZChannel(GeneratorChannel):
     most_pulses = 1_000_000
     most_samples = 2_000_000
     accuracy = Accuracy(0.015, 0.011)
-    smallest_duty = 1e-5
+    smallest_duty = 2 / 8192  # It draws a period from 8192 points.
+
+    def _switch_on(self) -> None:
+        super()._switch_on()
+        self.link.clock.sleep(_RELAY)
 
     def _trigger_settings(self) -> list[ScpiSetting]:
         return [
@@ -35,8 +40,7 @@ class RigolDG1000ZChannel(GeneratorChannel):
         for block in blocks:
             flag = "END" if block is blocks[-1] else "CON"
             self.link.write_block(f"{self._source}:DATA:DAC16 VOLATILE,{flag},", block.tobytes())
-            self.driver.ask("*OPC?", scpi.flag)
-        self.driver.check_errors()
+            self.driver.check_errors()  # *OPC? gets no answer while either channel is armed.
         settings = [
             ScpiSetting(f"{self._source}:FUNC:ARB:MODE", "SRAT"),
             ScpiSetting(f"{self._source}:FUNC:ARB:SRAT", 1 / pattern.grid),
@@ -45,7 +49,8 @@ class RigolDG1000ZChannel(GeneratorChannel):
         return [*settings, ScpiSetting(f"{self._source}:FUNC", "USER")]
 
     def _trigger(self) -> None:
-        self.link.write(f"{self._source}:BURS:TRIG")
+        # It is no setting, and the train is timed from the return.
+        self.link.write(f"{self._source}:BURS:TRIG", gap=_GAP_AFTER_A_TRIGGER)
         self.link.query("*IDN?")  # Once this is answered, the trigger has arrived.
 
     def _has_played(self) -> bool:
@@ -59,6 +64,7 @@ class RigolDG1000Z(Driver):
     title = "Rigol DG1000Z generator"
     channels = 2
     identity = r"Rigol.*,DG10[0-9]2Z,"
+    gap = 0.1  # A message within 50 ms can keep a setting from the output, though it reads back.
 
     def make_channel(self, number: int) -> RigolDG1000ZChannel:
         return RigolDG1000ZChannel(self, number)

@@ -29,6 +29,7 @@ class RigolDS1000Z(Scope):
     largest_scale = 10.0
     valid_codes = range(256)
     force = ":TFOR"
+    socket_gap = 0.4
 
     _has_run = False
 

@@ -104,6 +104,7 @@ class Scope(Driver):
             self._single()
             if not self.poll(self._is_armed, window.before + self.link.wiring.timeout):
                 raise InstrumentError(f"{self.link} does not arm. Press its Default Setup key.")
+            self._check_armed(setup, window)
             if setup.trigger is None:
                 self.link.write(self.force)
 
@@ -149,6 +150,9 @@ class Scope(Driver):
 
     def _is_armed(self) -> bool:
         raise NotImplementedError
+
+    def _check_armed(self, setup: CaptureSetup, window: Window) -> None:
+        """Raise if the capture that it has armed for will not do. No stimulus has played yet."""
 
     def _is_stopped(self) -> bool:
         raise NotImplementedError

@@ -61,6 +61,8 @@ class SmuChannel(OutputChannel):
     lowest_compliance: ClassVar[Mapping[Function, float]]
     cycles: ClassVar[tuple[float, float]]
     """The shortest and longest integration, in mains cycles."""
+    cycle_digits: ClassVar[int] = 6
+    """The decimals to which it keeps that."""
     pulse_widths: ClassVar[tuple[float, float]]
     compliance_bits: ClassVar[int]
     overflow_bits: ClassVar[int]
@@ -93,6 +95,9 @@ class SmuChannel(OutputChannel):
 
     def least_compliance(self, unit: str) -> float:
         return self.lowest_compliance["VOLT" if unit == "V" else "CURR"]
+
+    def expect(self, unit: str, setup: SourceSetup) -> None:
+        """Pure. Told of its pin ahead, since how it switches off may depend on that."""
 
     def source_voltage(self, setup: SourceSetup) -> None:
         self._start_sourcing("VOLT", setup)
@@ -207,6 +212,7 @@ class SmuChannel(OutputChannel):
         compliance = max(setup.compliance, self.lowest_compliance[other])
         compliance = min(compliance, self.source_ranges[other][-1].high)
         state = Sourcing(function, abs(setup.span), compliance, None)
+        self.expect(_UNITS[function], setup)
         limits = [
             ScpiSetting(self._function, function),
             ScpiSetting(f"{self._sense}:{other}:PROT", compliance, within=compliance * 1e-3),
@@ -290,6 +296,7 @@ class SmuChannel(OutputChannel):
         self._meter_range(function, setup.span)
         self._check_positive(setup.integration, "an integration time")
         cycles = min(max(setup.integration * MAINS, self.cycles[0]), self.cycles[1])
+        cycles = round(cycles, self.cycle_digits)
 
         def once() -> Reading:
             state = self._state()

@@ -50,8 +50,10 @@ class Rack:
     def connect(self, name: str, serial: bool = False) -> ClientLink:
         """Call `board.sync()` before each use of the connection."""
         self.board.sync()
-        termination = self.wiring.instruments[name].termination
-        return self.injector.connect(self.instruments[name], serial, termination)
+        wired = self.wiring.instruments[name]
+        link = self.injector.connect(self.instruments[name], serial, wired.termination)
+        link.is_socket = wired.is_socket
+        return link
 
     def truth(self) -> dict[str, Any]:
         """The die's hidden state and its pins' levels, now."""

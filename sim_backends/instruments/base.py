@@ -14,7 +14,6 @@ from synbench.sim_backends.scpi import CommandTable, Part, Reply, Wait, command
 from synbench.sim_backends.scpi_syntax import Argument, ScpiError, Unit
 from synbench.sim_backends.scpi_values import Dialect, Number
 
-MAINS = 50.0
 _SHARE_OF_DATA_SHEET = 0.8
 """The rest is room for noise and rounding, which a data sheet's figure includes."""
 _EVENT_BITS = {1: 32, 2: 16, 3: 8, 4: 4}
@@ -69,6 +68,11 @@ class SimulatedInstrument(Part):
         """The bench's time, in seconds."""
         return self.board.now
 
+    @property
+    def mains(self) -> float:
+        """The nominal frequency of the lab's grid, in whose cycles meters integrate."""
+        return self.board.surroundings.mains.nominal
+
     def terminal(self, number: int) -> Terminal:
         """A channel's end of the net that it is wired to."""
         return self.board.terminal(Channel(self.name, number))
@@ -89,6 +93,10 @@ class SimulatedInstrument(Part):
     def busy(self) -> bool:
         """Whether all but urgent commands have to wait."""
         return False
+
+    def hears(self, units: tuple[Unit, ...], connection: ClientLink) -> bool:
+        """Called as a message arrives. False drops it, in silence."""
+        return True
 
     def is_idle(self) -> bool:
         """Whether no operation is pending."""

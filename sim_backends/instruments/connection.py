@@ -21,6 +21,7 @@ class Host(Protocol):
 
     @property
     def busy(self) -> bool: ...
+    def hears(self, units: tuple[Unit, ...], connection: "ClientLink") -> bool: ...
     def is_urgent(self, unit: Unit) -> bool: ...
     def execute(self, unit: Unit, connection: "ClientLink") -> Reply: ...
     def report(self, error: ScpiError) -> None: ...
@@ -37,6 +38,8 @@ class ClientLink:
     """Whether the instrument's side has closed the link."""
     sees_reads = False
     """True of GPIB, USB and VXI-11, where a new message discards an unread reply."""
+    is_socket = False
+    """Whether the bench file reaches the instrument by a raw socket."""
 
     def __init__(self, instrument: Host, serial: bool, termination: str | None) -> None:
         runs_on = instrument.serial_runs_on if serial else b"\n"
@@ -104,6 +107,8 @@ class ClientLink:
     def receive(self, units: tuple[Unit, ...]) -> None:
         """The instrument's side of `write`: one whole message."""
         instrument = self.instrument
+        if not instrument.hears(units, self):
+            return
         if self.sees_reads and self._output:
             self.read()
             instrument.report(ScpiError(-410))

@@ -111,6 +111,9 @@ class GeneratorChannel(Module):
     def bounds(self) -> tuple[float, float]:
         return -_PEAK, _PEAK
 
+    def drawn_duty(self) -> float:
+        return self.width / self.period
+
     def cycle_time(self) -> float:
         return self.arb.points / self.sample_rate if self.plays_arb else self.period
 
@@ -269,7 +272,7 @@ class GeneratorChannel(Module):
         if self.plays_arb:
             return self.arb.cycle
         if self.function == "PULS":
-            return Cycle.pulse(self.width / self.period, phase, self.pulse_starts_at)
+            return Cycle.pulse(self.drawn_duty(), phase, self.pulse_starts_at)
         if self.function == "SQU":
             return Cycle.pulse(self.square_duty / 100, phase)
         square = Cycle.pulse(0.5, phase)

@@ -75,7 +75,7 @@ class _Channel(SmuChannel):
 
     cycles = setting(
         "SENSe#:VOLTage[:DC]:NPLCycles|SENSe#:CURRent[:DC]:NPLCycles|SENSe#:RESistance:NPLCycles",
-        Number(0.01, 10),
+        Number(0.01, 10, form=".2f"),
         1.0,
     )
     concurrent = setting("SENSe#:FUNCtion:CONCurrent", BOOLEAN, True)

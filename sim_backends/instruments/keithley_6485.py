@@ -4,7 +4,7 @@ import math
 from contextlib import closing
 
 from synbench.core.readings import Accuracy
-from synbench.sim_backends.instruments.base import MAINS, Module, SimulatedInstrument, rounded
+from synbench.sim_backends.instruments.base import Module, SimulatedInstrument, rounded
 from synbench.sim_backends.instruments.process import Process, Steps
 from synbench.sim_backends.scpi import Reply, Wait, command, setting
 from synbench.sim_backends.scpi_syntax import ScpiError
@@ -35,7 +35,7 @@ def _range_for(amps: float) -> float:
 class _Input(Module):
     range = setting(f"{_CURRENT}:RANGe[:UPPer]", _AMPS, 2.1e-4)
     auto_range = setting(f"{_CURRENT}:RANGe:AUTO", BOOLEAN, True)
-    cycles = setting(f"{_CURRENT}:NPLCycles", Number(0.01, MAINS), 5.0)
+    cycles = setting(f"{_CURRENT}:NPLCycles", Number(0.01, lambda m: m.instrument.mains), 5.0)
     averages = setting(f"{_CURRENT}:AVERage[:STATe]", BOOLEAN, False)
     median = setting(f"{_CURRENT}:MEDian[:STATe]", BOOLEAN, False)
     zero_check = setting("SYSTem:ZCHeck[:STATe]", BOOLEAN, True)
@@ -100,7 +100,7 @@ class _Input(Module):
         return self.read()
 
     def _measure(self) -> Steps:
-        aperture = self.cycles / MAINS
+        aperture = self.cycles / self.instrument.mains
         for _ in range(int(self.count * self.arm_count)):
             yield self.delay + 1e-3
             with closing(self.terminal.record("A")) as net:

@@ -23,6 +23,9 @@ from synbench.sim_backends.scpi_values import BOOLEAN, Choice, Dialect, Many, Nu
 _GLITCH_VOLTS, _GLITCH_SECONDS = 0.25, 20e-6
 _SETTLING = 1e-3
 _SHORTEST_STEP = 20e-6
+_OFF_COMPLIANCE = 100e-6
+_OHMS_AMPS, _OHMS_COMPLIANCE = 1e-6, 2.1
+"""What automatic resistance sources on its 2 MΩ range, and the limit that it sets."""
 _COUNT = Number(1, 100_000, whole=True)
 _DELAY = Number(0, 100_000)
 _TIMER = Number(_SHORTEST_STEP, 100_000)
@@ -119,6 +122,7 @@ class _Channel(SmuChannel):
     auto_cycles = setting(
         _for_each_meter("NPLCycles:AUTO") + "|" + _for_each_meter("APERture:AUTO"), BOOLEAN, True
     )
+    ohms_mode = setting("SENSe#:RESistance:MODE", Choice("MANual AUTO"), "MAN")
     four_wire = setting("SENSe#:REMote", BOOLEAN, False)
     low = setting("OUTPut#:LOW", Choice("FLOat GROund"), "GRO")
     off_mode = setting("OUTPut#:OFF:MODE", Choice("NORMal HIZ ZERO"), "NORM")
@@ -178,6 +182,11 @@ class _Channel(SmuChannel):
             raise ScpiError(-221, "output must be off")
         self.low = low
 
+    def compliance(self) -> float:
+        if self.on:
+            return super().compliance()
+        return _OFF_COMPLIANCE if self.off_mode == "ZERO" else 0.0
+
     def source_range(self) -> SmuRange:
         return self.sourced.source_range(max(abs(self.level), self._peak))
 
@@ -186,6 +195,9 @@ class _Channel(SmuChannel):
         return super().meter_range(math.inf if pulsing else value)
 
     def changed(self) -> None:
+        if self.ohms_mode == "AUTO" and "RES" in self.measured:
+            self.function, self.shape = "CURR", "DC"
+            self.amps.level, self.volts.limit = _OHMS_AMPS, _OHMS_COMPLIANCE
         source, was, on = self.sourced, self._range, self.source_range()
         self._range = on if self.on and source is self.volts else None
         self.transient.cancel()
@@ -266,7 +278,7 @@ class _Channel(SmuChannel):
             raise ScpiError(-213)
         self.on, self.samples = True, []
         self.changed()
-        self.run.start(self._measure(_SETTLING))
+        self.run.start(self._measure(_SETTLING + self.metering.delay))
         return self.fetch(elements)
 
     @command("MEASure:RESistance?")
@@ -293,8 +305,8 @@ class _Channel(SmuChannel):
             yield max(due - board.now, 0.0)
             while self._reading.running:
                 yield _SHORTEST_STEP
-        if self.keeps_level and self.stepped is not None and self.shape == "DC":
-            source.level = self.stepped
+        if self.keeps_level and steps:  # Of a pulse it may be the peak that is kept.
+            source.level = source.step_level(int(steps) - 1, source.triggered)
         self._finish()
 
     def _source(self, level: float) -> Steps:

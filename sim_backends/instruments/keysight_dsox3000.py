@@ -92,6 +92,8 @@ class KeysightDsox3000(CommonScope):
     acquire_mode = setting("ACQuire:MODE", Choice("RTIMe SEGMented"), "RTIM")
     segments = setting("ACQuire:SEGMented:COUNt", Number(2, 1000, whole=True, clamps=True), 2.0)
     averages = setting("ACQuire:COUNt", Number(2, 65_536, whole=True), 8.0)
+    digital_shown = setting("POD#:DISPlay", BOOLEAN, False)
+    reference_shown = setting("WMEMory#:DISPlay", BOOLEAN, False)
     completion = setting("ACQuire:COMPlete", Number(100, 100, whole=True), 100.0)
     source = setting("WAVeform:SOURce", _CHANNEL, "CHAN1")
     encoding = setting("WAVeform:FORMat", Choice("BYTE WORD ASCii"), "BYTE")
@@ -129,6 +131,8 @@ class KeysightDsox3000(CommonScope):
         shown = [channel.shown for channel in self.inputs]
         sharing = 2 if all(shown[:2]) or all(shown[2:]) else 1
         memory = _MEMORY / sharing / (1 if self.single else 2)
+        if self.digital_shown or self.reference_shown:
+            memory /= 2  # The guide says that they take memory, but not how much.
         if self.acquire_mode == "SEGM":
             memory /= self.segments
         most = min(memory / self.window, _FASTEST / sharing) * (1 + 1e-9)

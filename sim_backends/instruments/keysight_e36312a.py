@@ -191,6 +191,13 @@ class KeysightE36312A(SimulatedInstrument):
     def is_idle(self) -> bool:
         return not any(output.program.running for output in self.outputs)
 
+    def set_coupled(self, channels: tuple[str, ...]) -> None:
+        """Assumed from the N6700, where it switches every output off, even to the same value."""
+        self.coupled = channels
+        for output in self.outputs:
+            output.on = False
+            output.changed()
+
     def set_selected_name(self, name: str) -> None:
         self.selected = int(name[2])
 

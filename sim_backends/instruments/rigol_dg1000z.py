@@ -1,5 +1,7 @@
 """Rigol DG1062Z two-channel waveform generator."""
 
+import math
+
 import numpy as np
 
 from synbench.core.readings import Accuracy
@@ -7,13 +9,15 @@ from synbench.sim_backends.instruments.base import SimulatedInstrument
 from synbench.sim_backends.instruments.generator import APPLIED, LOAD, GeneratorChannel
 from synbench.sim_backends.instruments.rigol import in_rigols_words
 from synbench.sim_backends.instruments.waveform import Arb
-from synbench.sim_backends.scpi import command, setting
+from synbench.sim_backends.scpi import Reply, command, setting
 from synbench.sim_backends.scpi_syntax import Argument, ScpiError
 from synbench.sim_backends.scpi_values import BOOLEAN, RAW, Choice, Dialect, Number
 
 _MEMORY = 8_000_000
 _BLOCK_POINTS = range(8, 16_385)
 _TOP_CODE = 16_383
+_POINTS_PER_PERIOD = 8192
+_TIME_TO_TAKE_EFFECT = 0.05
 _SPOKEN = {"PULS": "PULSE", "NOIS": "NOISE"}
 
 
@@ -54,6 +58,34 @@ class _Channel(GeneratorChannel):
         super().reset()
         self.width = 500e-6
         self._upload = bytearray()
+        self._burst_asked_at: float | None = None
+
+    @property
+    def is_armed(self) -> bool:
+        return self.bursts and self.source != "INT"
+
+    def set_bursts(self, bursts: bool) -> None:
+        if bursts != self.get_bursts():  # The same value again mends nothing.
+            self.bursts = bursts
+            self._burst_asked_at = self.instrument.now if bursts else None
+
+    def get_bursts(self) -> bool:
+        return self.bursts or self._burst_asked_at is not None
+
+    def set_on(self, on: bool) -> None:
+        """Too soon after burst mode, it loses that mode, which still reads back as on."""
+        asked_at = -math.inf if self._burst_asked_at is None else self._burst_asked_at
+        if on and self.instrument.now < asked_at + _TIME_TO_TAKE_EFFECT:
+            self.bursts = False
+        self.on = on
+
+    def apply(self, function: str, arguments: tuple[str, ...]) -> None:
+        self._burst_asked_at = None
+        super().apply(function, arguments)
+
+    def drawn_duty(self) -> float:
+        steps = round(super().drawn_duty() * _POINTS_PER_PERIOD)
+        return min(max(steps, 1), _POINTS_PER_PERIOD - 1) / _POINTS_PER_PERIOD
 
     @property
     def plays_arb(self) -> bool:
@@ -113,8 +145,6 @@ class _Channel(GeneratorChannel):
 
 
 class RigolDg1000z(SimulatedInstrument):
-    """`*OPC?` does not wait for a burst: sources disagree, and this is the harder case."""
-
     name = "rigol-dg1000z"
     identity = "Rigol Technologies,DG1062Z,DG1ZA23{},03.01.12  "
     dialect = Dialect(".6E", "d", ("OFF", "ON"))
@@ -128,6 +158,9 @@ class RigolDg1000z(SimulatedInstrument):
 
     def report(self, error: ScpiError) -> None:
         super().report(in_rigols_words(error))
+
+    def await_completion(self) -> Reply:
+        return None if any(channel.is_armed for channel in self.channels) else "1"
 
     @command("*TRG")
     def trigger(self) -> None:

@@ -4,9 +4,10 @@ import math
 from typing import NamedTuple
 
 from synbench.sim_backends.instruments.capture import Scale
+from synbench.sim_backends.instruments.connection import ClientLink
 from synbench.sim_backends.instruments.scope_commands import CHANNELS, CommonInput, CommonScope
 from synbench.sim_backends.scpi import command, setting
-from synbench.sim_backends.scpi_syntax import ScpiError, block
+from synbench.sim_backends.scpi_syntax import ScpiError, Unit, block
 from synbench.sim_backends.scpi_values import BOOLEAN, TEXT, Choice, Dialect, Number
 
 _DIVISIONS = 12
@@ -15,6 +16,7 @@ _DEPTHS = (12_000, 120_000, 1_200_000, 12_000_000)
 _FASTEST = 1e9
 _MOST_PER_READ = {"BYTE": 250_000, "WORD": 125_000, "ASC": 15_625}
 _STALE_STATUS = 0.005
+_DEAF_AFTER_A_COMMAND = 0.3
 _BAD_VALUE = (-104, -108, -109, -131, -222, -224)
 _POINT = Number(1, lambda scope: scope.readable_points(), whole=True)
 
@@ -111,6 +113,17 @@ class RigolDs1000z(CommonScope):
     def build(self) -> None:
         super().build()
         self.inputs = [_Input(self, number) for number in range(1, 5)]
+        self._deaf_until = -math.inf
+
+    def hears(self, units: tuple[Unit, ...], connection: ClientLink) -> bool:
+        """On a raw socket, what follows a command too closely is lost."""
+        if not connection.is_socket:
+            return True
+        if self.now < self._deaf_until:
+            return False
+        if not units[0].header.endswith("?"):
+            self._deaf_until = self.now + _DEAF_AFTER_A_COMMAND
+        return True
 
     def reset(self) -> None:
         self._depth: int | None = None

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import ClassVar, NamedTuple
 
 from synbench.core.readings import Accuracy
-from synbench.sim_backends.instruments.base import MAINS, Module, SimulatedInstrument, rounded
+from synbench.sim_backends.instruments.base import Module, SimulatedInstrument, rounded
 from synbench.sim_backends.instruments.process import Process
 from synbench.sim_backends.scpi import command, setting
 from synbench.sim_backends.scpi_syntax import ScpiError
@@ -165,7 +165,7 @@ class SmuChannel(Module):
     function = setting("SOURce#:FUNCtion[:MODE]", Choice("VOLTage CURRent"), "VOLT")
     points = setting("SOURce#:SWEep:POINts", Number(1, 2500, whole=True), 1.0)
     on = setting("OUTPut#[:STATe]", BOOLEAN, False)
-    mains = setting("SYSTem:LFRequency", Number(50, 60, whole=True), MAINS)
+    mains = setting("SYSTem:LFRequency", Number(50, 60, whole=True), lambda c: c.instrument.mains)
 
     def __init__(self, instrument: SimulatedInstrument, number: int) -> None:
         super().__init__(instrument, number)

@@ -48,8 +48,7 @@ def test_the_exact_commands_of_a_rail(lab):
     rail = it.driver.channel(2)
     rail.source_voltage(SourceSetup(span=5.3, compliance=0.05, ceiling=5.5))
     assert it.commands == [
-        "OUTP OFF,(@2)", "ABOR (@2)", "OUTP:TRAC OFF", "OUTP:COUP:CHAN NONE",
-        "VOLT:MODE FIX,(@2)", "CURR:MODE FIX,(@2)", "VOLT 0,(@2)",
+        "OUTP OFF,(@2)", "ABOR (@2)", "VOLT:MODE FIX,(@2)", "CURR:MODE FIX,(@2)", "VOLT 0,(@2)",
         "CURR 0.05,(@2)", "CURR:PROT:STAT OFF,(@2)", "VOLT:PROT 5.61,(@2)", "OUTP:PROT:CLE (@2)",
         "OUTP ON,(@2)",
     ]  # fmt: skip
@@ -133,6 +132,7 @@ def test_a_lost_pulse_is_reported_and_not_repeated(lab, driver):
 def test_connecting_to_a_2400_in_a_pulse_does_not_leave_it_on(lab):
     it = watched(lab, "keithley-2400")
     sourcing(it).start_pulse(14.5, 50)
+    it.driver.link.close()
     it.driver.link.after_clear = ()  # As for a new process.
     it.driver.connect()
     it.clock.sleep(100)

@@ -78,6 +78,7 @@ class LevelPin(Pin):
             # Held at 0 V while its rail is still up, such a pin would get a pulse with no end.
             open_when_off=spec.timed_below is not None,
         )
+        source.expect(self._setup)
 
     def accuracy(self, level: float) -> Accuracy:
         return self._stated(self._range(self._parse(level)).accuracy, self._wire.scale)
@@ -162,7 +163,7 @@ class LevelPin(Pin):
 
     def _check_rail(self) -> None:
         if self.level:
-            self._confirm(self.level, "a latch-up or a short")
+            self._confirm(self.level, "a latch-up or a short", was_good=True)
 
     def _wind_down(self) -> None:
         # With its rail still up, a slow way down would be a long pulse past `timed_below`.
@@ -201,7 +202,9 @@ class LevelPin(Pin):
                     self._confirm(on_the_way)
         self._source.set(level / scale)
 
-    def _confirm(self, level: float, suspect: str = "a short or an open") -> None:
+    def _confirm(
+        self, level: float, suspect: str = "a short or an open", was_good: bool = False
+    ) -> None:
         """Wait until the instrument measures what it was set to."""
         meter = self._meters.get(self._wire.instrument_unit)
         if meter is None or not self._reads_back():
@@ -227,7 +230,9 @@ class LevelPin(Pin):
             self._supervisor.guard.check_reading(self.name, reading.value * scale, slack)
             if abs(reading.value * scale - level) <= slack:
                 return
-            if self._supervisor.clock.now() > deadline:
+            # With its rail gone, a chip is fed through its other pins, so there is no time.
+            has_dropped = was_good and abs(reading.value * scale) < abs(level) / 2
+            if has_dropped or self._supervisor.clock.now() > deadline:
                 raise BenchFault(
                     f"{self.name} (on {self._wire.channel}) is set to "
                     f"{format_quantity(level, self.spec.unit)} but reads "

@@ -1,7 +1,8 @@
 """Sources and meters of either quantity, from a driver or an adapter, under one set of names."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 
 from synbench.core.capabilities import (
     CurrentMeter,
@@ -15,6 +16,7 @@ from synbench.core.capabilities import (
     VoltageSource,
 )
 from synbench.core.readings import Range, Reading
+from synbench.instruments.smu import SmuChannel
 
 
 @dataclass(frozen=True)
@@ -36,6 +38,8 @@ class Source:
     setting: Callable[[], float]
     timed: TimedSource | None = None
     reads_back: Callable[[], bool] = lambda: True
+    expect: Callable[[SourceSetup], None] = lambda setup: None
+    """Pure. Tells it ahead what `start` will get."""
 
 
 @dataclass(frozen=True)
@@ -78,6 +82,8 @@ def terminal_of(c: object) -> Terminal:
         sources["A"] = Source(
             switch, c.current_range, c.source_current, c.set_current, c.current_setting
         )
+    if isinstance(c, SmuChannel):
+        sources = {unit: replace(s, expect=partial(c.expect, unit)) for unit, s in sources.items()}
     if isinstance(c, VoltageMeter):
         meters["V"] = Meter(c.voltage_meter_range, c.read_voltage)
     if isinstance(c, CurrentMeter):

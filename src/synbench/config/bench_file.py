@@ -106,6 +106,7 @@ class _Instrument(Table):
     driver: Text
     resource: Text = ""
     timeout: Annotated[float, quantity("s", 0.01, 600)] = InstrumentWiring.timeout
+    gap: Annotated[float | None, quantity("s", 0, 5)] = None
     baud: Annotated[int | None, whole(50, 10_000_000)] = None
     termination: Annotated[str | None, rule(_termination)] = None
     accuracy: Annotated[float, quantity("", 0, 100)] = InstrumentWiring.accuracy

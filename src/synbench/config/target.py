@@ -15,6 +15,8 @@ from synbench.core.clock import Clock
 from synbench.core.errors import Refused, located, unknown
 from synbench.core.schema import text_of
 from synbench.core.wiring import InstrumentWiring, Wiring
+from synbench.instruments.driver import gap_of
+from synbench.instruments.registry import DRIVERS
 from synbench.procedures.procedure import Procedure
 from synbench.procedures.registry import PROCEDURES
 from synbench.records.manifest import RunRecord
@@ -135,7 +137,11 @@ class Target:
         """The wiring that reaches this simulation through sockets. Its die has no name."""
         instruments = {
             name: InstrumentWiring(
-                each.driver, resources[name], each.timeout, accuracy=each.accuracy
+                each.driver,
+                resources[name],
+                each.timeout,
+                accuracy=each.accuracy,
+                gap=_served_gap(each),
             )
             for name, each in self.wiring.instruments.items()
         }
@@ -166,6 +172,13 @@ def procedure_named(name: str) -> type[Procedure]:
             "plugins, at the top of the bench file."
         )
     return PROCEDURES[name]
+
+
+def _served_gap(instrument: InstrumentWiring) -> float | None:
+    """A served instrument behaves as it would at its own address."""
+    if instrument.driver in DRIVERS and DRIVERS[instrument.driver].socket_gap:
+        return gap_of(DRIVERS[instrument.driver], instrument)
+    return instrument.gap
 
 
 def _as_built(claimed: Wiring, bench: object) -> Wiring:

@@ -27,6 +27,12 @@ class InstrumentWiring:
     """Its serial number, so that another of its kind at that address is refused."""
     options: Mapping[str, Any] = field(default_factory=dict)
     """The keys that only an adapter or a DAC board has."""
+    gap: float | None = None
+    """Seconds to leave after each command, in place of the driver's own figure."""
+
+    @property
+    def is_socket(self) -> bool:
+        return self.resource.upper().endswith("::SOCKET")
 
 
 @dataclass(frozen=True)

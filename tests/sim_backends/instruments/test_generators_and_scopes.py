@@ -22,6 +22,7 @@ def keysight(pair):
 def rigol(pair):
     gen, scope = pair("rigol-dg1000z", "rigol-ds1000z")
     gen.set(":OUTP1:IMP INF", *PULSES, ":BURS:NCYC 500;TRIG:SOUR MAN;:BURS:IDLE BOTTOM;:BURS ON")
+    gen.wait(0.1)
     gen.set(":OUTP1 ON")
     scope.set(":CHAN1:OFFS -2", ":TRIG:EDGE:LEV 2", ":ACQ:MDEP 1200000", ":TIM:SCAL 0.1")
     scope.set(":TIM:OFFS 0.55")
@@ -100,13 +101,13 @@ def test_an_arb_arrives_as_a_block_and_plays_on_its_grid(request, maker):
     assert gen.level("train") == pytest.approx(0)
 
 
-def test_dg1000z_holds_duty_answers_early_and_ignores_a_trigger_while_off(rigol):
+def test_dg1000z_holds_duty_is_mute_while_armed_and_ignores_a_trigger_while_off(rigol):
     gen, _ = rigol
     gen.set(":FUNC:PULS:PER 2e-3", ":OUTP OFF", "*TRG", ":OUTP ON")
     gen.wait(0.1)
     assert gen.ask(":FUNC:PULS:WIDT?;:OUTP?") == "2.000000E-04;ON"
     assert not gen.board.model.rises
-    assert gen.ask(":BURS:TRIG;*OPC?", timeout=0.01) == "1"
+    assert gen.ask(":BURS:TRIG;*OPC?", timeout=10) == ""
 
 
 @pytest.mark.parametrize(

@@ -205,6 +205,7 @@ def test_qcodes_dg1062_is_seen_by_qcodes_ds1074z(lab):
     channel.burst.source("MAN")
     channel.burst.idle("BOTTOM")
     channel.burst.on("ON")
+    lab.rack.clock.sleep(0.1)
     channel.state("ON")
     assert (channel.waveform(), channel.freq(), channel.impedance()) == ("PULS", 1e3, "HighZ")
 
