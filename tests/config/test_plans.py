@@ -72,10 +72,10 @@ def test_a_missed_limit_goes_on_and_a_failed_step_stops(measure, plan):
         ('repeat.vb = ["1 V", "9 V"]', "step 1: gauge: "),
         ("repeat.gane = [1, 2]", "unknown pin or setting 'gane'"),
         ("repeat.gain = []", "the list is empty"),
-        ('repeat = { gain = "1:30:1", reach = "1:30:1" }', "900 steps, and the most is 500"),
+        ('repeat = { gain = "1:200:1", reach = "1:60:1" }', "12,000 steps, and the most is"),
         (
-            'repeat.gain = "1:500:1"\n[[steps]]\nprocedure = "gauge"',
-            "step 2: the run has more than 500",
+            'repeat.gain = "1:10000:1"\n[[steps]]\nprocedure = "gauge"',
+            "step 2: the run has more than 10,000",
         ),
         ('prompt = "Hello"', "either procedure"),
         ('[[steps]]\nprocedure = "guage"', "step 2: unknown procedure 'guage'"),

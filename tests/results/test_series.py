@@ -8,7 +8,7 @@ import synbench
 from synbench import Estimate, Outcome, Procedure, Setting
 from synbench.config.chip_file import CHIPS
 from synbench.procedures import StdSweep
-from synbench.reports.comparisons import wants_log
+from synbench.procedures.drawing import wants_log
 from synbench.run.requests import Request
 
 pytestmark = pytest.mark.usefixtures("gauge_bench")

@@ -27,6 +27,7 @@ def run_steps(
     *,
     settings: Mapping[str, object] | None = None,
     pins: Levels | None = None,
+    repeat: Mapping[str, object] | None = None,
     die: str | None = None,
     out: str | Path | None = None,
     dry_run: bool = False,
@@ -43,7 +44,7 @@ def run_steps(
     `synbench run`, where `settings` is `--set`. A fault is raised once it is on the run's record.
     """
     target = Target.resolve(bench, dry_run=dry_run, sim=sim, seed=seed, die=die)
-    requests = requests_from(steps, settings or {}, target.chip)
+    requests = requests_from(steps, settings or {}, target.chip, repeat)
     listeners = [Publisher()] * report
     beginning = Beginning(out, Labels.of(note, tags))
     return Run(start(target, requests, pins, beginning, listeners, rehearsal).carry_out())

@@ -31,6 +31,10 @@ class Session:
         """The run's folder."""
         self.pins = bench.pins
         """The chip's pins, by name."""
+        self.controls = bench.controls
+        """Whatever can be set or read, by name: the pins, and `temperature` where it is wired."""
+        self.temperature = bench.temperature
+        """None unless the bench file has a chamber or a thermometer. `read()` gives kelvin."""
         self.chip = bench.chip
         """The chip's description: its pins, limits and modes."""
         self.clock = bench.clock

@@ -81,6 +81,7 @@ def run_tray(
     dies: Sequence[str],
     *,
     settings: Mapping[str, object] | None = None,
+    repeat: Mapping[str, object] | None = None,
     pins: Levels | None = None,
     out: str | Path | None = None,
     dry_run: bool = False,
@@ -97,7 +98,9 @@ def run_tray(
     What does end it, such as an output that stays on, is raised once the table is written.
     """
     labels = Labels.of(note, tags)
-    job = TrayJob(steps, bench, settings or {}, pins or {}, dry_run, sim, seed, rehearsal, labels)
+    job = TrayJob(
+        steps, bench, settings or {}, pins or {}, dry_run, sim, seed, rehearsal, labels, repeat
+    )
     tray, stopped_by = job.carry_out(dies, out, [prompts.Speaker(), *[Publisher()] * report])
     if stopped_by:
         raise stopped_by
@@ -115,6 +118,7 @@ class TrayJob:
     seed: int
     rehearsal: bool
     labels: Labels
+    repeat: Mapping[str, object] | None = None
 
     def carry_out(
         self, dies: Sequence[str], out: str | Path | None, listeners: Sequence[Listener]
@@ -125,7 +129,7 @@ class TrayJob:
             Target.resolve, self.bench, dry_run=self.dry_run, sim=self.sim, seed=self.seed
         )
         first = aim(die=names[0])
-        requests = requests_from(self.steps, self.settings, first.chip)
+        requests = requests_from(self.steps, self.settings, first.chip, self.repeat)
         is_real, is_new = first.options is None, not (out and Path(out).exists())
         folder = claim_folder(None if out is None else Path(out), "tray")
         runs: dict[str, RunView] = {}

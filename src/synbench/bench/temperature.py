@@ -34,6 +34,7 @@ class Temperature(Control):
         self._sent: float | None = None
         self._is_settled = False
         self._seen: list[Reading] = []
+        self._earlier: Estimate | None = None
         supervisor.audits.append(self._note)
 
     def accuracy(self, level: float) -> Accuracy:
@@ -50,16 +51,21 @@ class Temperature(Control):
                 math.nan if self._sent is None else self._sent, self.accuracy(0.0)
             )
 
-    def begin_log(self) -> None:
-        self._seen = [self.read()]
+    def begin_log(self, earlier: Estimate | None = None) -> None:
+        """`earlier` is what was logged for the same step, before it was interrupted."""
+        self._seen, self._earlier = [], earlier
 
     def logged(self) -> Estimate | None:
         """The mean since `begin_log`. Its interval spans every reading, with its accuracy."""
-        seen = [each for each in (*self._seen, self.read()) if math.isfinite(each.value)]
+        self._seen.append(self.read())
+        seen = [each for each in self._seen if math.isfinite(each.value)]
         if not seen:
             return None
         values, slack = [each.value for each in seen], max(each.accuracy.offset for each in seen)
-        return Estimate(sum(values) / len(values), min(values) - slack, max(values) + slack, "K")
+        low, high = min(values) - slack, max(values) + slack
+        if earlier := self._earlier:
+            low, high = min(low, earlier.low), max(high, earlier.high)
+        return Estimate(sum(values) / len(values), low, high, "K")
 
     def switch_off(self) -> bool:
         """Calls the adapter's `off`, if this run set a level. Tells whether that worked."""

@@ -20,9 +20,9 @@ from synbench.api.running import Publisher
 from synbench.core.clock import RealClock
 from synbench.core.quantities import format_quantity
 from synbench.records.manifest import RunRecord
-from synbench.results.rows import ResultRow, notes_on, result_rows
+from synbench.results.rows import ResultRow, notes_on, resolution_notes, result_rows
 from synbench.results.tables import first_complaint, named_results
-from synbench.results.views import RunView, StepView
+from synbench.results.views import RunView, SeriesView, StepView
 from synbench.run.listener import Listener
 from synbench.run.progress import ProgressLines
 from synbench.run.prompts import Speaker
@@ -53,10 +53,18 @@ class _Terminal(Speaker):
     def __init__(self) -> None:
         self._shown = ExitStack()
         self._update: Callable[[object, str, float], None] | None = None
+        self._sizes: dict[int, int] = {}
 
     def progress(self, step: StepView, share: float) -> None:
         self._update = self._update or self._shown.enter_context(_bars())
-        self._update(step, step.label, share)
+        if step.record.repeat:  # One bar serves a whole series.
+            first = step.record.repeat.first
+            if first not in self._sizes:
+                repeats = (each.repeat for each in step.run.record.steps)
+                self._sizes[first] = sum(bool(each and each.first == first) for each in repeats)
+            self._update(first, step.label, (step.index + 1 - first + share) / self._sizes[first])
+        else:
+            self._update(step, step.label, share)
 
     def ended(self, run: RunView) -> None:
         self._clear()
@@ -67,7 +75,7 @@ class _Terminal(Speaker):
 
     def _clear(self) -> None:
         self._shown.close()
-        self._update = None
+        self._update, self._sizes = None, {}
 
 
 def listeners() -> list[Listener]:
@@ -102,7 +110,7 @@ def _bars() -> Iterator[Callable[[object, str, float], None]]:
         with suppress(OSError):
             if key not in tasks:
                 tasks[key] = bars.add_task(text, total=1.0)
-            bars.update(tasks[key], completed=share)
+            bars.update(tasks[key], description=text, completed=share)
 
     bars.start()
     try:
@@ -129,10 +137,13 @@ def show_runs(runs: Sequence[RunView]) -> None:
         console.print(verdict(run.status), ", ".join(filter(None, about)))
         console.print("".join(f"{line}\n" for line in label_lines(record)))
         if run.steps:
-            console.print(*_results(run.steps, console.width), sep="\n", end="\n\n")
+            console.print(*_results(run.entries, console.width), sep="\n", end="\n\n")
         for note in record.events:
             console.print(note)
-        for step in run.steps:
+        for series in run.series:
+            for note in resolution_notes(series):
+                console.print(note)
+        for step in run.entries:
             for note in notes_on(step):
                 console.print(f"{step.label}: {note}", soft_wrap=not console.is_terminal)
 
@@ -159,7 +170,7 @@ def show_dies(runs: Sequence[RunView]) -> None:
         console.print(f"The CSV has all {len(names)} of the results, with their 95 % intervals.")
 
 
-def _results(steps: Sequence[StepView], width: int) -> Iterator[Text]:
+def _results(steps: Sequence[StepView | SeriesView], width: int) -> Iterator[Text]:
     """Each step's line, with its results below it, in columns that hold for the whole run."""
     rows = [result_rows(step) for step in steps]
     every = [row for each in rows for row in each]

@@ -20,7 +20,19 @@ SetOption = Annotated[
 ]
 PinOption = Annotated[
     list[str] | None,
-    Option("--pin", metavar="PIN=VALUE", help="A pin's level in place of its nominal one."),
+    Option(
+        "--pin",
+        metavar="PIN=VALUE",
+        help="A pin's level in place of its nominal one, or the temperature.",
+    ),
+]
+RepeatOption = Annotated[
+    list[str] | None,
+    Option(
+        "--repeat",
+        metavar="KEY=LEVELS",
+        help="Repeat the steps over a pin, the temperature or a setting. Several make a grid.",
+    ),
 ]
 SimOption = Annotated[
     list[str] | None,

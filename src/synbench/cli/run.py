@@ -29,6 +29,7 @@ def run(
     bench: options.BenchOption,
     settings: options.SetOption = None,
     pins: options.PinOption = None,
+    repeat: options.RepeatOption = None,
     out: options.OutOption = None,
     die: options.DieOption = None,
     dry_run: options.DryRunOption = False,
@@ -51,7 +52,8 @@ def run(
     target = Target.resolve(
         bench, dry_run=dry_run, sim=options.pairs("--sim", sim), seed=seed, die=die
     )
-    requests = requests_from(steps, options.pairs("--set", settings), target.chip)
+    over = options.pairs("--repeat", repeat)
+    requests = requests_from(steps, options.pairs("--set", settings), target.chip, over)
     levels = options.pairs("--pin", pins)
     beginning = Beginning(out, Labels.of(note, tags))
     runner = start(target, requests, levels, beginning, listeners(), not no_rehearsal)
@@ -80,13 +82,16 @@ def finish(
 ) -> None:
     from synbench.cli.display import show_runs
     from synbench.records.files import newest
+    from synbench.results.rows import notes_on
+    from synbench.results.views import StepView
 
     with suppress(OSError):
         if as_json:
             print_json(run.summary())
-            for step in run.steps:
+            for step in run.entries:
                 if step.status in ("fail", "inconclusive"):
-                    say(f"{step.label}: {step.message}")
+                    why = step.message if isinstance(step, StepView) else " ".join(notes_on(step))
+                    say(f"{step.label}: {why}")
         else:
             show_runs([run])
             report = newest(run.report)

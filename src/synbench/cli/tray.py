@@ -18,6 +18,7 @@ def tray(
     ],
     settings: options.SetOption = None,
     pins: options.PinOption = None,
+    repeat: options.RepeatOption = None,
     out: options.OutOption = None,
     dry_run: options.DryRunOption = False,
     sim: options.SimOption = None,
@@ -36,7 +37,15 @@ def tray(
     given = options.pairs("--set", settings), options.pairs("--pin", pins)
     labels = Labels.of(note, tags)
     job = TrayJob(
-        steps, bench, *given, dry_run, options.pairs("--sim", sim), seed, not no_rehearsal, labels
+        steps,
+        bench,
+        *given,
+        dry_run,
+        options.pairs("--sim", sim),
+        seed,
+        not no_rehearsal,
+        labels,
+        options.pairs("--repeat", repeat),
     )
     done, stopped_by = job.carry_out(dies, out, listeners())
     with suppress(OSError):

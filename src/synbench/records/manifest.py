@@ -74,7 +74,11 @@ class StepRecord(_Record):
     in_doubt: bool = False
     """Whether its last points may have been taken at a wrong level."""
     levels: dict[str, float] = {}
-    """Of all pins, as the step began."""
+    """Of all controls, as the step began."""
+    made: dict[str, float] = {}
+    """What the sources really made of those, where their resolution makes a difference."""
+    temperature: StoredEstimate | None = None
+    """Of the die while the step measured, on a bench that logs it."""
     inputs: dict[str, StoredEstimate] = {}
     facts: dict[str, Any] = {}
     """What the analysis needs beside the points, such as the instruments' accuracy."""
@@ -109,6 +113,8 @@ class RunRecord(_Record):
     identities: dict[str, str] = {}
     versions: dict[str, str] = {}
     bench_time: float = 0.0
+    edition: int = 0
+    """Lines of `steps.jsonl` count only if they were written for this edition."""
     steps: list[StepRecord] = []
     events: list[str] = []
     """What a person should know about: faults that were met, a bench found live."""

@@ -11,10 +11,11 @@ from pydantic import ValidationError
 from synbench.core.clock import calendar_time
 from synbench.core.errors import Refused
 from synbench.records.files import file_name, newest, store
+from synbench.records.journal import JOURNAL, append_step, lay_over, read_journal
 from synbench.records.manifest import FORMAT, RunRecord
 
 RUNS = Path("runs")
-_LARGEST_MANIFEST = 64 * 2**20
+_LARGEST_MANIFEST = 256 * 2**20
 _LOCK = ".running"
 _PATIENCE = 1.0
 """Seconds to wait for a folder, which a reader holds for a moment."""
@@ -28,6 +29,8 @@ class RunFolder:
         self.record = record
         self._hold: ExitStack | None = None
         self._was_going = False
+        self._saved: tuple[int, int, int] | None = None
+        """The bytes, steps and events in the `run.json` that this process last wrote."""
 
     @classmethod
     def open(cls, path: Path) -> "RunFolder":
@@ -79,8 +82,26 @@ class RunFolder:
     def save(self) -> None:
         self.require_over()
         with nullcontext() if self._hold else _held(self.path, _PATIENCE):
-            content = self.record.model_dump_json(indent=1).encode()
+            record, journal, self._saved = self.record, self.path / JOURNAL, None
+            record.edition += journal.exists()
+            content = record.model_dump_json(indent=1).encode()
             store(self.path / "run.json", content, self.path)
+            with suppress(OSError):  # One that a reader holds open is out of date by its edition.
+                journal.unlink(missing_ok=True)
+                self._saved = len(content), len(record.steps), len(record.events)
+
+    def save_step(self, index: int) -> None:
+        """Like `save` when only one step has changed, but as quick in a run of any size."""
+        record = self.record
+        if (
+            self._hold
+            and self._saved
+            and self._saved[1:] == (len(record.steps), len(record.events))
+        ):
+            with suppress(OSError):  # A whole save tries again, and says what is wrong.
+                if append_step(self.path, record, index) < self._saved[0]:
+                    return
+        self.save()
 
 
 def _still_going(folder: Path) -> Refused:
@@ -110,14 +131,16 @@ def _held(folder: Path, patience: float) -> Iterator[None]:
 def _read_record(path: Path) -> RunRecord:
     manifest = newest(path / "run.json")
     try:
+        journal = read_journal(path)
         if manifest.stat().st_size > _LARGEST_MANIFEST:
-            raise ValueError("it is larger than 64 MB")
+            raise ValueError("it is larger than 256 MB")
         content = json.loads(manifest.read_bytes())
         if not isinstance(content, dict) or content.get("format") != FORMAT:
             raise Refused(
                 f"{manifest} is not a run of format {FORMAT}. "
                 "If a newer synbench wrote it, upgrade."
             )
+        lay_over(content, journal)
         return RunRecord.model_validate(content)
     except Refused:
         raise

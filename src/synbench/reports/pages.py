@@ -15,15 +15,15 @@ from synbench.records.files import newest, replace_file
 from synbench.records.manifest import RunRecord
 from synbench.reports.figures import origin_of, picture_of
 from synbench.reports.plots import figure_of
-from synbench.results.rows import notes_on, result_rows
+from synbench.results.rows import notes_on, resolution_notes, result_rows
+from synbench.results.tables import series_table
 from synbench.results.views import RunView, SeriesView, StepView, worst
 
 if TYPE_CHECKING:
     import jinja2
 
 _MOST_ROWS = 60
-_MOST_PICTURES = 12
-"""A longer series shows its summary plot alone, to keep the report small."""
+_MOST_SERIES_ROWS = 1000
 
 
 def write_report(runs: Sequence[RunView], path: Path) -> None:
@@ -40,7 +40,7 @@ def write_report(runs: Sequence[RunView], path: Path) -> None:
 
 def notebook_html(
     run: RunRecord,
-    steps: Sequence[StepView],
+    steps: Sequence[StepView | SeriesView],
     drawn: Sequence[StepView | SeriesView],
     whole: bool = False,
 ) -> str:
@@ -108,16 +108,23 @@ def _describe_run(run: RunView) -> dict[str, Any]:
     """`sections` has, for each step that stands alone and each series, its steps."""
     series_of = {step: series for series in run.series for step in series.steps}
     sections: list[dict[str, Any]] = []
-    for series, members in groupby(enumerate(run.steps, 1), lambda pair: series_of.get(pair[1])):
-        with_pictures = series is None or len(series.steps) <= _MOST_PICTURES
-        steps = [_describe(step, number, with_pictures) for number, step in members]
+    for series, members in groupby(run.steps, series_of.get):
+        steps = [] if series and series.is_large else list(map(_describe, members))
         sections.append({"series": series and _describe_series(series), "steps": steps})
-    lines = [step for section in sections for step in section["steps"]]
+    lines = list(map(_line, run.entries))
     return {"record": run.record, "sections": sections, "steps": lines}
 
 
 def _describe_series(series: SeriesView) -> dict[str, Any]:
+    table, first = series_table(series), series.steps[0]
+    rows = table.head(_MOST_SERIES_ROWS if series.is_large else 0)
     return {
+        "numbers": (first.index + 1, series.steps[-1].index + 1),
+        "folder": series.stem.name,
+        "notes": resolution_notes(series),
+        "columns": {name: table.attrs["units"].get(name, "") for name in table},
+        "rows": rows.astype(object).where(rows.notna(), "").to_numpy(),
+        "count": len(table),
         "title": series.title,
         "verdicts": Counter(step.status for step in series.steps),
         "picture": (_fresh_picture if series.run.is_going else _stored_picture)(series),
@@ -125,13 +132,15 @@ def _describe_series(series: SeriesView) -> dict[str, Any]:
     }
 
 
-def _line(step: StepView) -> dict[str, Any]:
+def _line(step: StepView | SeriesView) -> dict[str, Any]:
     """What the table of results shows of a step."""
     rows, notes = result_rows(step), notes_on(step)
-    return {"record": step.record, "label": step.label, "results": rows, "notes": notes}
+    folder = step.stem.name if isinstance(step, SeriesView) else step.record.folder
+    line = {"status": step.status, "folder": folder, "label": step.label}
+    return line | {"results": rows, "notes": notes}
 
 
-def _describe(step: StepView, number: int, with_pictures: bool) -> dict[str, Any]:
+def _describe(step: StepView) -> dict[str, Any]:
     procedure = step.procedure
     try:
         count, rows = len(points := step.points), points.head(_MOST_ROWS)
@@ -139,14 +148,15 @@ def _describe(step: StepView, number: int, with_pictures: bool) -> dict[str, Any
     except Refused:
         count, cells = 0, None
     return _line(step) | {
-        "number": number,
+        "record": step.record,
+        "number": step.index + 1,
         "summary": procedure.summary() if procedure else "",
         "settings": {
             key: procedure.setting(key).show(value) if procedure else _quantity(value)
             for key, value in step.record.settings.items()
             if value is not None
         },
-        "pictures": _pictures(step) if with_pictures else [],
+        "pictures": _pictures(step),
         "count": count,
         "rows": cells,
     }

@@ -16,7 +16,7 @@ def publish(run: RunView) -> None:
     """A plot that fails costs only itself."""
     for series in run.series:
         write_csv(series_table(series), series.stem.with_suffix(".csv"))
-    drawn: Sequence[StepView | SeriesView] = [*run.steps, *run.series]
+    drawn: Sequence[StepView | SeriesView] = list(dict.fromkeys([*run.entries, *run.series]))
     for each in drawn:
         try:
             if figure := figure_of(each):

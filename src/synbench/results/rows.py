@@ -1,12 +1,15 @@
 """A step's results as text, for the terminal, the report and notebooks alike."""
 
+import math
+from collections import Counter
 from contextlib import suppress
 from dataclasses import dataclass
 
 from synbench.core.errors import Refused
 from synbench.core.quantities import format_quantity
 from synbench.results.limits import Judgement
-from synbench.results.views import StepView
+from synbench.results.tables import rounded_keys
+from synbench.results.views import SeriesView, StepView
 from synbench.sim_backends.models.registry import model_of
 
 
@@ -21,7 +24,9 @@ class ResultRow:
     """The simulated die's own value, if it has one of that name."""
 
 
-def result_rows(step: StepView) -> list[ResultRow]:
+def result_rows(step: StepView | SeriesView) -> list[ResultRow]:
+    if isinstance(step, SeriesView):
+        return []
     rows, judged = [], step.judged()
     truth = step.record.truth or {}
     truth = truth and dict(model_of(step.run.record.chip).true_results(truth, step.record.settings))
@@ -37,8 +42,10 @@ def result_rows(step: StepView) -> list[ResultRow]:
     return rows
 
 
-def notes_on(step: StepView) -> list[str]:
+def notes_on(step: StepView | SeriesView) -> list[str]:
     """What a reader should know beside its results, unless the run's own message says it."""
+    if isinstance(step, SeriesView):
+        return _series_notes(step)
     notes = [step.message if step.message != step.run.record.message else "", step.trouble]
     if step.status in ("aborted", "running"):
         with suppress(Refused):
@@ -53,3 +60,34 @@ def notes_on(step: StepView) -> list[str]:
     if partial := step.record.partial:
         notes.append(f"it was started over; its earlier points are in {', '.join(partial)}.")
     return list(filter(None, notes))
+
+
+def resolution_notes(series: SeriesView) -> list[str]:
+    """Of the controls that were asked for steps finer than their source can make."""
+    notes = []
+    for key in rounded_keys(series):
+        levels = {s.varied[key]: s.record.made.get(key, s.varied[key]) for s in series.steps}
+        if (made := len(set(levels.values()))) < len(levels):
+            notes.append(
+                f"the source of {key} makes only {made} of the {len(levels)} levels that were "
+                f"asked for: see {key}_made in {series.stem.name}.csv."
+            )
+    return notes
+
+
+def _series_notes(series: SeriesView) -> list[str]:
+    steps = series.steps
+    counts = ", ".join(f"{n} {status}" for status, n in Counter(s.status for s in steps).items())
+    notes = [f"{len(steps)} steps: {counts}. A row for each is in {series.stem.name}.csv."]
+    found: dict[tuple[str, str], list[float]] = {}
+    for step in steps:
+        for name, result in step.results.items():
+            if math.isfinite(result.value):
+                found.setdefault((name, result.unit), []).append(result.value)
+    for (name, unit), values in found.items():
+        low, high = (format_quantity(end(values), unit) for end in (min, max))
+        notes.append(f"{name} goes from {low} to {high}.")
+    told = [step for step in steps if step.message and step.message != step.run.record.message]
+    examples = {step.status: step for step in reversed(told)}.values()
+    notes += [f"for example, {s.label}: {s.message}" for s in examples]
+    return [*notes, *filter(None, [steps[0].trouble])]

@@ -34,17 +34,33 @@ def results_table(runs: Iterable[RunView]) -> "pd.DataFrame":
 def series_table(series: SeriesView) -> "pd.DataFrame":
     results = {name: each for step in series.steps for name, each in step.results.items()}
     any_provisional = any(step.provisional for step in series.steps)
+    rounded = rounded_keys(series)
     taken = {"status", *result_units(results)}
     column = {name: f"set_{name}" if name in taken else name for name in series.units}
     rows = [
         {column[name]: value for name, value in step.varied.items()}
         | {"status": step.status}
         | ({"provisional": bool(step.provisional)} if any_provisional else {})
-        | result_cells(step.results)
+        | result_cells(step.results | logged(step))
+        | {f"{name}_made": step.record.made.get(name, step.varied[name]) for name in rounded}
         for step in series.steps
     ]
     units = {column[name]: unit for name, unit in series.units.items()}
+    units |= {f"{name}_made": series.units[name] for name in rounded}
+    results |= {name: each for step in series.steps for name, each in logged(step).items()}
     return frame(rows, units | result_units(results))
+
+
+def logged(step: StepView) -> dict[str, Estimate]:
+    """What the bench measured beside the step."""
+    stored = step.record.temperature
+    return {"temperature_measured": stored.estimate} if stored else {}
+
+
+def rounded_keys(series: SeriesView) -> list[str]:
+    """The controls whose source did not make every level exactly as it was asked for."""
+    records = [step.record for step in series.steps]
+    return [key for key in series.units if any(key in r.made and key in r.pins for r in records)]
 
 
 def named_results(run: RunView) -> dict[str, Estimate]:

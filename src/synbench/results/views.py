@@ -1,5 +1,6 @@
 """A stored run, its steps and its series, as they are on disk. Nothing here writes."""
 
+from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property
 from itertools import groupby
@@ -23,6 +24,7 @@ if TYPE_CHECKING:
 PROVISIONAL_REPORT = "report-provisional.html"
 """Of a run that is going, whose own files are left alone."""
 VERDICTS: tuple[Status, ...] = ("fail", "inconclusive", "pass")
+_MOST_SHOWN = 12
 _WORST_FIRST: tuple[Status, ...] = ("aborted", *VERDICTS)
 
 
@@ -52,6 +54,11 @@ class StepView:
         return self.record.message
 
     @property
+    def index(self) -> int:
+        """Its place in the run, from 0."""
+        return int(self.record.folder.partition("-")[0]) - 1
+
+    @property
     def varied(self) -> dict[str, float | str]:
         return dict(self.record.repeat.values) if self.record.repeat else {}
 
@@ -60,7 +67,7 @@ class StepView:
         if repeat := self.record.repeat:
             return f"{self.name} ({show_values(repeat.values, repeat.units)})"
         if sum(step.procedure == self.name for step in self.run.record.steps) > 1:
-            return f"{self.name} (step {int(self.record.folder.partition('-')[0])})"
+            return f"{self.name} (step {self.index + 1})"
         return self.name
 
     @property
@@ -117,7 +124,8 @@ class StepView:
         }
         if so_far := self.provisional:
             summary |= so_far.model_dump(include={"results"}) | {"provisional": True}
-        extras = {"varied": self.varied, "limits": limits}
+        logged = self.record.temperature and self.record.temperature.model_dump()
+        extras = {"varied": self.varied, "limits": limits, "temperature": logged}
         return summary | {"points": self.record.points} | {k: v for k, v in extras.items() if v}
 
 
@@ -132,6 +140,39 @@ class SeriesView:
         self.title = f"{first.name} over {' and '.join(self.units)}"
         self.stem = first.folder.with_name(f"{first.folder.name}-series")
         """Of its table and its plot, which lie beside the steps' folders."""
+
+    @property
+    def label(self) -> str:
+        return self.title
+
+    @property
+    def is_large(self) -> bool:
+        """Then it is shown as one entry, and its steps get no plots of their own."""
+        return len(self.steps) > _MOST_SHOWN
+
+    @property
+    def status(self) -> Status:
+        present = {step.status for step in self.steps}
+        if len(present) == 1:
+            return present.pop()
+        if present & {"running", "pending"}:
+            return "running" if self.run.record.status == "running" else "aborted"
+        return worst(present)
+
+    def summary(self) -> dict[str, Any]:
+        return {
+            "procedure": self.steps[0].name,
+            "status": self.status,
+            "over": list(self.units),
+            "verdicts": dict(Counter(step.status for step in self.steps)),
+            "table": f"{self.stem.name}.csv",
+        }
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, SeriesView) and self.steps[0] is other.steps[0]
+
+    def __hash__(self) -> int:
+        return hash(self.steps[0])
 
 
 class RunView:
@@ -163,6 +204,12 @@ class RunView:
         groups = groupby(self.steps, lambda step: step.record.repeat and step.record.repeat.first)
         return [SeriesView(list(group)) for first, group in groups if first]
 
+    @property
+    def entries(self) -> list[StepView | SeriesView]:
+        """Its steps as people are shown them: a large series stands for all of its own."""
+        large = {step: series for series in self.series if series.is_large for step in series.steps}
+        return list(dict.fromkeys(large.get(step, step) for step in self.steps))
+
     def summary(self) -> dict[str, Any]:
         record = self.record.model_dump(exclude={"steps"})
         keys = ("message", "chip", "die", "simulated", "bench_time", "unconfirmed", "events")
@@ -173,6 +220,7 @@ class RunView:
             **{key: record[key] for key in ("note", "tags") if record[key]},
             **({"provisional": True} if self.is_provisional else {}),
             "steps": [step.summary() for step in self.steps],
+            **({"series": [each.summary() for each in self.series]} if self.series else {}),
             **({"truth": record["truth"]} if record["truth"] else {}),
         }
 

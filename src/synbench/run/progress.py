@@ -104,7 +104,7 @@ class ProgressFile(Listener):
 
     def _write(self, run: RunView, bench: Bench) -> None:
         if bench.is_powered:  # While requests are checked, the levels are only tried out.
-            units = {name: pin.spec.unit for name, pin in bench.pins.items()}
+            units = {name: control.unit for name, control in bench.controls.items()}
             levels = bench.levels
             self._levels = {name: (levels[name], units[name]) for name in units if name in levels}
         left, left_is_all = self._pace.left()

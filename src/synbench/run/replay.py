@@ -35,7 +35,7 @@ def levels_before(record: StepRecord, now: Mapping[str, float]) -> dict[str, flo
     return {
         pin: level
         for pin, level in record.levels.items()
-        if pin not in record.pins and level != now[pin]
+        if pin not in record.pins and level != now.get(pin)
     }
 
 

@@ -4,19 +4,22 @@ from collections.abc import Mapping, Sequence
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any
 
 from synbench.bench.bench import Bench, Levels
 from synbench.chips.chip import Chip
 from synbench.config.plans import PlannedStep, plan_path, read_plan
 from synbench.config.target import procedure_named
 from synbench.core.errors import Refused, located, unknown
+from synbench.procedures.general.prompt import Prompt
 from synbench.procedures.procedure import Procedure
 from synbench.procedures.registry import PROCEDURES
 from synbench.records.files import file_name
 from synbench.records.manifest import Repeat, StepRecord
 from synbench.results.limits import Limits, set_limits
-from synbench.run.repeats import MOST_STEPS, combinations, refuse_driven, varied_over
+from synbench.run.repeats import MOST_STEPS, grid_over, refuse_driven, resolve_key
+
+_MOST_BYTES = 64 * 2**20
+"""Results add to it, and the record must stay small enough to be opened."""
 
 Steps = Procedure | str | Path | Sequence[Procedure | str | Path]
 
@@ -65,6 +68,7 @@ class Request:
                     settings=procedure.model_dump(mode="json"),
                     columns=dict(procedure.point_columns(bench)),
                     pins={name: bench.levels[name] for name in self.pins},
+                    made=_made(bench),
                 )
                 set_limits(record, self.limits, procedure.result_units())
                 procedure.check(bench)
@@ -76,20 +80,33 @@ class Request:
 def check_all(requests: Sequence[Request], bench: Bench, first: int = 1) -> list[StepRecord]:
     """Their doses add up."""
     bench.doses.drop_plans()
-    return [each.checked(bench, number) for number, each in enumerate(requests, first)]
+    records = [each.checked(bench, number) for number, each in enumerate(requests, first)]
+    if sum(len(each.model_dump_json(indent=1)) for each in records) > _MOST_BYTES:
+        raise Refused("these steps and their settings are too many for one run's record. Split it.")
+    return records
 
 
-def requests_from(steps: Steps, settings: Mapping[str, object], chip: Chip) -> list[Request]:
+def requests_from(
+    steps: Steps,
+    settings: Mapping[str, object],
+    chip: Chip,
+    repeat: Mapping[str, object] | None = None,
+) -> list[Request]:
     """As a user lists them: procedures, and names of procedures or plans.
 
-    Of `settings`, `KEY` goes to every step that has it and `PROCEDURE.KEY` to one, over a plan's.
+    Of `settings` and `repeat`, `KEY` goes to every step that has it and `PROCEDURE.KEY` to one,
+    over a plan's.
     """
     listed = [steps] if isinstance(steps, str | Path | Procedure) else steps
-    return requests_of([step for each in listed for step in _planned(each, chip)], settings, chip)
+    planned = [step for each in listed for step in _planned(each, chip)]
+    return requests_of(planned, settings, chip, repeat)
 
 
 def requests_of(
-    steps: Sequence[PlannedStep | Procedure], settings: Mapping[str, object], chip: Chip
+    steps: Sequence[PlannedStep | Procedure],
+    settings: Mapping[str, object],
+    chip: Chip,
+    repeat: Mapping[str, object] | None = None,
 ) -> list[Request]:
     kinds = []
     for step in steps:
@@ -104,16 +121,49 @@ def requests_of(
         if key not in plain and key not in scoped:
             raise unknown("setting", key, dict.fromkeys(scoped if "." in key else plain), "--set")
     requests: list[Request] = []
-    for kind, step in zip(kinds, steps, strict=True):
+    for kind, step, over in zip(kinds, steps, _repeats(kinds, repeat or {}, chip), strict=True):
+        changed = _settings_for(kind, settings)
         if isinstance(step, Procedure):
-            changed = _settings_for(kind, settings)
-            requests.append(Request(kind(**_given(step) | changed) if changed else step))
+            request = Request(kind(**_given(step) | changed) if changed else step)
+            requests += request.repeated(over, chip) if over else [request]
             continue
         with _at(step.place):
-            requests += _requests(kind, _overridden(step, _settings_for(kind, settings)), chip)
+            step = _overridden(step, changed)
+            named = {key.rpartition(".")[2] for key in over}
+            kept = {k: v for k, v in step.repeat.items() if k.rpartition(".")[2] not in named}
+            requests += _requests(kind, replace(step, repeat=kept | over), chip)
             if len(requests) > MOST_STEPS:
-                raise Refused(f"the run has more than {MOST_STEPS} steps by here. Split it.")
+                raise Refused(f"the run has more than {MOST_STEPS:,} steps by here. Split it.")
     return requests
+
+
+def _made(bench: Bench) -> dict[str, float]:
+    levels = bench.levels
+    made = {name: bench.controls[name].made(level) for name, level in levels.items()}
+    return {name: level for name, level in made.items() if level != levels[name]}
+
+
+def _repeats(
+    kinds: Sequence[type[Procedure]], repeat: Mapping[str, object], chip: Chip
+) -> list[dict[str, object]]:
+    """For each step, the keys of `--repeat` that concern it. A prompt is not repeated."""
+    repeats: list[dict[str, object]] = [{} for _ in kinds]
+    for typed, levels in repeat.items():
+        refusals = []
+        for kind, over in zip(kinds, repeats, strict=True):
+            key = typed.strip().lower().removeprefix(f"{kind.name}.")
+            try:
+                if kind is Prompt:
+                    raise Refused("a prompt measures nothing. Name a procedure.")
+                resolve_key(key, kind, chip)
+                over[key] = levels
+            except Refused as refusal:
+                if key in kind.model_fields and kind is not Prompt:
+                    raise Refused(f"--repeat: {refusal}") from None
+                refusals.append(refusal)
+        if kinds and len(refusals) == len(kinds):
+            raise Refused(f"--repeat: {refusals[-1]}")
+    return repeats
 
 
 def _at(place: str) -> AbstractContextManager[None]:
@@ -159,11 +209,12 @@ def _requests(kind: type[Procedure], step: PlannedStep, chip: Chip) -> list[Requ
 
 def _series(kind: type[Procedure], step: PlannedStep, chip: Chip) -> list[Request]:
     with located("repeat"):
-        varied = varied_over(step.repeat, kind, chip)
-    units, requests = {each.name: each.unit for each in varied}, []
-    for index, chosen in enumerate(combinations(varied)):
-        pins: dict[str, Any] = {each.name: value for each, value in chosen if each.is_pin}
-        settings = {each.name: value for each, value in chosen if not each.is_pin}
+        grid = grid_over(step.repeat, kind, chip)
+    units, requests = {axis.name: axis.unit for axis in grid.axes}, []
+    controls = {axis.name for axis in grid.axes if axis.is_control}
+    for index, point in enumerate(grid.points()):
+        pins = {name: value for name, value in point.items() if name in controls}
+        settings = {name: value for name, value in point.items() if name not in controls}
         procedure = kind(**{**step.settings, **settings})
         values = {name: pins[name] if name in pins else _plain(procedure, name) for name in units}
         at = Repetition(index, values, units)

@@ -14,7 +14,7 @@ from synbench.bench.interrupts import signals_raise, signals_wait
 from synbench.bench.make_pin import learn_adapters
 from synbench.config.target import Target
 from synbench.core.errors import BenchFault, InDoubt, Refused, SynbenchError
-from synbench.records.manifest import RunRecord
+from synbench.records.manifest import RunRecord, StepRecord, StoredEstimate
 from synbench.records.run_folder import RunFolder, check_unused, claim_folder
 from synbench.records.step import StepLog
 from synbench.results.views import RunView, StepView
@@ -143,14 +143,21 @@ class Runner:
         self._beginning.powered(self)
 
     def run_pending(self) -> None:
-        """A step that fails leaves the die in no state for those after it."""
-        failed = False
+        """A step that fails leaves the die in no state for those after it.
+
+        The rest of its own series still runs, as a shmoo is expected to fail somewhere, unless the
+        procedure changes the die.
+        """
+        failed, spared = False, None
         for step in self.run.steps:
-            if step.status == "pending" and failed:
+            series = step.record.repeat and step.record.repeat.first
+            if step.status == "pending" and failed and not (series and series == spared):
                 step.record.status = "skipped"
             elif step.status == "pending":
                 self.execute(step)
-            failed = failed or (step.status == "fail" and step.outcome.status == "fail")
+            if step.status == "fail" and step.procedure and step.outcome.status == "fail":
+                is_harmless = step.procedure.on_resume != "ask" and not step.procedure.outdates
+                failed, spared = True, series if is_harmless else None
 
     def run_now(self, requests: Sequence[Request]) -> list[StepView]:
         """Add steps to a run that is powered."""
@@ -165,6 +172,8 @@ class Runner:
         self.run.steps += steps
         for step in steps:
             self.execute(step)
+        if len(steps) > 1:
+            self._save()
         return steps
 
     def execute(self, step: StepView) -> None:
@@ -178,13 +187,13 @@ class Runner:
             step.record.message = self.run.record.message
             step.record.in_doubt = isinstance(error, InDoubt)
             raise
-        self._save()
+        self._save(step)
         evaluate(step)
-        self._save()
+        self._save(step)
         self._tell_progress(step, 1.0)
 
     def seed_of(self, step: StepView) -> tuple[int, int]:
-        return self.run.record.seed, self.run.steps.index(step)
+        return self.run.record.seed, step.index
 
     def die_truth(self) -> dict[str, Any] | None:
         truth = self.truth
@@ -231,13 +240,23 @@ class Runner:
             log = self._log_of(step)
             with log, self.bench.holding(record.pins):
                 record.levels = self.bench.levels
-                self._save()
+                if thermometer := self.bench.temperature:
+                    thermometer.begin_log(
+                        record.temperature.estimate if record.temperature and log.count else None
+                    )
+                self._note_temperature(record)
+                self._save(step)
                 procedure.acquire(self.bench, log)
                 self.bench.audit()
+                self._note_temperature(record)
                 record.measured, record.count = True, log.count
                 record.truth = self.die_truth()
         finally:
             record.bench_time += self.bench.clock.now() - began
+
+    def _note_temperature(self, record: StepRecord) -> None:
+        if logged := self.bench.temperature and self.bench.temperature.logged():
+            record.temperature = StoredEstimate.of(logged)
 
     def _log_of(self, step: StepView) -> StepLog:
         def added(point: Mapping[str, object]) -> None:
@@ -248,7 +267,12 @@ class Runner:
             self._tell_progress(step, share)
 
         return StepLog(
-            self.run.folder, step.record, self.seed_of(step), self._save, progress, added
+            self.run.folder,
+            step.record,
+            self.seed_of(step),
+            lambda: self._save(step),
+            progress,
+            added,
         )
 
     def _tell_progress(self, step: StepView, share: float) -> None:
@@ -309,9 +333,13 @@ class Runner:
         self.run.record.events += self.connection.traffic.faults
         self.connection.traffic.faults.clear()
 
-    def _save(self) -> None:
+    def _save(self, step: StepView | None = None) -> None:
+        """`step` is the only one that has changed."""
         self._update_record()
-        self.run.stored.save()
+        if step and step.record.repeat:
+            self.run.stored.save_step(step.index)
+        else:
+            self.run.stored.save()
 
 
 def describe(error: BaseException) -> str:
