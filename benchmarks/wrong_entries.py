@@ -1,6 +1,9 @@
 """Run a shipped bench with each single wrong entry in its file, on the virtual clock.
 
 python benchmarks/wrong_entries.py stochastic-synapse fg-transistor
+
+It also takes bench files for those chips. It fails if an entry harms the die, or passes a wrong
+number, and `synbench check` does not list that entry as one that nothing can test.
 """
 
 import itertools
@@ -8,7 +11,7 @@ import math
 import sys
 import tempfile
 import warnings
-from collections import defaultdict
+from collections import Counter
 from dataclasses import replace
 from pathlib import Path
 
@@ -18,6 +21,7 @@ from synbench.config.chip_file import chip_of
 from synbench.config.target import Target
 from synbench.core.wiring import Channel, Wiring
 from synbench.instruments.registry import DRIVERS
+from synbench.results.views import RunView
 from synbench.sim_backends.models.registry import model_of
 
 STEPS = {
@@ -73,6 +77,12 @@ def wrong_entries(true: Wiring) -> dict[str, Wiring]:
     return wrong
 
 
+def is_listed(label: str, unverified: dict[str, list[str]]) -> bool:
+    """Whether `check` names each entry of a label from `wrong_entries` as untested."""
+    entries = (each.split(".") for each in label.partition(" = ")[0].split(" <> "))
+    return all(key in unverified.get(name, ()) for name, key in entries)
+
+
 def outcome(true: Wiring, claimed: Wiring, folder: Path) -> tuple[str, str]:
     """What becomes of a run with the file `claimed` on a board that is wired as `true`."""
     # A simulated instrument has its name's address, so the cables move in place of the addresses.
@@ -104,7 +114,7 @@ def outcome(true: Wiring, claimed: Wiring, folder: Path) -> tuple[str, str]:
         said = str(error)
         if not (folder / "run").exists():
             return "refused", said
-    run = synbench.load_run(folder / "run")
+    run = RunView.open(folder / "run")
     if run.record.truth["damaged"]:
         return "DAMAGED", run.record.truth["damage"]
     if said:
@@ -117,20 +127,23 @@ def outcome(true: Wiring, claimed: Wiring, folder: Path) -> tuple[str, str]:
     return ("right" if run.status == "pass" else "not passed"), ""
 
 
-def main(benches: list[str]) -> None:
+def main(benches: list[str]) -> int:
     warnings.simplefilter("ignore")
-    for bench in benches:
-        true, found = (
-            Target.resolve(bench if "." in bench else f"sim:{bench}").wiring,
-            defaultdict(list),
-        )
-        for label, claimed in {"nothing wrong": true, **wrong_entries(true)}.items():
+    missed = []
+    for bench in (each if each.endswith(".toml") else f"sim:{each}" for each in benches):
+        true, counts = Target.resolve(bench).wiring, Counter()
+        unverified = synbench.check_bench(bench, dry_run=True).unverified
+        for label, claimed in wrong_entries(true).items():
             with tempfile.TemporaryDirectory() as folder:
                 kind, detail = outcome(true, claimed, Path(folder))
-            found[kind].append(label)
+            counts[kind] += 1
+            if kind in ("DAMAGED", "WRONG") and not is_listed(label, unverified):
+                missed.append(label)
             print(f"{label}: {kind}. {detail:.150}", flush=True)
-        print(bench, {kind: len(labels) for kind, labels in found.items()})
+        print(bench, dict(counts))
+    print("Harmful, and not listed by check:", ", ".join(missed) or "none")
+    return bool(missed)
 
 
 if __name__ == "__main__":
-    main(sys.argv[1:] or list(STEPS))
+    sys.exit(main(sys.argv[1:] or list(STEPS)))

@@ -5,7 +5,7 @@ import itertools
 import math
 import traceback
 from collections import defaultdict
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 
 from synbench.core.clock import Clock
@@ -49,8 +49,11 @@ class Terminal:
 
     @property
     def attenuation(self) -> float:
-        """Of the probe that is clipped on. A scope's input sees the net divided by this."""
-        return self._board.pins[self.pin].probe if self.pin else 1.0
+        """A scope's input sees the instrument's end of the net divided by this."""
+        if not self.pin:
+            return 1.0
+        wire = self._board.pins[self.pin]
+        return wire.probe * wire.sense_scale / wire.scale
 
     def drive(self, drive: Drive | None) -> None:
         """From now on. `None` leaves the net open."""
@@ -95,6 +98,12 @@ class Board:
                 self._drivers[pin] = self._terminals[wire.channel] = Terminal(self, pin)
                 if wire.sense:
                     self._terminals[wire.sense] = Terminal(self, pin, self._drivers[pin])
+
+    def fit_chip(self, rails: Sequence[str], above_rails: frozenset[str]) -> None:
+        """Learn what a model need not know: the supply's name, and the pads with no diode to it."""
+        self.pads.above_rails = above_rails
+        if rails and self.pads.supply not in self.pins:
+            self.pads.supply = rails[0]
 
     def terminal(self, channel: Channel) -> Terminal:
         """A channel that serves no pin has nothing attached."""
@@ -207,8 +216,8 @@ class Board:
                 levels[pin], pulses[pin] = signal.base, signal
             else:
                 levels[pin] = signal.value(self.now)
-        supply_wire = self.pins.get(self.model.supply)
-        supply = (supply_wire and supply_wire.fixed) or levels.get(self.model.supply, 0.0)
+        supply_wire = self.pins.get(self.pads.supply)
+        supply = (supply_wire and supply_wire.fixed) or levels.get(self.pads.supply, 0.0)
         for pin, wire in self.pins.items():
             if wire.fixed is not None and wire.unit == "V":
                 levels[pin] = math.copysign(min(abs(wire.fixed), abs(supply)), wire.fixed)

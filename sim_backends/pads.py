@@ -6,7 +6,7 @@ Every figure here is assumed.
 import math
 from collections import defaultdict
 from collections.abc import Mapping
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 
 from synbench.core.errors import unknown
 from synbench.core.wiring import PinWiring
@@ -51,6 +51,8 @@ class Pads:
         self._heated = 0.0
         self.has_die = True
         """Whether the socket is filled."""
+        self.supply = model.supply
+        """The pin that fixed levels, diodes and latch-ups go by."""
         self.above_rails: frozenset[str] = frozenset()
         """The pads with no diode to the supply, for a model that does not say."""
 
@@ -63,15 +65,15 @@ class Pads:
 
     def advance(self, stimulus: Stimulus) -> Response:
         if self._is_sound and self.has_die and not self._forced:
-            return self._model.advance(stimulus)
-        levels, defects, supply = stimulus.levels, self._defects, self._model.supply
+            return self._to_model(stimulus)
+        levels, defects, supply = stimulus.levels, self._defects, self.supply
         forced = self._forced if abs(levels.get(supply, 0.0)) < _UNPOWERED else {}
         opens = defects.open if self.has_die else frozenset(self._pins)
         self._latch(stimulus, opens)
         cut = {*opens, *defects.short, *forced}
         if self._is_latched or supply in opens | defects.short:
             cut = set(self._pins)
-        core = self._model.advance(_without(stimulus, cut))
+        core = self._to_model(_without(stimulus, cut))
         voltages, currents = (
             {pin: signal for pin, signal in signals.items() if pin not in cut}
             for signals in (core.voltages, core.currents)
@@ -90,17 +92,25 @@ class Pads:
             currents[supply] = Steady(levels[supply] / _LATCHED_OHMS)
         return Response(voltages, currents)
 
+    def _to_model(self, stimulus: Stimulus) -> Response:
+        """A model also finds the supply's level under its own name for it."""
+        if (name := self._model.supply) != self.supply:
+            levels = defaultdict(float, stimulus.levels)
+            levels[name] = levels[self.supply]
+            stimulus = replace(stimulus, levels=levels)
+        return self._model.advance(stimulus)
+
     def _diode(self, pin: str, amps: float, supply: float) -> Signal:
         """Each pad has one from ground. One that must stay below the supply has one to it too."""
         limit = getattr(self._model, "limits", {}).get(pin)
         is_clamped = limit.above_supply if limit else pin not in self.above_rails
-        if amps > 0 and (not is_clamped or self._model.supply in self._defects.open):
+        if amps > 0 and (not is_clamped or self.supply in self._defects.open):
             return _no_path(amps)
         drop = THERMAL_VOLTAGE * math.log1p(abs(amps) / _DIODE_SATURATION)
         return Steady(supply + drop if amps > 0 else -drop)
 
     def _latch(self, stimulus: Stimulus, opens: frozenset[str]) -> None:
-        name, levels = self._model.supply, stimulus.levels
+        name, levels = self.supply, stimulus.levels
         supply = 0.0 if name in opens else abs(levels.get(name, 0.0))
         is_triggered = any(
             abs(levels.get(pin, 0.0)) > _TRIGGER[self._pins[pin].unit] or pin in stimulus.pulses

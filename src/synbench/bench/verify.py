@@ -51,6 +51,7 @@ def verify_pads(pins: Mapping[str, Pin], switch_off: Callable[[str], object]) ->
                     _require_divider(pin)
                 elif rail is None:
                     _require_no_clamp(pin)
+                    _require_pad(pin, pins, switch_off)
                 elif _is_diode(rest := _forced(pin, _start_forcing(pin, rail))):
                     # Another pin may yet follow: this one's current can take a way past the rail.
                     if doubt := _doubt_about_rail(pin, rail, rest):
@@ -139,24 +140,32 @@ def unverified(pins: Mapping[str, Pin]) -> dict[str, list[str]]:
     return {name: entries for name, entries in found.items() if entries}
 
 
-def _pad_testers(pins: Mapping[str, Pin]) -> Iterable[LevelPin]:
-    """The voltage pins on SMUs whose pads can tell something, on a chip that can be unpowered."""
+def _with_pads(pins: Mapping[str, Pin]) -> Iterable[LevelPin]:
+    """The pins on SMUs whose pads may be tested, on a chip that can be unpowered."""
     for pin in pins.values():
-        chip, wire = pin._supervisor.guard.chip, pin._wire
-        if not (
+        rails = pin._supervisor.guard.chip.rails
+        if (
             isinstance(pin, LevelPin)
-            and wire.verify
+            and pin._wire.verify
             and pin.spec.continuity
             and not pin.spec.floating
-            and wire.unit == wire.instrument_unit == "V"
             and "A" in pin._terminal.sources
-            and "V" in pin._meters
-            and chip.rails
-            and all(isinstance(pins[rail], LevelPin) for rail in chip.rails)
+            and "V" in pin._terminal.sources
+            and rails
+            and all(isinstance(pins[rail], LevelPin) for rail in rails)
         ):
-            continue
-        is_telling = pin.name in chip.above_rails or _rail_of(pin, pins)
-        if 0 < wire.scale < _DIVIDES or (wire.scale == 1 and is_telling):
+            yield pin
+
+
+def _pad_testers(pins: Mapping[str, Pin]) -> Iterable[LevelPin]:
+    """Those of them whose pads can contradict the bench file."""
+    for pin in _with_pads(pins):
+        wire = pin._wire
+        is_telling = pin.name in pin._supervisor.guard.chip.above_rails or _rail_of(pin, pins)
+        is_divided = 0 < wire.scale < _DIVIDES
+        if wire.unit == wire.instrument_unit == "V" and (
+            is_divided or (pin._direct and is_telling)
+        ):
             yield pin
 
 
@@ -200,6 +209,19 @@ def _require_divider(pin: LevelPin) -> None:
 def _require_no_clamp(pin: LevelPin) -> None:
     if _conducts(pin, 1):
         raise _miswired(pin, "sees a pad with a diode to a rail, as it cannot have", "channel")
+
+
+def _require_pad(
+    pin: LevelPin, pins: Mapping[str, Pin], switch_off: Callable[[str], object]
+) -> None:
+    """Every pad has a diode from ground. If no other pin shows one, the socket is empty."""
+    if _is_diode(_forced(pin, -(pin.spec.continuity or 0.0))):
+        return
+    for other in (each for each in _with_pads(pins) if each is not pin and each._direct):
+        has_die = _conducts(other, -1)
+        switch_off(other.name)
+        if has_die:
+            raise _miswired(pin, f"sees no pad, though {other.name} does", "channel")
 
 
 def _doubt_about_rail(pin: LevelPin, rail: LevelPin, rest: Reading) -> Miswired | None:

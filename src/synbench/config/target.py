@@ -152,11 +152,7 @@ class Target:
 
         assert self.options is not None
         rack = Rack(self.built or self.wiring, clock, self.options)
-        rack.board.pads.above_rails = self.chip.above_rails
-        model = rack.board.model
-        if self.chip.rails and model.supply not in self.chip.pins:
-            # Fixed pins, diodes and latch-ups go by the supply, which need not be called vdd.
-            model.supply = self.chip.rails[0]  # type: ignore[misc]
+        rack.board.fit_chip(self.chip.rails, self.chip.above_rails)
         return rack
 
 

@@ -40,7 +40,7 @@ class Checkup:
     findings: list[Finding] = field(default_factory=list)
     """Each has a `subject`, a `check`, a `status` (pass, warn or fail), a `detail` and a `fix`."""
     unverified: dict[str, list[str]] = field(default_factory=dict)
-    """By pin, the entries of a ready bench's file that no instrument tests at power-up."""
+    """By pin or instrument, the entries of a ready bench's file that nothing tests."""
 
     @property
     def ready(self) -> bool:
@@ -86,6 +86,7 @@ def _check_wiring(target: Target, checkup: Checkup) -> None:
         if checkup.ready:
             try:  # The rules between pins.
                 checkup.unverified = unverified(Bench(target.chip, wiring, backend, {}).pins)
+                checkup.unverified |= {name: ["resource"] for name in _look_alikes(target)}
             except Refused as error:
                 checkup.findings.append(Finding.failure(wiring.chip, "power-up", error))
 
@@ -133,6 +134,13 @@ def _used(target: Target) -> list[str]:
         name for name in entries if target.options is None or entries[name].driver in DRIVERS
     ]
     return [name for name in reached if name in used]
+
+
+def _look_alikes(target: Target) -> list[str]:
+    """The instruments that could swap addresses unnoticed: of one kind, and with no `serial`."""
+    entries = {name: target.wiring.instruments[name] for name in _used(target)}
+    kinds = [each.driver for each in entries.values() if each.resource and not each.serial]
+    return [n for n, each in entries.items() if not each.serial and kinds.count(each.driver) > 1]
 
 
 def _identify(name: str, instruments: InstrumentSet, checkup: Checkup) -> list[Finding]:
