@@ -113,12 +113,13 @@ def test_points_survive_an_editor_that_saves_over_their_file(simulate):
     assert list(simulate().run(Meddled()).points["n"]) == [0, 1, 2, 3]
 
 
-def test_analyze_refuses_points_with_a_row_taken_out(simulate):
+def test_analyze_refuses_points_with_a_row_taken_out_and_no_backup(simulate):
     with simulate() as bench:
         path = bench.run(SWEEP).folder / "points.csv"
     header, _, *rest = path.read_text().splitlines(keepends=True)
     path.write_text("".join([header, *rest]))
-    with pytest.raises(synbench.Refused, match="has 3 rows, and 4 were measured"):
+    path.with_name("points.backup.gz").unlink()
+    with pytest.raises(synbench.Refused, match="not as it was measured"):
         synbench.analyze(bench.folder)
 
 

@@ -16,7 +16,7 @@ def load_module(where: str) -> ModuleType:
     """A `.py` file, run again only if it has changed, or else an installed module."""
     try:
         return _load_file(Path(where)) if where.endswith(".py") else importlib.import_module(where)
-    except Exception as error:
+    except (Exception, SystemExit) as error:
         lines = [f.lineno for f in traceback.extract_tb(error.__traceback__) if f.filename == where]
         place = f"{where}, line {lines[-1]}" if lines else where
         raise Refused(f"{place} cannot be loaded: {type(error).__name__}: {error}") from None

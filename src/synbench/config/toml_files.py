@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from synbench.core.errors import Refused
+from synbench.core.inputs import note_input
 from synbench.core.schema import table_of
 from synbench.core.text import encoding_of
 
@@ -20,6 +21,7 @@ _TYPOGRAPHY = str.maketrans(
 
 
 def read_toml(path: Path) -> dict[str, Any]:
+    note_input(path)
     try:
         with path.open("rb") as file:
             raw = file.read(LARGEST_FILE + 1)

@@ -45,6 +45,17 @@ def unknown(kind: str, name: str, known: Iterable[str], place: str = "") -> Refu
 
 
 @contextmanager
+def no_exit(who: str) -> Iterator[None]:
+    """A lab's code that calls `sys.exit(0)` has not passed."""
+    try:
+        yield
+    except SystemExit as leaving:
+        raise SynbenchError(
+            f"{who} called sys.exit({leaving.code!r:.80}). To end early, return or raise an error."
+        ) from leaving
+
+
+@contextmanager
 def located(place: object) -> Iterator[None]:
     """Say where a refusal arose."""
     try:

@@ -1,5 +1,6 @@
 """A die's record: its runs, and all the tunneling and injection that it has had."""
 
+import warnings
 import zlib
 from pathlib import Path
 
@@ -44,9 +45,16 @@ class DieRecord(BaseModel):
 
 
 def die_records() -> list[DieRecord]:
+    """One that cannot be read is left out, with a warning."""
     paths = sorted((home() / "dies").glob("*.json"))
     copies = set(map(stand_in, paths))
-    return [_read(path) for path in paths if path not in copies]
+    records = []
+    for path in (path for path in paths if path not in copies):
+        try:
+            records.append(_read(path))
+        except Refused as error:
+            warnings.warn(str(error), stacklevel=1)
+    return records
 
 
 def _read(path: Path) -> DieRecord:

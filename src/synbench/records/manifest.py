@@ -1,9 +1,10 @@
 """The content of `run.json`."""
 
 import math
+from datetime import datetime
 from typing import Annotated, Any, Literal
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field
 
 from synbench.core.estimate import Estimate
 
@@ -51,6 +52,23 @@ class Provisional(_Record):
     results: dict[str, StoredEstimate] = {}
     message: str = ""
 
+class EarlierAnalysis(_Record):
+    """What a step had on record until another analysis gave something else."""
+
+    replaced: str
+    status: Status
+    message: str
+    results: dict[str, StoredEstimate]
+
+
+class CodeFile(_Record):
+    """A plugin, an adapter's factory or a module that they import, as the run had it."""
+
+    source: str
+    stored: Annotated[str, Field(pattern=r"^plugins(/[^./\\:][^/\\:]*)+$")]
+    """Its copy, within the folder."""
+    sha256: str
+
 
 class StepRecord(_Record):
     procedure: str
@@ -71,6 +89,8 @@ class StepRecord(_Record):
     """Whether acquisition ran to its end."""
     count: int | None = None
     """How many points it had then."""
+    points_sha256: str | None = None
+    """Of `points.csv` as it was closed. None while it grows, after a kill, and in old folders."""
     in_doubt: bool = False
     """Whether its last points may have been taken at a wrong level."""
     levels: dict[str, float] = {}
@@ -84,6 +104,10 @@ class StepRecord(_Record):
     """What the analysis needs beside the points, such as the instruments' accuracy."""
     results: dict[str, StoredEstimate] = {}
     provisional: Provisional | None = None
+
+    earlier: list[EarlierAnalysis] = []
+    outdated: bool = False
+    """Whether another run may have changed the die since, so that later steps must not use it."""
     bench_time: float = 0.0
     partial: list[str] = []
     """Folders with what was measured before the step was interrupted and started over."""
@@ -93,6 +117,13 @@ class StepRecord(_Record):
     @property
     def points(self) -> str:
         return f"{self.folder}/points.csv"
+
+
+def _with_listed_plugins(wiring: dict[str, Any]) -> dict[str, Any]:
+    plugins = wiring.get("plugins", [])
+    if not isinstance(plugins, list | tuple) or not all(isinstance(p, str) for p in plugins):
+        raise ValueError("its plugins are not a list of files")
+    return wiring
 
 
 class RunRecord(_Record):
@@ -109,7 +140,12 @@ class RunRecord(_Record):
     sim: dict[str, Any] = {}
     pins: dict[str, float] = {}
     """The levels that the bench was powered up to."""
-    wiring: dict[str, Any]
+    wiring: Annotated[dict[str, Any], AfterValidator(_with_listed_plugins)]
+    code: list[CodeFile] = []
+    author: str = ""
+    """A hash of the user's and the computer's names, if the run names code."""
+    id: str = ""
+    """Of a run on real instruments, in the history of this computer's benches."""
     identities: dict[str, str] = {}
     versions: dict[str, str] = {}
     bench_time: float = 0.0
@@ -125,6 +161,14 @@ class RunRecord(_Record):
     unread: list[str] = []
     """Pins whose level cannot be read back, so that it was only ever sent."""
     truth: dict[str, Any] | None = None
+
+    @property
+    def start_time(self) -> float:
+        """In seconds since 1970, or 0 if `started` is no date."""
+        try:
+            return datetime.fromisoformat(self.started).timestamp()
+        except (ValueError, OverflowError, OSError):
+            return 0.0
 
     def cut_short(self, why: str) -> None:
         """For a run whose process is gone, and could not say so itself."""

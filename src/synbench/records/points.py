@@ -1,18 +1,20 @@
 """`points.csv`: one header row, SI units, a row appended as each point is measured."""
 
-import io
+import itertools
 import os
+import re
 import threading
+import warnings
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from synbench.core.errors import Refused
-from synbench.core.estimate import Estimate
-from synbench.core.readings import Reading
+from synbench.records.backup import BackupWriter, backed_up
+from synbench.records.cells import cell, header_of, parse_rows
+from synbench.records.checksums import sha256
 from synbench.records.files import (
-    inert,
     newest,
     replace_file,
     rescue,
@@ -25,6 +27,8 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _SYNC_EVERY = 0.5
+_SPREADSHEET = re.compile(rb"\A\xef\xbb\xbf|\r\n|[,\n]-?[\d.]+E[+-]\d+[,\n]")
+"""A byte order mark, a Windows line end or a capital exponent. We write none of them."""
 
 
 class PointsWriter:
@@ -37,9 +41,9 @@ class PointsWriter:
         self._path = path
         self._columns = list(columns)
         self._names = set(columns)
-        self._header = f"{','.join(map(_cell, columns))}\n".encode()
-        self.count = count_points(path)
-        self._size = len(_whole_rows(path)) if newest(path).exists() else 0
+        self._header = header_of(columns)
+        rows = _whole_rows(path)
+        self.count, self._size = _count(rows), len(rows)
         self._sync_failure: OSError | None = None
         try:
             self._file = newest(path).open("a+b", buffering=0)
@@ -48,6 +52,8 @@ class PointsWriter:
             self._step_aside()
         if not self._size:
             self._append(self._header)
+        self._backup = BackupWriter(path.parent, rows or self._header)
+        self._is_idle = True
         self._closing = threading.Event()
         self._syncer = threading.Thread(target=self._keep_synced, daemon=True)
         self._syncer.start()
@@ -55,12 +61,25 @@ class PointsWriter:
     def add(self, point: Mapping[str, object]) -> None:
         if point.keys() != self._names:
             raise TypeError(f"a point has the columns {self._columns}, not {list(point)}")
-        self._append(f"{','.join([_cell(point[column]) for column in self._columns])}\n".encode())
+        # Most readers pass over a blank line, so a lone gap is written as empty text.
+        line = ",".join([cell(point[column]) for column in self._columns]) or '""'
+        self._append(row := f"{line}\n".encode())
+        self._backup.waiting.append(row)
         self.count += 1
+        if self._is_idle:  # Points in quick succession are backed up together, by the thread.
+            self._is_idle = False
+            self._backup.flush()
+
+    @property
+    def sha256(self) -> str:
+        """Of the rows that were written, once it is closed."""
+        return self._backup.sha256
 
     def close(self) -> None:
         self._closing.set()
         self._syncer.join()
+        self._backup.flush()
+        self._backup.sync()
         with self._file:
             os.fsync(self._file.fileno())
             if not os.fstat(self._file.fileno()).st_nlink:  # An editor has saved over it.
@@ -101,7 +120,10 @@ class PointsWriter:
         while not self._closing.wait(_SYNC_EVERY):
             if not synced:
                 sync_folder(self._path.parent)
+            self._is_idle = not self._backup.waiting
+            self._backup.flush()
             if synced != (size := self._size):
+                self._backup.sync()
                 file = self._file
                 try:
                     os.fsync(file.fileno())
@@ -112,39 +134,81 @@ class PointsWriter:
 
 
 def count_points(path: Path) -> int:
-    return max(_whole_rows(path).count(b"\n") - 1, 0) if newest(path).exists() else 0
+    return _count(_measured_rows(path, None)[0])
 
 
-def read_points(path: Path, columns: Sequence[str]) -> "pd.DataFrame":
-    import pandas as pd
-
-    # Before 3.1, pandas may miss the last bit unless asked. From then on, asking is deprecated.
-    is_old = tuple(map(int, pd.__version__.split(".")[:2])) < (3, 1)
-    exactly: dict[str, Any] = {"float_precision": "round_trip"} if is_old else {}
+def read_points(path: Path, columns: Sequence[str], checksum: str | None = None) -> "pd.DataFrame":
+    """As they were measured, also if the file has been changed since. It may still be growing."""
     try:
-        points: pd.DataFrame = pd.read_csv(io.BytesIO(_whole_rows(path)), **exactly)
+        rows, is_changed = _measured_rows(path, checksum)
+        points = parse_rows(rows, columns)
+    except Refused:
+        raise
     except (OSError, ValueError) as error:
         raise Refused(f"{path} cannot be read: {error}. Restore it from a backup.") from None
-    if list(points.columns) != [inert(column) for column in columns]:
+    if points is None:
         raise Refused(
             f"{path} no longer has the columns {', '.join(columns)}. "
             "If a spreadsheet saved over it, restore it from a backup."
         )
+    if is_changed:
+        warnings.warn(
+            f"{path} was changed after it was measured, so its backup is read instead. "
+            "synbench analyze restores it.",
+            stacklevel=1,
+        )
     return points
+
+
+def restore_points(path: Path, checksum: str | None) -> str:
+    """Put the measured rows back, if the file has others. Gives a line for the record, if so."""
+    rows, is_changed = _measured_rows(path, checksum)
+    if not is_changed:
+        return ""
+    note = f"{path.parent.name}/{path.name} had been changed, and was restored from its backup"
+    if newest(path).exists():
+        names = (path.with_name(f"points.changed-{number}.csv") for number in itertools.count(1))
+        aside = next(name for name in names if not name.exists())
+        replace_file(aside, newest(path).read_bytes())
+        note += f"; the changed file is {aside.name}"
+    replace_file(path, rows)
+    return note
+
+
+def seal_points(path: Path) -> str:
+    """Back up a file that was written in one go, and give its checksum."""
+    return BackupWriter(path.parent, _whole_rows(path)).sha256
+
+
+def looks_resaved(path: Path) -> bool:
+    """For a file that has neither a checksum nor a backup."""
+    return bool(_SPREADSHEET.search(_measured_rows(path, None)[0]))
+
+
+def _measured_rows(path: Path, checksum: str | None) -> tuple[bytes, bool]:
+    """The rows, and whether the file holds something else."""
+    if checksum is None:
+        # The backup first: while they grow, it is the one that lags.
+        kept, rows = backed_up(path.parent), _whole_rows(path)
+        return (rows, False) if rows.startswith(kept) else (kept, True)
+    if sha256(rows := _whole_rows(path)) == checksum:
+        return rows, False
+    if sha256(kept := backed_up(path.parent)) == checksum:
+        return kept, True
+    raise Refused(
+        f"{path} is not as it was measured, and its backup is missing or damaged. "
+        "Restore it from a copy of the run, and edit only copies."
+    )
 
 
 def _whole_rows(path: Path) -> bytes:
     """A row with no line end was cut short by a crash, and its last number cannot be trusted."""
-    raw = newest(path).read_bytes()
-    return raw[: raw.rfind(b"\n") + 1]
+    for candidate in (stand_in(path), path):
+        with suppress(FileNotFoundError):
+            raw = candidate.read_bytes()
+            return raw[: raw.rfind(b"\n") + 1]
+    return b""
 
 
-def _cell(value: object) -> str:
-    if isinstance(value, float):
-        return str(value) if value == value else ""
-    if isinstance(value, Reading | Estimate):
-        raise TypeError(f"a point holds numbers and text. Add the .value of {value!r}")
-    if isinstance(value, str):
-        text = inert(" ".join(value.splitlines()))
-        return '"{}"'.format(text.replace('"', '""')) if "," in text or '"' in text else text
-    return "" if value is None or value != value else str(value)
+def _count(rows: bytes) -> int:
+    return max(rows.count(b"\n") - 1, 0)

@@ -14,6 +14,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from synbench.core.errors import Refused
+from synbench.records.checksums import note_checksum, read_checksums, sha256
 from synbench.records.files import file_name, newest, store
 from synbench.records.manifest import StepRecord
 from synbench.records.points import PointsWriter, read_points
@@ -28,6 +29,7 @@ class StepData:
     def __init__(self, run_folder: Path, record: StepRecord) -> None:
         self.folder = run_folder / record.folder
         self._record = record
+        self._checksums: dict[Path, set[str]] = {}
         self.units = record.columns
         self.facts = record.facts
         """What `log.remember` stored."""
@@ -38,7 +40,8 @@ class StepData:
 
     @cached_property
     def points(self) -> "pd.DataFrame":
-        points = read_points(path := self.folder / "points.csv", list(self._record.columns))
+        path = self.folder / "points.csv"
+        points = read_points(path, list(self._record.columns), self._record.points_sha256)
         if self._record.count not in (None, len(points)):
             raise Refused(
                 f"{path} has {len(points)} rows, and {self._record.count} were measured. "
@@ -53,10 +56,20 @@ class StepData:
         """The arrays that `log.save` stored under this name."""
         path = _raw_path(self.folder, name)
         try:
-            with np.load(newest(path), allow_pickle=False) as arrays:
-                return dict(arrays)
-        except (OSError, ValueError, EOFError, zipfile.BadZipFile):
-            raise Refused(f"{path} is missing or damaged. Restore it from a backup.") from None
+            packed = newest(path).read_bytes()
+            if self._is_as_saved(path, sha256(packed)):
+                with np.load(io.BytesIO(packed), allow_pickle=False) as arrays:
+                    return dict(arrays)
+        except MemoryError:
+            raise
+        except Exception:  # Each layer of the format has errors of its own.
+            pass
+        raise Refused(f"{path} is missing or damaged. Restore it from a backup.")
+
+    def _is_as_saved(self, path: Path, checksum: str) -> bool:
+        if checksum not in self._checksums.get(path, ()):  # The step may have saved more since.
+            self._checksums = read_checksums(self.folder)
+        return path not in self._checksums or checksum in self._checksums[path]
 
 
 class StepLog:
@@ -78,6 +91,7 @@ class StepLog:
         self._on_point = on_point
         self._save_record = save_record
         self._points = PointsWriter(self._folder / "points.csv", list(record.columns))
+        record.points_sha256 = None
         self.inputs = {name: stored.estimate for name, stored in record.inputs.items()}
         """An `Estimate` for each name in the procedure's `inputs` that an earlier step measured."""
         self.progress = on_progress
@@ -107,6 +121,7 @@ class StepLog:
         path = _raw_path(self._folder, name)
         with suppress(OSError):  # Storing then fails too, and rescues the arrays.
             path.parent.mkdir(exist_ok=True)
+        note_checksum(self._folder, path, packed.getvalue())
         store(path, packed.getvalue(), self._folder.parent)
 
     def remember(self, **facts: object) -> None:
@@ -124,6 +139,7 @@ class StepLog:
 
     def __exit__(self, *error: object) -> None:
         self._points.close()
+        self._record.points_sha256 = self._points.sha256
 
 
 def _raw_path(folder: Path, name: str) -> Path:

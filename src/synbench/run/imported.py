@@ -19,6 +19,7 @@ from synbench.procedures.registry import PROCEDURES
 from synbench.records.exports import write_csv
 from synbench.records.files import file_name
 from synbench.records.manifest import Repeat, RunRecord, StepRecord
+from synbench.records.points import seal_points
 from synbench.records.run_folder import RunFolder, check_unused, claim_folder
 from synbench.run.provenance import library_versions
 
@@ -89,6 +90,7 @@ def store_file(
     stored = RunFolder(claim_folder(folder, IMPORTED, file.stem), record)
     for part in parts:
         write_csv(part.points, stored.path / part.record.points)
+        part.record.points_sha256 = seal_points(stored.path / part.record.points)
     stored.save()
     return stored.path
 

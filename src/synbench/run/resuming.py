@@ -1,6 +1,7 @@
 """Going on with a run that was cut short."""
 
 import itertools
+import warnings
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Literal
@@ -10,10 +11,10 @@ from synbench.core.clock import calendar_time
 from synbench.core.errors import Refused, unknown
 from synbench.records.files import replace_file
 from synbench.records.manifest import RunRecord, StepRecord
-from synbench.records.points import count_points
+from synbench.records.points import count_points, looks_resaved
 from synbench.records.run_folder import RunFolder
 from synbench.results.views import RunView, StepView
-from synbench.run.evaluation import conclude, evaluate, evaluate_again
+from synbench.run.evaluation import conclude, evaluate, evaluate_again, restore
 from synbench.run.listener import Listener
 from synbench.run.rehearsal import start
 from synbench.run.replay import levels_before, replay
@@ -110,14 +111,15 @@ def _unmeasured(run: RunView, pulse: PulseChoice) -> list[StepView]:
                 "pulse. Add --repeat-pulse to give it again, or --skip-pulse to go on without."
             )
         if _continues(step) and count_points(step.folder / "points.csv"):
-            _ = step.points  # Refuses a file that a spreadsheet has saved over.
+            with warnings.catch_warnings(action="ignore"):  # Restoring it will say so.
+                _ = step.points  # Refuses a changed file that has no backup.
     return steps
 
 
 def _continues(step: StepView) -> bool:
     """Nobody knows how many points were taken after a source had left its level."""
     may = step.procedure is not None and step.procedure.on_resume == "continue"
-    return may and not step.record.in_doubt
+    return may and not step.record.in_doubt and not looks_resaved(step.folder / "points.csv")
 
 
 def _is_skipped(step: StepView, pulse: PulseChoice) -> bool:
@@ -130,6 +132,7 @@ def _start_again(run: RunView, pulse: PulseChoice) -> None:
     record = run.record
     notes = [f"resumed on {calendar_time():%Y-%m-%d at %H:%M:%S}; before that: {record.message}"]
     for step in run.steps:
+        restore(step)
         if step.record.measured and step.status == "aborted" and step.procedure:
             evaluate(step)
     for step in _unmeasured(run, pulse):
@@ -160,7 +163,7 @@ def _set_aside(step: StepView) -> None:
             f"{step.folder} cannot be set aside: {error.strerror}. Close its files, and try again."
         ) from None
     record.partial += [name] if aside.exists() else []
-    record.facts = {}
+    record.facts, record.points_sha256 = {}, None
 
 
 def _finished(run: RunView, pulse: PulseChoice, listeners: Sequence[Listener]) -> RunView:
