@@ -18,6 +18,9 @@ def pytest_addoption(parser: pytest.Parser) -> None:
     parser.getgroup("synbench").addoption(
         "--bench", help="the bench fixture's bench file, with real instruments; or sim:CHIP"
     )
+    parser.getgroup("synbench").addoption(
+        "--rehearse", action="store_true", help="on a real bench, first simulate each step"
+    )
 
 
 def pytest_configure(config: pytest.Config) -> None:
@@ -61,6 +64,6 @@ def _arguments(request: pytest.FixtureRequest, scratch: Path) -> dict[str, Any]:
             pytest.skip(f"needs the chip {wants}, and the bench has {has}")
     if given and not given.startswith(SIMULATED):
         options.pop("sim", None)
-        return {"bench": given, **options}
+        return {"bench": given, "rehearsal": request.config.getoption("--rehearse"), **options}
     simulated = {"dry_run": True, "out": scratch / "run", "report": False}
     return {"bench": given or needed or _DEFAULT, **simulated, **options}

@@ -129,7 +129,8 @@ def test_points_that_a_spreadsheet_saved_over_are_not_appended_to(interrupted):
     folder = interrupted("std-sweep", "std-sweep", 1)
     points = folder / "01-std-sweep" / "points.csv"
     points.write_bytes(points.read_bytes().replace(b",", b";"))
-    with pytest.raises(synbench.Refused, match="no longer has the columns"):
+    points.with_name("points.backup.gz").unlink()
+    with pytest.raises(synbench.Refused, match="not as it was measured"):
         resume(folder)
 
 

@@ -57,11 +57,17 @@ def resume(
     pulse: PulseChoice = None,
     rehearsal: bool = True,
     report: bool = True,
+    start_over: bool = False,
+    trust_code: bool = False,
 ) -> Run:
     """Measure what a run lacks, with its own settings and wiring.
 
     `bench` is a bench file with new addresses for the same instruments. `pulse` says what becomes
-    of an interrupted step that wears the die; without it, such a run is refused.
+    of an interrupted step that wears the die; without it, such a run is refused. So is one whose
+    die or bench another run has had since, unless `start_over` says to measure the interrupted
+    step anew. `trust_code` lets plugins and adapters run that came with the folder.
     """
-    opened = reopen(Path(folder), bench, pulse, [Publisher()] * report, rehearsal)
+    opened = reopen(
+        Path(folder), bench, pulse, [Publisher()] * report, rehearsal, start_over, trust_code
+    )
     return Run(opened if isinstance(opened, RunView) else opened.carry_out())

@@ -1,5 +1,6 @@
 """Stored runs, their steps and their series, as scripts and notebooks see them."""
 
+import warnings
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -79,6 +80,8 @@ class Step:
 
     def figure(self) -> "Figure | None":
         """None for a step that has nothing to draw. An interrupted one shows the points it has."""
+        if self._view.procedure is None:
+            warnings.warn(f"{self.label}: {self._view.trouble}", stacklevel=2)
         return figure_of(self._view)
 
     def __eq__(self, other: object) -> bool:
@@ -199,23 +202,29 @@ def view_of(run: Run) -> RunView:
     return run._view  # noqa: SLF001 (the view is hidden from users, not from this file)
 
 
-def load_run(folder: str | Path) -> Run:
-    """A stored run, with its results as they are on disk. Changes nothing."""
-    return Run(RunView.open(folder))
+def load_run(folder: str | Path, *, trust_code: bool = False) -> Run:
+    """A stored run, with its results as they are on disk. Changes nothing.
+
+    `trust_code` lets plugins that came with the folder run, to draw its figures.
+    """
+    return Run(RunView.open(folder, trust_code))
 
 
-def analyze(folder: str | Path) -> Run:
+def analyze(folder: str | Path, *, trust_code: bool = False, accept_points: bool = False) -> Run:
     """Work out results, plots and report again from what a run stored. Needs no bench.
 
     A step that is going, or was stopped early, gets provisional results. A run that is going
     gains a `report-provisional.html`, and nothing else in its folder changes.
+
+    `trust_code` lets plugins run that came with the folder. `accept_points` takes points that
+    have no checksum as they are, even if they no longer give the stored results.
     """
-    run = RunView.open(folder)
+    run = RunView.open(folder, trust_code)
     if run.stored.is_going:
         add_provisional(run.steps)
         write_report([run], run.report)
         return Run(run)
-    run = evaluate_again(folder)
+    run = evaluate_again(folder, trust_code, accept_points)
     if run.status == "aborted":
         add_provisional(run.steps)
         run.stored.save()

@@ -1,6 +1,6 @@
 """An open bench that records what is run on it."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from contextlib import ExitStack
 from pathlib import Path
 from types import TracebackType
@@ -12,7 +12,10 @@ from synbench.bench.bench import Levels
 from synbench.config.target import Target
 from synbench.procedures.procedure import Procedure
 from synbench.results.limits import Limits
+from synbench.results.views import StepView
 from synbench.run.labels import Labels, Tags
+from synbench.run.prompts import Speaker
+from synbench.run.rehearsal import rehearse, rehearse_next
 from synbench.run.requests import Request
 from synbench.run.runner import Beginning, Runner
 
@@ -24,7 +27,8 @@ class Session:
     Only what a step measures is stored.
     """
 
-    def __init__(self, runner: Runner) -> None:
+    def __init__(self, runner: Runner, rehearse_on: Target | None = None) -> None:
+        self._rehearse_on = rehearse_on
         self._runner = runner
         self._bench = bench = runner.bench
         self.folder = runner.run.folder
@@ -79,7 +83,7 @@ class Session:
         `limits` gives results their lowest and highest value. If the measurement raises, the
         bench is made safe before the error reaches you.
         """
-        return Step(self._runner.run_now([Request(procedure, pins or {}, limits or {})])[0])
+        return Step(self._run([Request(procedure, pins or {}, limits or {})])[0])
 
     def repeat(
         self,
@@ -91,7 +95,12 @@ class Session:
     ) -> Series:
         """Run a procedure at every combination of the pin levels and settings in `over`."""
         requests = Request(procedure, pins or {}, limits or {}).repeated(over, self.chip)
-        return Series([Step(step) for step in self._runner.run_now(requests)])
+        return Series([Step(step) for step in self._run(requests)])
+
+    def _run(self, requests: Sequence[Request]) -> list[StepView]:
+        if self._rehearse_on and self._bench.is_powered:
+            rehearse_next(self._rehearse_on, self._runner, requests, [Speaker()])
+        return self._runner.run_now(requests)
 
     def close(self) -> None:
         """Make the bench safe, and write the report."""
@@ -132,19 +141,24 @@ def open_bench(
     sim: Mapping[str, object] | None = None,
     seed: int = 0,
     report: bool = True,
+    rehearsal: bool = False,
     note: str = "",
     tags: Tags = (),
 ) -> Session:
     """Connect to a bench file's instruments, or to `sim:CHIP`, and power the chip in order.
 
     The arguments are those of `synbench run`. `report=False` leaves out plots and report, which
-    `analyze` can add later.
+    `analyze` can add later. With `rehearsal=True`, a real bench plays its power-up, and then
+    each `run` and `repeat`, on a simulation first.
     """
     target = Target.resolve(bench, dry_run=dry_run, sim=sim, seed=seed, die=die)
+    rehearse_on = target if rehearsal and target.options is None else None
+    if rehearse_on:
+        rehearse(target, (), pins)
     with ExitStack() as on_error:
         runner = Runner(
             target, (), pins, Beginning(out, Labels.of(note, tags)), [Publisher()] * report
         )
         on_error.enter_context(runner).power_up()
         on_error.pop_all()
-    return Session(runner)
+    return Session(runner, rehearse_on)

@@ -132,6 +132,9 @@ class TrayJob:
         requests = requests_from(self.steps, self.settings, first.chip, self.repeat)
         is_real, is_new = first.options is None, not (out and Path(out).exists())
         folder = claim_folder(None if out is None else Path(out), "tray")
+        varies = not is_real and first.has_model and not {"die", "twin"} & set(self.sim or {})
+        if not (is_real or varies):
+            say("every simulated die of this tray is the same one, with the same noise.")
         runs: dict[str, RunView] = {}
         stopped_by: BaseException | None = None
         try:
@@ -142,7 +145,8 @@ class TrayJob:
                             f"The bench is off. Swap die {names[number - 2]} for die {name}."
                         )
                 say(f"die {name}, {number} of {len(names)}")
-                target, place = aim(die=name), folder / f"{number:02}-{file_name(name)}"
+                sim = {**(self.sim or {}), "die": number} if varies else self.sim
+                target, place = aim(die=name, sim=sim), folder / f"{number:02}-{file_name(name)}"
                 try:
                     beginning = Beginning(place, self.labels)
                     runner = start(

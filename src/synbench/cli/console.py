@@ -10,7 +10,8 @@ from functools import partial, wraps
 
 from typer import Exit
 
-from synbench.core.errors import Refused, SynbenchError
+from synbench.core.errors import Refused, SynbenchError, no_exit
+from synbench.core.inputs import noting_inputs
 
 REFUSED, ABORTED = 2, 3
 STATUS_CODES = {"pass": 0, "fail": 1, "inconclusive": 1, "running": 1}
@@ -28,7 +29,7 @@ def with_exit_status(command: Callable[..., None]) -> Callable[..., None]:
 
 def _exit_status(command: Callable[[], object]) -> int:
     try:
-        with warnings.catch_warnings():
+        with warnings.catch_warnings(), noting_inputs(), no_exit("a plugin"):
             warnings.showwarning = _say_warning
             command()
     except Refused as error:

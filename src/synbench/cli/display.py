@@ -66,6 +66,12 @@ class _Terminal(Speaker):
         else:
             self._update(step, step.label, share)
 
+    def rehearsing(self, share: float) -> None:
+        self._update = self._update or self._shown.enter_context(_bars())
+        self._update(None, "rehearsal", share)
+        if share >= 1:
+            self._clear()
+
     def ended(self, run: RunView) -> None:
         self._clear()
 

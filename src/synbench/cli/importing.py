@@ -58,8 +58,6 @@ def import_file(
             if given:
                 hint = ", or write the table with --csv" if name == "out" else ""
                 raise Refused(f"--{name} belongs to an analysis. Add --analyze NAME{hint}.")
-    if csv and csv.exists() and file.exists() and csv.samefile(file):
-        raise Refused(f"--csv {csv} is the file that is read. Name another.")
     if analyze is None or csv:
         table = read_file(file, **reading)
         table = table if block is None else table.block(block)

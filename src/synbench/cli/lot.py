@@ -42,6 +42,7 @@ def lot(
     sim: options.SimOption = None,
     seed: options.SeedOption = 0,
     out: options.OutOption = None,
+    trust_code: options.TrustCodeOption = False,
     as_json: options.JsonOption = False,
 ) -> None:
     """Run steps on many simulated dies, for yield, spread and the intervals' coverage."""
@@ -55,9 +56,9 @@ def lot(
     if resume is not None:
         if any((steps, bench, settings, pins, sim, seed, out)):
             raise Refused(
-                "--resume takes the lot as it is. Add only --dies, --jobs or --scheduler."
+                "--resume takes the lot as it is. Add only --dies, --jobs, --scheduler or --trust-code."
             )
-        job, asked = LotFolder(resume).asked()
+        job, asked = LotFolder(resume).asked(trust_code)
         out, dies = resume, asked if dies is None else dies
     elif steps and bench and dies is not None:
         target = Target.resolve(bench, dry_run=True, sim=options.pairs("--sim", sim), seed=seed)

@@ -61,6 +61,9 @@ TagOption = Annotated[
     list[str] | None,
     Option("--tag", metavar="TAG", help="Stored with the run; `synbench runs --tag` finds it."),
 ]
+TrustCodeOption = Annotated[
+    bool, Option("--trust-code", help="Let plugins and adapters run that came with the folder.")
+]
 JsonOption = Annotated[
     bool, Option("--json", help="Print one JSON object, and nothing else, on standard output.")
 ]

@@ -9,6 +9,7 @@ from synbench.cli import options
 from synbench.cli.console import ABORTED, print_json, say
 from synbench.cli.run import JunitOption, NoRehearsalOption, carry_out, finish
 from synbench.core.errors import BenchFault, Refused
+from synbench.core.inputs import note_input
 
 
 def resume(
@@ -22,19 +23,32 @@ def resume(
     skip_pulse: Annotated[
         bool, Option("--skip-pulse", help="Go on without an interrupted tunneling pulse.")
     ] = False,
+    start_over: Annotated[
+        bool,
+        Option(
+            "--start-over",
+            help="Measure the interrupted step anew, as is needed after another run on its bench.",
+        ),
+    ] = False,
+    trust_code: options.TrustCodeOption = False,
     no_rehearsal: NoRehearsalOption = False,
     junit: JunitOption = None,
     as_json: options.JsonOption = False,
 ) -> None:
     """Go on with an interrupted run, from its first missing point."""
     from synbench.cli.display import listeners
+    from synbench.records.exports import check_output
     from synbench.results.views import RunView
     from synbench.run.resuming import PulseChoice, reopen
 
     if repeat_pulse and skip_pulse:
         raise Refused("--repeat-pulse and --skip-pulse contradict each other. Keep one.")
     pulse: PulseChoice = "repeat" if repeat_pulse else "skip" if skip_pulse else None
-    opened = reopen(folder, bench, pulse, listeners(), not no_rehearsal)
+    if bench:
+        note_input(bench)
+    if junit:
+        check_output(junit)
+    opened = reopen(folder, bench, pulse, listeners(), not no_rehearsal, start_over, trust_code)
     if isinstance(opened, RunView):
         say("nothing is left to measure.")
         finish(opened, as_json, junit=junit)

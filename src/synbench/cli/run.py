@@ -44,6 +44,7 @@ def run(
     """Power the chip, run the steps, make the bench safe, and write a report."""
     from synbench.cli.display import listeners
     from synbench.config.target import Target
+    from synbench.records.exports import check_output
     from synbench.run.labels import Labels
     from synbench.run.rehearsal import start
     from synbench.run.requests import requests_from
@@ -56,12 +57,22 @@ def run(
     requests = requests_from(steps, options.pairs("--set", settings), target.chip, over)
     levels = options.pairs("--pin", pins)
     beginning = Beginning(out, Labels.of(note, tags))
+    if junit:
+        check_output(junit)
     runner = start(target, requests, levels, beginning, listeners(), not no_rehearsal)
     carry_out(runner, as_json, junit)
 
 
 def analyze(
     folder: Annotated[Path, Argument(metavar="DIR", help="A run folder.")],
+    trust_code: options.TrustCodeOption = False,
+    accept_points: Annotated[
+        bool,
+        Option(
+            "--accept-points",
+            help="Take points that have no checksum, even if they now give other results.",
+        ),
+    ] = False,
     as_json: options.JsonOption = False,
 ) -> None:
     """Work out results, plots and report again from a run folder. Needs no bench.
@@ -70,7 +81,8 @@ def analyze(
     """
     from synbench.api import runs
 
-    finish(runs.view_of(runs.analyze(folder)), as_json)
+    run = runs.analyze(folder, trust_code=trust_code, accept_points=accept_points)
+    finish(runs.view_of(run), as_json)
 
 
 def carry_out(runner: "Runner", as_json: bool, junit: Path | None = None) -> None:

@@ -12,12 +12,13 @@ from synbench.cli.console import print_json
 def twin(
     folder: Annotated[Path, Argument(metavar="DIR", help="A run folder.")],
     out: Annotated[Path, Option("--out", metavar="FILE", help="A new TOML file.")],
+    trust_code: options.TrustCodeOption = False,
     as_json: options.JsonOption = False,
 ) -> None:
     """Write a measured die's parameters to a file, for --sim twin=FILE."""
     from synbench.results.twin import write_twin
 
-    parameters = write_twin(folder, out)
+    parameters = write_twin(folder, out, trust_code=trust_code)
     if as_json:
         print_json({"twin": str(out.absolute()), "parameters": parameters})
     else:

@@ -6,6 +6,7 @@ from os import PathLike
 from pathlib import Path
 
 from synbench.core.errors import Refused
+from synbench.core.inputs import note_input
 from synbench.importing import (
     easyexpert,
     keithley,
@@ -90,6 +91,7 @@ def read_file(
             raise Refused(f"{option} takes {allowed[0]!r} or {allowed[1]!r}, not {value!r:.40}.")
     names = columns.split(",") if isinstance(columns, str) else columns or ()
     place = printable(str(path))
+    note_input(Path(path))
     try:
         source = open_source(Path(path), Choices(decimal, series, date_order, partial))
         source = unwrapped(source)

@@ -12,7 +12,9 @@ from pydantic import ValidationError
 from synbench.core.errors import Refused
 from synbench.core.version import VERSION
 from synbench.lots.job import DieResult, Job
+from synbench.records.code import StoredCode, author_of, carry_code
 from synbench.records.files import replace_file
+from synbench.records.manifest import CodeFile
 from synbench.records.run_folder import claim_folder
 
 FORMAT = 1
@@ -39,11 +41,14 @@ class LotFolder:
             )
         return folder
 
-    def asked(self) -> tuple[Job, int]:
+    def asked(self, trust_code: bool = False) -> tuple[Job, int]:
         """The stored job, and its number of dies."""
         stored = self._read()
         try:
-            return Job.from_stored(stored), int(stored["dies"])
+            copies = [CodeFile.model_validate(each) for each in stored.get("code", [])]
+            author = stored.get("author", "")
+            code = StoredCode(self.path, stored["wiring"], copies, author, trust_code)
+            return Job.from_stored(stored, code), int(stored["dies"])
         except (LookupError, TypeError, ValueError, AttributeError) as error:
             raise Refused(f"{self._manifest} cannot be resumed: {error}") from None
 
@@ -55,7 +60,7 @@ class LotFolder:
                 done = self._done()
                 if max(done, default=0) > dies:
                     raise Refused(f"{self.path} already has die {max(done)}. Raise --dies.")
-                head = {"format": FORMAT, "synbench": VERSION, "dies": dies}
+                head = {"format": FORMAT, "synbench": VERSION, "dies": dies} | self._code(job)
                 replace_file(self._manifest, json.dumps(head | job.stored(), indent=1).encode())
                 yield done
         except Timeout:
@@ -64,6 +69,14 @@ class LotFolder:
     def add(self, record: DieResult) -> None:
         with self._journal.open("ab") as journal:
             journal.write(record.model_dump_json().encode() + b"\n")
+
+    def _code(self, job: Job) -> dict[str, Any]:
+        """The copies of its plugins and their author, as they were when the lot began."""
+        if self._manifest.exists():
+            return {key: value for key, value in self._read().items() if key in ("code", "author")}
+        wiring = job.stored()["wiring"]
+        copies = [each.model_dump() for each in carry_code(self.path, wiring)]
+        return {"code": copies, "author": author_of(wiring)}
 
     def _done(self) -> dict[int, DieResult]:
         done, whole = {}, 0

@@ -16,6 +16,7 @@ from synbench.config.target import Target, procedure_named
 from synbench.core.errors import Refused
 from synbench.core.estimate import Estimate
 from synbench.core.wiring import Wiring
+from synbench.records.code import StoredCode
 from synbench.records.manifest import Status
 from synbench.results.tables import first_complaint, named_results
 from synbench.results.views import RunView
@@ -60,6 +61,8 @@ class Job:
     pins: Levels
     sim: Mapping[str, object]
     seed: int
+    stored_wiring: Mapping[str, Any] | None = None
+    """As a lot that is resumed has it. `wiring` may name the copies of its code."""
 
     def __reduce__(self) -> tuple[Any, ...]:
         return _revived, (_Plugins(self.wiring.plugins), vars(self))
@@ -73,8 +76,9 @@ class Job:
         return cls(replace(target.wiring, die=""), requests, pins, target.sim, target.seed)
 
     @classmethod
-    def from_stored(cls, stored: Mapping[str, Any]) -> "Job":
-        wiring = parse_wiring(stored["wiring"], load_plugins)
+    def from_stored(cls, stored: Mapping[str, Any], code: StoredCode) -> "Job":
+        code.check_sim(stored["sim"])
+        wiring = parse_wiring(code.runnable_wiring(), load_plugins)
         requests = [
             Request(
                 procedure_named(step["procedure"])(**step["settings"]),
@@ -84,7 +88,9 @@ class Job:
             )
             for step in stored["steps"]
         ]
-        return cls(wiring, requests, stored["pins"], stored["sim"], stored["seed"])
+        return cls(
+            wiring, requests, stored["pins"], stored["sim"], stored["seed"], stored["wiring"]
+        )
 
     def stored(self) -> dict[str, Any]:
         """As JSON gives it back."""
@@ -100,7 +106,8 @@ class Job:
         ]
         given = {"pins": dict(self.pins), "sim": dict(self.sim), "seed": self.seed}
         text = json.dumps(
-            {"wiring": wiring_tables(self.wiring), "steps": steps, **given}, default=str
+            {"wiring": self.stored_wiring or wiring_tables(self.wiring), "steps": steps, **given},
+            default=str,
         )
         return dict(json.loads(text))
 

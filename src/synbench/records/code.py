@@ -84,6 +84,11 @@ class StoredCode:
     def runnable_wiring(self) -> dict[str, Any]:
         return _replaced(self.wiring, self.runnable)
 
+    def check_sim(self, sim: Mapping[str, object]) -> None:
+        """`--sim wiring` names a second bench file, whose plugins would run."""
+        if "wiring" in sim and not str(sim["wiring"]).startswith("sim:"):
+            self.runnable(str(Path(str(sim["wiring"])).absolute()))
+
     def _is_users_own(self, place: str) -> bool:
         """It is on this computer, apart from the folder. Old folders do not name their author."""
         if self.author not in ("", _this_user()):

@@ -52,6 +52,7 @@ class Provisional(_Record):
     results: dict[str, StoredEstimate] = {}
     message: str = ""
 
+
 class EarlierAnalysis(_Record):
     """What a step had on record until another analysis gave something else."""
 

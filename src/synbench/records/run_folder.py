@@ -10,7 +10,9 @@ from pydantic import ValidationError
 
 from synbench.core.clock import calendar_time
 from synbench.core.errors import Refused
+from synbench.records.code import StoredCode, author_of, carry_code
 from synbench.records.files import file_name, newest, store
+from synbench.records.history import is_on_instruments, note_visit
 from synbench.records.journal import JOURNAL, append_step, lay_over, read_journal
 from synbench.records.manifest import FORMAT, RunRecord
 
@@ -29,6 +31,8 @@ class RunFolder:
         self.record = record
         self._hold: ExitStack | None = None
         self._was_going = False
+        self.trust_code = False
+        """Whether the user lets code run that came with the folder."""
         self._saved: tuple[int, int, int] | None = None
         """The bytes, steps and events in the `run.json` that this process last wrote."""
 
@@ -74,6 +78,19 @@ class RunFolder:
     def is_going(self) -> bool:
         """Whether someone else was writing to it when it was opened."""
         return self._was_going
+
+    @property
+    def code(self) -> StoredCode:
+        record = self.record
+        return StoredCode(self.path, record.wiring, record.code, record.author, self.trust_code)
+
+    def note_origins(self) -> None:
+        """Before power-up: keep its code, and put it into the history of its instruments."""
+        record = self.record
+        record.code += [f for f in carry_code(self.path, record.wiring) if f not in record.code]
+        record.author = author_of(record.wiring)
+        if is_on_instruments(record):
+            note_visit(self.path, record)
 
     def require_over(self) -> None:
         if self._was_going:
@@ -145,6 +162,10 @@ def _read_record(path: Path) -> RunRecord:
     except Refused:
         raise
     except OSError:
+        if (path / "lot.json").is_file():
+            raise Refused(
+                f"{path} is a lot, not a run. To go on with it: synbench lot --resume {path}"
+            ) from None
         raise Refused(f"{path} is not a run folder. Name the one that has run.json.") from None
     except ValidationError as error:
         first = error.errors()[0]

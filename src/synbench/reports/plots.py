@@ -4,6 +4,7 @@ from collections.abc import Callable
 from functools import partial
 from typing import TYPE_CHECKING
 
+from synbench.core.errors import no_exit
 from synbench.procedures.general.sweep import Sweep
 from synbench.procedures.grid_plots import evenly
 from synbench.procedures.procedure import Outcome, Procedure
@@ -50,6 +51,6 @@ def _draw(
 ) -> "Figure":
     run, title = step.run.record, f"{step.status.upper()}: {step.label}"
     title += " (provisional)" * bool(step.provisional)
-    with styled_figure(title, origin_of(run), run.simulated) as figure:
+    with styled_figure(title, origin_of(run), run.simulated) as figure, no_exit(step.name):
         plot(figure, step.data(), outcome)
     return figure

@@ -6,18 +6,22 @@ from pathlib import Path
 import numpy as np
 import tomli_w
 
-from synbench.config.target import load_plugins
 from synbench.config.twin_file import FORMAT, checked
 from synbench.core.errors import Refused, located
-from synbench.results.views import RunView, StepView
-from synbench.sim_backends.models.registry import model_of
+from synbench.results.views import RunView, StepView, load_plugins
+from synbench.sim_backends.models.registry import MODELS, model_of
 
 
-def write_twin(run: str | Path, out: str | Path) -> dict[str, float]:
-    """Write the twin of the die in a run folder to a new file, and give its parameters."""
-    stored = RunView.open(run)
+def write_twin(run: str | Path, out: str | Path, *, trust_code: bool = False) -> dict[str, float]:
+    """Write the twin of the die in a run folder to a new file, and give its parameters.
+
+    `trust_code` lets plugins run that came with the folder.
+    """
+    stored = RunView.open(run, trust_code)
     record = stored.record
-    load_plugins(record)
+    withheld = load_plugins(stored.stored)
+    if withheld and (record.chip not in MODELS or not all(step.procedure for step in stored.steps)):
+        raise withheld
     with located(run):
         parameters = checked(record.chip, _fitted(stored))
     units = model_of(record.chip).parameters

@@ -7,8 +7,9 @@ from itertools import groupby
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from synbench.config.target import load_plugins, procedure_named
-from synbench.core.errors import Refused
+from synbench.config.plugins import load_working
+from synbench.config.target import procedure_named
+from synbench.core.errors import Refused, no_exit
 from synbench.core.estimate import Estimate
 from synbench.procedures.procedure import Outcome, Procedure
 from synbench.procedures.settings import Setting
@@ -87,18 +88,20 @@ class StepView:
     @cached_property
     def procedure(self) -> Procedure | None:
         """Finding it may run the code that the run's bench file named, so listing never asks."""
+        withheld = load_plugins(self.run)
         try:
-            load_plugins(self.run.record)
             return procedure_named(self.name)(**self.record.settings)
         except Refused as error:
-            self.trouble = f"it keeps its stored results, as it cannot be analysed here: {error}"
+            cause = withheld or error
+            self.trouble = f"it keeps its stored results, as it cannot be analysed here: {cause}"
             return None
 
     @cached_property
     def outcome(self) -> Outcome:
         """What its analysis gives now, before any limit is applied."""
         assert self.procedure is not None
-        return self.procedure.analyze(self.data())
+        with no_exit(self.name):
+            return self.procedure.analyze(self.data())
 
     def data(self) -> StepData:
         return StepData(self.run.path, self.record)
@@ -188,8 +191,10 @@ class RunView:
         ]
 
     @classmethod
-    def open(cls, folder: str | Path) -> "RunView":
-        return cls(RunFolder.open(Path(folder).absolute()))
+    def open(cls, folder: str | Path, trust_code: bool = False) -> "RunView":
+        stored = RunFolder.open(Path(folder).absolute())
+        stored.trust_code = trust_code
+        return cls(stored)
 
     @property
     def status(self) -> Status:
@@ -223,6 +228,18 @@ class RunView:
             **({"series": [each.summary() for each in self.series]} if self.series else {}),
             **({"truth": record["truth"]} if record["truth"] else {}),
         }
+
+
+def load_plugins(run: RunFolder) -> Refused | None:
+    """Those of its plugins that may run, and that work. Gives why one may not, if so."""
+    withheld = None
+    for place in run.record.wiring.get("plugins", []):
+        try:
+            load_working([run.code.runnable(place.strip())])
+        except Refused as error:
+            withheld = error
+    load_working([])
+    return withheld
 
 
 def worst(statuses: Iterable[Status]) -> Status:

@@ -93,10 +93,10 @@ def conclude(run: RunView) -> None:
 
 
 def evaluate_again(
-    folder: str | Path, accept_points: bool = False
+    folder: str | Path, trust_code: bool = False, accept_points: bool = False
 ) -> RunView:
     """No result changes unless every step can be analysed."""
-    run = RunView.open(folder)
+    run = RunView.open(folder, trust_code)
     run.stored.require_over()
     events = len(run.record.events)
     steps = [step for step in run.steps if step.record.measured and step.procedure is not None]

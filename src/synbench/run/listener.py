@@ -17,6 +17,9 @@ class Listener:
         """Entered before power-up, and left after the run's end, whatever ended it."""
         return nullcontext()
 
+    def rehearsing(self, share: float) -> None:
+        """From 0 to 1, which it gets however the rehearsal ends."""
+
     def progress(self, step: StepView, share: float) -> None:
         """From 0, as the step begins, to 1 once it is analysed."""
 

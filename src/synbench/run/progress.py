@@ -16,7 +16,7 @@ from synbench.run.listener import Listener
 from synbench.run.prompts import Speaker
 
 _WRITE_EVERY = 0.5
-_FIRST_LINE, _RAREST_LINE = 10.0, 60.0
+_FIRST_LINE, _RAREST_LINE, _REHEARSAL_LINE = 10.0, 60.0, 3.0
 """Seconds."""
 _TO_DO = ("pending", "running")
 
@@ -136,6 +136,15 @@ class ProgressLines(Listener):
 
     def point(self, step: StepView, point: Mapping[str, object]) -> None:
         self._tell(step)
+
+    def rehearsing(self, share: float) -> None:
+        now = self._clock.now()
+        if share >= 1:
+            self._due = None
+        elif self._due is None or now >= self._due:
+            if self._due is not None:
+                self._say(f"{calendar_time():%H:%M:%S} rehearsal: {share * 100:.0f} %")
+            self._due = now + _REHEARSAL_LINE
 
     def _tell(self, step: StepView) -> None:
         now = self._clock.now()

@@ -1,7 +1,7 @@
 """Playing a run on a simulation of its bench, before the real one is touched."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import product
 from tempfile import TemporaryDirectory
 
@@ -34,6 +34,22 @@ class _WouldHarm(Refused):
     pass
 
 
+class _Progress(Listener):
+    """Passes the progress of a rehearsal's steps on, as one share of the whole."""
+
+    def __init__(self, steps: int, listeners: Sequence[Listener]) -> None:
+        self._steps, self._listeners = steps, listeners
+        self._places: dict[StepView, int] = {}
+
+    def progress(self, step: StepView, share: float) -> None:
+        done = self._places.setdefault(step, len(self._places))
+        self.show(min((done + share) / self._steps, 0.99))
+
+    def show(self, share: float) -> None:
+        for listener in self._listeners:
+            listener.rehearsing(share)
+
+
 def start(
     target: Target,
     requests: Sequence[Request],
@@ -46,18 +62,32 @@ def start(
 
     def preflight() -> None:
         if rehearsal and target.options is None:
-            for line, listener in product(rehearse(target, requests, pins).lines(), listeners):
-                listener.say(line)
+            rehearse(target, requests, pins, listeners)
 
     return Runner(target, requests, pins, beginning, listeners, preflight)
 
 
-def rehearse(target: Target, requests: Sequence[Request], pins: Levels | None = None) -> Rehearsal:
+def rehearse_next(
+    target: Target, runner: Runner, requests: Sequence[Request], listeners: Sequence[Listener]
+) -> None:
+    """Steps for a bench that is powered already, from the levels that it has now."""
+    began = runner.run.record.pins
+    moved = {pin: level for pin, level in runner.bench.levels.items() if level != began.get(pin)}
+    from_here = [replace(each, pins={**moved, **each.pins}) for each in requests]
+    rehearse(target, from_here, began, listeners)
+
+
+def rehearse(
+    target: Target,
+    requests: Sequence[Request],
+    pins: Levels | None = None,
+    listeners: Sequence[Listener] = (),
+) -> Rehearsal:
     """Refuses what would break a limit or an interlock, or exceed an instrument.
 
     Anything else that goes wrong may be the simulation's doing, and is only listed.
     """
-    rehearsal = Rehearsal()
+    rehearsal, progress = Rehearsal(), _Progress(len(requests), listeners)
     if not target.has_model:
         rehearsal.gaps.append(f"what depends on readings, as {target.wiring.chip} has no model.")
     try:
@@ -65,11 +95,17 @@ def rehearse(target: Target, requests: Sequence[Request], pins: Levels | None = 
             signals_raise(),
             TemporaryDirectory(prefix="synbench-", ignore_cleanup_errors=True) as scratch,
         ):
-            _play(Runner(target.simulated(), requests, pins, Beginning(scratch)), rehearsal)
+            runner = Runner(target.simulated(), requests, pins, Beginning(scratch), [progress])
+            runner.connection.polls_in_waits = False
+            _play(runner, rehearsal)
     except _WouldHarm as refusal:
         raise Refused(str(refusal)) from None
     except Exception as error:
         rehearsal.gaps.append(f"the run, as its simulation stopped: {describe(error)}")
+    finally:
+        progress.show(1.0)
+    for line, listener in product(rehearsal.lines(), listeners):
+        listener.say(line)
     return rehearsal
 
 

@@ -1,11 +1,14 @@
 """Going on with a run that was cut short."""
 
 import itertools
+import re
 import warnings
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Literal
 
+from synbench.config.bench_file import read_bench_file
+from synbench.config.plugins import load_plugins
 from synbench.config.target import Target
 from synbench.core.clock import calendar_time
 from synbench.core.errors import Refused, unknown
@@ -13,8 +16,10 @@ from synbench.records.files import replace_file
 from synbench.records.manifest import RunRecord, StepRecord
 from synbench.records.points import count_points, looks_resaved
 from synbench.records.run_folder import RunFolder
+from synbench.results import views
 from synbench.results.views import RunView, StepView
 from synbench.run.evaluation import conclude, evaluate, evaluate_again, restore
+from synbench.run.interlude import interlude_of
 from synbench.run.listener import Listener
 from synbench.run.rehearsal import start
 from synbench.run.replay import levels_before, replay
@@ -30,46 +35,65 @@ def reopen(
     pulse: PulseChoice,
     listeners: Sequence[Listener],
     rehearsal: bool,
+    start_over: bool = False,
+    trust_code: bool = False,
 ) -> Runner | RunView:
     """A runner for the steps that are left, or the finished run if none needs the bench."""
     if pulse not in ("repeat", "skip", None):
         raise unknown("choice of pulse", str(pulse), ("repeat", "skip"))
     folder = folder.absolute()
     RunFolder.take_over(folder).release()  # Refuses a run that is going; waits for a reader.
-    run = RunView.open(folder)
+    run = RunView.open(folder, trust_code)
+    moved = None if bench is None else Path(bench)
+    if moved:
+        read_bench_file(moved, load_plugins)
     left = [step for step in _unmeasured(run, pulse) if not _is_skipped(step, pulse)]
     if not left:
         return _finished(run, pulse, listeners)
     record = run.record
     # The faults that were injected have had their turn.
     sim = {key: value for key, value in record.sim.items() if key != "fault"}
-    moved = None if bench is None else Path(bench)
-    target = Target.from_record(record.model_copy(update={"sim": sim}), moved)
+    run.stored.code.check_sim(sim)
+    # A bench file brings the user's own code in place of all that the run names.
+    wiring = record.wiring | {"plugins": []} if moved else run.stored.code.runnable_wiring()
+    target = Target.from_record(record.model_copy(update={"sim": sim, "wiring": wiring}), moved)
+    if not start_over:
+        interlude_of(folder, record).refuse()
     requests = [
         Request(step.procedure, step.record.levels or step.record.pins)
         for step in left
         if step.procedure
     ]
-
-    return start(target, requests, record.pins, _Resumption(folder, pulse), listeners, rehearsal)
+    resumption = _Resumption(folder, pulse, start_over, trust_code)
+    return start(target, requests, record.pins, resumption, listeners, rehearsal)
 
 
 class _Resumption(Beginning):
-    def __init__(self, folder: Path, pulse: PulseChoice) -> None:
+    def __init__(
+        self, folder: Path, pulse: PulseChoice, start_over: bool, trust_code: bool
+    ) -> None:
         self._folder, self._pulse = folder, pulse
+        self._start_over, self._trust_code = start_over, trust_code
 
     def open(self, record: RunRecord, requests: Sequence[Request]) -> RunView:
         """Read again: only now that the instruments are ours has the watchdog had its say."""
         run = RunView(RunFolder.take_over(self._folder))
-        old = run.record
+        old, run.stored.trust_code = run.record, self._trust_code
         try:
             _require_same_instruments(old.identities, record.identities)
-            _start_again(run, self._pulse)
+            interlude = interlude_of(self._folder, old)
+            if not self._start_over:
+                interlude.refuse()
+            _start_again(run, self._pulse, self._start_over)
+            old.events += filter(None, [interlude.cause])
+            for step in old.steps:
+                step.outdated |= step.measured and interlude.may_have_changed_die
+            old.wiring, old.identities = record.wiring, record.identities
+            run.stored.note_origins()
         except BaseException:
             run.stored.release()
             raise
         old.status, old.unconfirmed, old.truth = "running", [], None
-        old.wiring, old.identities = record.wiring, record.identities
         self._time_before = old.bench_time
         return run
 
@@ -89,11 +113,17 @@ class _Resumption(Beginning):
 def _require_same_instruments(before: Mapping[str, str], now: Mapping[str, str]) -> None:
     """By maker, model and serial number. Two of a kind may have swapped their addresses."""
     for name, identity in now.items():
-        if before.get(name, identity).split(",")[:3] != identity.split(",")[:3]:
+        if _which(before.get(name, identity)) != _which(identity):
             raise Refused(
                 f"{name} is now {identity!r}, and was {before[name]!r}. Give its present address "
                 "with --bench; with another instrument, start a new run."
             )
+
+
+def _which(identity: str) -> list[str]:
+    """An adapter is known by its factory's file and name, in whichever folder that now lies."""
+    is_adapter = identity.startswith("adapter ")
+    return re.split(r"[/\\]", identity)[-1:] if is_adapter else identity.split(",")[:3]
 
 
 def _unmeasured(run: RunView, pulse: PulseChoice) -> list[StepView]:
@@ -101,7 +131,7 @@ def _unmeasured(run: RunView, pulse: PulseChoice) -> list[StepView]:
     steps = [s for s in run.steps if not s.record.measured and s.status != "skipped"]
     for step in steps:
         if step.procedure is None:
-            raise Refused(
+            raise views.load_plugins(run.stored) or Refused(
                 f"{step.label} cannot be resumed, as its procedure is not known here. "
                 "Name its file under plugins in the bench file of a run, or install it."
             )
@@ -127,7 +157,7 @@ def _is_skipped(step: StepView, pulse: PulseChoice) -> bool:
     return asks and pulse == "skip" and step.status != "pending"
 
 
-def _start_again(run: RunView, pulse: PulseChoice) -> None:
+def _start_again(run: RunView, pulse: PulseChoice, start_over: bool = False) -> None:
     """Leave every step analysed, skipped or pending, with the interruption among the events."""
     record = run.record
     notes = [f"resumed on {calendar_time():%Y-%m-%d at %H:%M:%S}; before that: {record.message}"]
@@ -140,7 +170,7 @@ def _start_again(run: RunView, pulse: PulseChoice) -> None:
             step.record.status = "skipped"
             step.record.message = "it was interrupted, and its pulse was not repeated."
         elif step.status != "pending":
-            if not _continues(step):
+            if start_over or not _continues(step):
                 _set_aside(step)
                 notes.append(f"{step.label} started over")
             step.record.status, step.record.message = "pending", ""
@@ -171,7 +201,7 @@ def _finished(run: RunView, pulse: PulseChoice, listeners: Sequence[Listener]) -
         return run
     _start_again(run, pulse)
     conclude(run)
-    run = evaluate_again(run.folder)
+    run = evaluate_again(run.folder, run.stored.trust_code)
     for listener in listeners:
         listener.ended(run)
     return run

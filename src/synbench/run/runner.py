@@ -13,7 +13,7 @@ from synbench.bench.bench import Levels
 from synbench.bench.interrupts import signals_raise, signals_wait
 from synbench.bench.make_pin import learn_adapters
 from synbench.config.target import Target
-from synbench.core.errors import BenchFault, InDoubt, Refused, SynbenchError
+from synbench.core.errors import BenchFault, InDoubt, Refused, SynbenchError, no_exit
 from synbench.records.manifest import RunRecord, StepRecord, StoredEstimate
 from synbench.records.run_folder import RunFolder, check_unused, claim_folder
 from synbench.records.step import StepLog
@@ -43,6 +43,11 @@ class Beginning:
         record.note, record.tags = self._labels.note, list(self._labels.tags)
         stored = RunFolder(claim_folder(self._out, record.chip, record.die), record)
         stored.hold()
+        try:
+            stored.note_origins()
+        except BaseException:
+            stored.release()
+            raise
         return RunView(stored, [request.procedure for request in requests])
 
     def powered(self, runner: "Runner") -> None:
@@ -181,7 +186,8 @@ class Runner:
         self._tell_progress(step, 0.0)
         try:
             self._keep_watched()
-            self._measure(step)
+            with no_exit(step.name):
+                self._measure(step)
         except BaseException as error:
             self._abort(error)
             step.record.message = self.run.record.message
