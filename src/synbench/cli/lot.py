@@ -56,7 +56,8 @@ def lot(
     if resume is not None:
         if any((steps, bench, settings, pins, sim, seed, out)):
             raise Refused(
-                "--resume takes the lot as it is. Add only --dies, --jobs, --scheduler or --trust-code."
+                "--resume takes the lot as it is. "
+                "Add only --dies, --jobs, --scheduler or --trust-code."
             )
         job, asked = LotFolder(resume).asked(trust_code)
         out, dies = resume, asked if dies is None else dies
