@@ -8,6 +8,7 @@ import pytest
 
 import synbench
 from synbench import Refused
+from synbench.procedures import Sweep
 
 CHIP = """
 name = "array"
@@ -63,10 +64,11 @@ def largest_jump(levels):
         '[pins.ib]\nmax = "1 uA"\n[doses.wear]\npin = "ib"\nabove = "vdd"\nbudget = "1 s"',
     ],
 )
-def test_a_limit_cannot_count_from_a_pin_in_another_unit(entry):
+def test_a_limit_cannot_count_from_a_pin_in_another_unit(entry, cli):
     files(chip=CHIP + entry)
-    with pytest.raises(Refused, match="cannot count from"):
-        synbench.check_bench("bench.toml", dry_run=True)
+    done = cli("init", "chip.toml", "--out", "proposed.toml")
+    assert done.returncode == 2
+    assert "cannot count from" in done.stderr
 
 
 @pytest.mark.parametrize("step", ['step = "0.7 V"', ""])
@@ -80,11 +82,11 @@ def test_high_follows_its_rail_up_and_down(step):
             (lambda: bench.set({"vdd": 2}), 2),
         ):
             move()
-            assert bench.levels["a0"] == volts
+            assert bench.pins["a0"].level == volts
             assert bench.truth["pins"]["a0"] == pytest.approx(volts, abs=0.02)
         bench.pins["a0"].set("low")
         bench.enter("inject")
-        assert bench.levels["a0"] == 0
+        assert bench.pins["a0"].level == 0
 
 
 @pytest.mark.parametrize("a0", [LINE, '{ fixed = "2.5 V" }'])
@@ -101,7 +103,8 @@ def test_a_high_that_cannot_follow_fails_the_check_and_bars_the_mode(a0, cli):
 def test_a_sweep_goes_back_by_steps():
     settings = {"pin": "vg", "levels": "0V:2V:0.5V", "read": "vg", "outer": "a0"}
     settings["outer_levels"] = "0V, 1V"
-    synbench.run_steps(["sweep"], files(), dry_run=True, settings=settings, out="run", report=False)
+    with opened(files()) as bench:
+        bench.run(Sweep(**settings))
     levels = sent("run", "SOUR1:VOLT")
     assert levels.count(2) == 2
     assert largest_jump([*levels, 0]) <= 0.7
