@@ -121,6 +121,10 @@ class Procedure(BaseModel, ABC):
         Here the bench only checks them, and sends nothing.
         """
 
+    def for_rehearsal(self) -> "Procedure":
+        """What a rehearsal plays: itself, unless fewer points try the same levels for as long."""
+        return self
+
     @abstractmethod
     def acquire(self, bench: Bench, log: StepLog) -> None:
         """Measure. Afterwards every pin is put back where it was."""

@@ -21,6 +21,8 @@ if TYPE_CHECKING:
 
 _FEWEST_POINTS, _MOST_POINTS = 5, 100_000
 _MOST_BARS = 500
+_REHEARSED_POINTS = 200
+"""Every point asks the same of the bench."""
 _DAY = 86_400.0
 
 
@@ -42,6 +44,10 @@ class Retention(Procedure):
                 "Change its interval or its duration."
             )
         Reader(bench).check()
+
+    def for_rehearsal(self) -> Procedure:
+        interval = max(self.interval, self.duration / _REHEARSED_POINTS)
+        return self.model_copy(update={"interval": interval})
 
     def acquire(self, bench: Bench, log: StepLog) -> None:
         reader, clock = Reader(bench), bench.clock

@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _TYPED = (".toml", ".py")
-_OF_A_FOLDER = ("run.json", "traffic.log", "lot.json", "dies.jsonl", backup.NAME)
+_OF_A_FOLDER = ("run.json", "steps.jsonl", "traffic.log", "lot.json", "dies.jsonl", backup.NAME)
 
 
 def write_csv(table: "pd.DataFrame", path: str | Path) -> None:

@@ -35,6 +35,8 @@ class StepData:
         """What `log.remember` stored."""
         self.levels = record.levels
         """The level of each pin as the step began."""
+        self.temperature = record.temperature and record.temperature.estimate
+        """Of the die in kelvin, as an `Estimate` over the step. None where the bench logs none."""
         self.inputs = {name: stored.estimate for name, stored in record.inputs.items()}
         """The same as `log.inputs` was while the step measured."""
 

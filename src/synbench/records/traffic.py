@@ -7,6 +7,10 @@ from pathlib import Path
 from typing import BinaryIO
 
 from synbench.core.clock import Clock
+from synbench.records.abridging import Abridger
+
+_LISTED_IN_FULL = 2**20
+"""Bytes. Beyond them, the log is abridged."""
 
 
 class TrafficLog:
@@ -23,6 +27,7 @@ class TrafficLog:
         """The lines of the polls that are under way, by thread."""
         self._listed: set[tuple[str, ...]] = set()
         self._unlisted = 0
+        self._abridger, self._size = Abridger(), 0
         self.faults: list[str] = []
         self.start = 0.0
         """The run's bench time when the clock was at zero."""
@@ -72,6 +77,7 @@ class TrafficLog:
             self._early, self.faults = kept
 
     def close(self) -> None:
+        self._put(self._abridger.rest(self._clock.now()))
         file, self._file = self._file, None
         if file:
             with suppress(OSError):
@@ -87,10 +93,13 @@ class TrafficLog:
             self._early += entries
 
     def _write(self, entries: list[tuple[float, str]]) -> None:
-        if self._file:
+        self._put(self._abridger.abridge(entries) if self._size > _LISTED_IN_FULL else entries)
+
+    def _put(self, entries: list[tuple[float, str]]) -> None:
+        if self._file and entries:
             text = "".join([f"{self.start + time:12.6f} {line}\n" for time, line in entries])
             try:
-                self._file.write(text.encode())
+                self._size += self._file.write(text.encode())
             except OSError as error:
                 self._give_up(error)
 

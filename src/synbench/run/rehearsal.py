@@ -88,6 +88,7 @@ def rehearse(
     Anything else that goes wrong may be the simulation's doing, and is only listed.
     """
     rehearsal, progress = Rehearsal(), _Progress(len(requests), listeners)
+    requests = [replace(each, procedure=each.procedure.for_rehearsal()) for each in requests]
     if not target.has_model:
         rehearsal.gaps.append(f"what depends on readings, as {target.wiring.chip} has no model.")
     try:

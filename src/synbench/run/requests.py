@@ -10,6 +10,7 @@ from synbench.chips.chip import Chip
 from synbench.config.plans import PlannedStep, plan_path, read_plan
 from synbench.config.target import procedure_named
 from synbench.core.errors import Refused, located, unknown
+from synbench.procedures.general.bringup import Bringup
 from synbench.procedures.general.prompt import Prompt
 from synbench.procedures.procedure import Procedure
 from synbench.procedures.registry import PROCEDURES
@@ -70,6 +71,8 @@ class Request:
                     pins={name: bench.levels[name] for name in self.pins},
                     made=_made(bench),
                 )
+                if self.limits and _gives_no_results(procedure):
+                    raise Refused("it gives no results, so it can have no limits. Remove them.")
                 set_limits(record, self.limits, procedure.result_units())
                 procedure.check(bench)
         if at := self.repetition:
@@ -164,6 +167,13 @@ def _repeats(
         if kinds and len(refusals) == len(kinds):
             raise Refused(f"--repeat: {refusals[-1]}")
     return repeats
+
+
+def _gives_no_results(procedure: Procedure) -> bool:
+    """A lab's own analysis need not declare its results, and those of bring-up follow the chip."""
+    kind = type(procedure)
+    is_declared = kind.__module__.startswith("synbench.") and kind is not Bringup
+    return (is_declared or kind.analyze is Procedure.analyze) and not procedure.result_units()
 
 
 def _at(place: str) -> AbstractContextManager[None]:
