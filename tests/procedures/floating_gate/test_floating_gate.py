@@ -207,7 +207,7 @@ def test_pulse_response_meets_the_reference_times(gate):
 
 
 def test_repeats_over_height_start_from_one_current(gate):
-    pulses = PulseResponse(start="2 nA", width="1 ms", pulses=1)
+    pulses = PulseResponse(start="2 nA", width="1 ms", pulses=6)  # One alone is good to 20 %.
     series = gate().repeat(pulses, {"height": ["4.4 V", "4.7 V"]})
     for step in series.steps:
         assert step.points.set_index("pulse")["current"][0] == pytest.approx(2e-9, rel=0.05)
