@@ -3,12 +3,13 @@
 import math
 from collections.abc import Callable, Sequence
 
-from synbench.core.capabilities import SwitchOff
+from synbench.core.capabilities import MeterSetup, SourceSetup, SwitchOff
 from synbench.core.errors import Refused
 from synbench.core.quantities import format_quantity
 from synbench.core.readings import Range, Reading
 from synbench.instruments import scpi
 from synbench.instruments.driver import Driver
+from synbench.instruments.exchange import Question
 from synbench.instruments.scpi import ScpiSetting
 
 
@@ -69,3 +70,23 @@ class OutputChannel(DriverChannel):
         self.driver.recheck(self._limits, always=True)
         self.driver.check_errors()
         self.driver.send(self._output(True))
+
+
+class LevelChannel(OutputChannel):
+    """A source of a steady level, with the pairs of operations that can share a message."""
+
+    def expect(self, unit: str, setup: SourceSetup) -> None:
+        """Pure. Told of its pin ahead, since how it switches off may depend on that."""
+
+    def held(self, unit: str) -> float | None:
+        """The level that it is set to, or None if it is off."""
+        on = Question(self._output(True).query, scpi.flag)
+        is_on, level = self.driver.exchange(on, Question(self._level_query(unit), scpi.number))
+        return float(level) if is_on else None
+
+    def set_and_read(self, unit: str, level: float, setup: MeterSetup) -> Reading:
+        """Set a level, and measure that same quantity at once."""
+        raise NotImplementedError
+
+    def _level_query(self, unit: str) -> str:
+        raise NotImplementedError

@@ -14,6 +14,7 @@ from synbench.core.trains import Burst, Pattern, Train
 from synbench.instruments import scpi
 from synbench.instruments.channel import OutputChannel
 from synbench.instruments.driver import Driver
+from synbench.instruments.exchange import Check, Question
 from synbench.instruments.scpi import ScpiSetting
 
 _SOURCE_OHMS = 50.0
@@ -110,9 +111,8 @@ class GeneratorChannel(OutputChannel):
                 ScpiSetting(f"{self._source}:BURS:PHAS", 0),
                 self._burst(True),
             ]
-            self.driver.send(*burst)
             # A generator bends one setting to fit another, so only the end result counts.
-            self.driver.verify(*shape, *levels, *burst)
+            self.driver.exchange(*burst, *map(Check, (*shape, *levels, *burst)))
             self._switch_on()
             self._loaded = _Loaded(train, low, high, self.link.clears)
 
@@ -150,11 +150,12 @@ class GeneratorChannel(OutputChannel):
         ]
         protection = self._protection(setup.floor, setup.ceiling)
         rest = min(max(0.0, setup.floor), setup.ceiling - _SMALLEST_SWING)
-        self.driver.send(self._output(False), *self._no_protection(), self._burst(False))
+        self.driver.send(self._output(False))
         # The load comes before the levels, since it rescales them.
-        self.driver.send(ScpiSetting(f"{self._source}:FUNC", "PULS"), *declared)
+        shape = ScpiSetting(f"{self._source}:FUNC", "PULS")
+        self.driver.exchange(*self._no_protection(), self._burst(False), shape, *declared)
         self._send_levels(rest, rest + _SMALLEST_SWING)
-        self.driver.send(*protection)
+        self.driver.exchange(*protection)
         self.driver.hold(self._limits, declared + protection)
 
     def _no_protection(self) -> list[ScpiSetting]:
@@ -200,9 +201,10 @@ class GeneratorChannel(OutputChannel):
         pulse = f"{self._source}:FUNC:PULS"
         period = ScpiSetting(f"{pulse}:PER", burst.period, within=1e-10)
         width = ScpiSetting(f"{pulse}:WIDT", burst.width, within=1e-10 + 1e-4 * burst.width)
-        self.driver.send(shape, ScpiSetting(f"{pulse}:HOLD", "WIDT"))
+        hold = ScpiSetting(f"{pulse}:HOLD", "WIDT")
+        (present,) = self.driver.exchange(shape, hold, Question(period.query, scpi.number))
         # The width must fit the period at every step.
-        growing = burst.period >= self.driver.ask(period.query, scpi.number)
+        growing = burst.period >= present
         self.driver.send(*((period, width) if growing else (width, period)))
         return [shape, period, width]
 

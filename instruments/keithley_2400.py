@@ -6,6 +6,7 @@ from synbench.core.capabilities import SourceSetup, SwitchOff
 from synbench.core.readings import Range
 from synbench.instruments import scpi
 from synbench.instruments.driver import Driver
+from synbench.instruments.exchange import Part, Question
 from synbench.instruments.scpi import ScpiSetting
 from synbench.instruments.smu import (
     MAINS,
@@ -13,6 +14,7 @@ from synbench.instruments.smu import (
     Ranges,
     SmuChannel,
     Sourcing,
+    fields,
     range_setting,
     ranges,
 )
@@ -69,7 +71,7 @@ class Keithley2400Channel(SmuChannel):
     overflow_bits = 1
 
     _source, _sense, _function = ":SOUR", ":SENS", ":SOUR:FUNC"
-    _measure, _initiate, _fetch = ":READ?", ":INIT", ":FETC?"  # :MEAS? would reset the compliance.
+    _initiate, _fetch = ":INIT", ":FETC?"
 
     def how_to_switch_off(self) -> SwitchOff:
         commands = (*_STOP, ":SOUR:VOLT 0", ":SOUR:CLE:AUTO OFF")
@@ -86,7 +88,7 @@ class Keithley2400Channel(SmuChannel):
     def _output(self, on: bool) -> ScpiSetting:
         return ScpiSetting(":OUTP", on)
 
-    def _setup(self, function: Function, setup: SourceSetup) -> list[ScpiSetting]:
+    def _setup(self, function: Function, setup: SourceSetup) -> list[Part]:
         self.link.after_clear = ()
         return [
             ScpiSetting(":OUTP:SMOD", "HIMP" if setup.open_when_off else "ZERO"),
@@ -110,8 +112,11 @@ class Keithley2400Channel(SmuChannel):
             settings.append(ScpiSetting(f":SENS:{function}:RANG:AUTO", True))
         return settings
 
+    def _measure(self, wait: float) -> list[Part]:
+        return [Question(":READ?", fields, wait)]  # :MEAS? would reset the compliance.
+
     def _prepare_pulse(self, state: Sourcing, wide: Range, volts: float, seconds: float) -> None:
-        self.driver.send(self._output(False), ScpiSetting(":OUTP:SMOD", "ZERO"))
+        self.driver.exchange(self._output(False), ScpiSetting(":OUTP:SMOD", "ZERO"))
         self._set_range(state, wide)
         settings = [
             *_one_reading("CURR", seconds - _PULSE_READING),
@@ -121,7 +126,7 @@ class Keithley2400Channel(SmuChannel):
             ScpiSetting(":SOUR:CLE:AUTO", True),
         ]
         self.driver.forget(self._meter)
-        self.driver.send(*settings, ScpiSetting(":SOUR:VOLT", volts, within=wide.step))
+        self.driver.exchange(*settings, ScpiSetting(":SOUR:VOLT", volts, within=wide.step))
 
     def _launch_pulse(self) -> None:
         self.link.after_clear = _STOP
@@ -129,7 +134,7 @@ class Keithley2400Channel(SmuChannel):
 
     def _end_pulse(self, state: Sourcing, base: float) -> None:
         self.link.write(":ABOR")
-        self.driver.send(self._output(False), ScpiSetting(":SOUR:CLE:AUTO", False))
+        self.driver.exchange(self._output(False), ScpiSetting(":SOUR:CLE:AUTO", False))
         self.link.after_clear = ()
         self._move(state, base)
         self._switch_on()
@@ -158,6 +163,7 @@ class Keithley2400(Driver):
     title = "Keithley 2400 SMU"
     channels = 1
     identity = r"KEITHLEY.*,MODEL 2400,"
+    longest_message = 250  # Kept short for its serial port, which may have no flow control.
 
     def connect(self) -> str:
         clears = self.link.clears

@@ -70,6 +70,7 @@ class Keysight33500B(Driver):
     title = "Keysight 33500B generator"
     channels = 2
     identity = r"(Keysight|Agilent).*,335[012][0-9][AB],"
+    longest_message = 500
 
     def make_channel(self, number: int) -> Keysight33500BChannel:
         return Keysight33500BChannel(self, number)

@@ -5,6 +5,7 @@ from typing import ClassVar
 from synbench.core.capabilities import SourceSetup, SwitchOff
 from synbench.core.readings import Range
 from synbench.instruments.driver import Driver
+from synbench.instruments.exchange import Group, Part, Question
 from synbench.instruments.keysight_b2900_port import LINES, DataRegister, DigitalLine
 from synbench.instruments.link import Link
 from synbench.instruments.scpi import ScpiSetting
@@ -14,6 +15,7 @@ from synbench.instruments.smu import (
     Ranges,
     SmuChannel,
     Sourcing,
+    fields,
     range_setting,
     ranges,
 )
@@ -56,10 +58,8 @@ class KeysightB2900Channel(SmuChannel):
         super().__init__(driver, number)
         self._source, self._sense = f":SOUR{number}", f":SENS{number}"
         self._function = f":SOUR{number}:FUNC:MODE"
-        # :READ? would run the trigger system, and with it the triggered level.
-        self._measure = f":MEAS? (@{number})"
         self._initiate, self._fetch = f":INIT (@{number})", f":FETC? (@{number})"
-        self._timing = f"pulse timing {number}"
+        self._once = self._one_trigger()
         self._opens = self._discharges = False
 
     def expect(self, unit: str, setup: SourceSetup) -> None:
@@ -77,22 +77,50 @@ class KeysightB2900Channel(SmuChannel):
     def _output(self, on: bool) -> ScpiSetting:
         return ScpiSetting(f":OUTP{self.number}", on)
 
-    def _setup(self, function: Function, setup: SourceSetup) -> list[ScpiSetting]:
-        self.driver.forget(self._timing)
+    def _setup(self, function: Function, setup: SourceSetup) -> list[Part]:
+        self.driver.forget(self._once.name)
         output = f":OUTP{self.number}"
-        # Measuring resistance, it can make itself a current source.
-        self.link.write(f'{self._sense}:FUNC:OFF "RES"')
         return [
+            f'{self._sense}:FUNC:OFF "RES"',  # With it, the channel can become a current source.
             ScpiSetting(f"{self._sense}:FUNC", '"VOLT","CURR"'),
             ScpiSetting(f"{self._source}:FUNC:TRIG:CONT", False),  # It would keep a pulse's level.
             ScpiSetting(f"{output}:LOW", "FLO" if setup.floating else "GRO"),
             ScpiSetting(f"{output}:OFF:MODE", "HIZ" if self._opens else "ZERO"),
-            ScpiSetting(f"{output}:ON:AUTO", False),
             ScpiSetting(f"{output}:OFF:AUTO", False),
             ScpiSetting(f"{output}:PROT", False),
             ScpiSetting(f"{self._sense}:REM", False),
             ScpiSetting(self._function, function),
             ScpiSetting(f"{self._source}:FUNC:SHAP", "DC"),
+            *self._triggering(),
+        ]
+
+    def _one_trigger(self) -> Group:
+        settings = [
+            *_FORMAT,
+            ScpiSetting(f"{self._source}:PULS:DEL", 0),
+            ScpiSetting(f":TRIG{self.number}:TRAN:DEL", 0),
+        ]
+        for action in ("TRAN", "ACQ"):
+            settings += [
+                ScpiSetting(f":ARM{self.number}:{action}:COUN", 1),
+                ScpiSetting(f":TRIG{self.number}:{action}:SOUR", "AINT"),
+                ScpiSetting(f":TRIG{self.number}:{action}:COUN", 1),
+            ]
+        return Group(f"triggering {self.number}", tuple(settings))
+
+    def _triggering(self) -> list[Part]:
+        if self.driver.is_configured(self._once.name, self._once.settings):
+            return []
+        # These two have no query. Were they lost, no reading or pulse would be confirmed.
+        return [f":ARM{self.number}:SOUR AINT", f":ARM{self.number}:DEL 0", self._once]
+
+    def _measure(self, wait: float) -> list[Part]:
+        # :MEAS? would switch the output on, and :READ? would source the triggered level.
+        return [
+            *self._triggering(),
+            f":OUTP{self.number}:ON:AUTO OFF",
+            f":INIT:ACQ (@{self.number})",
+            Question(self._fetch, fields, wait),
         ]
 
     def _meter_settings(
@@ -107,7 +135,7 @@ class KeysightB2900Channel(SmuChannel):
         ]
 
     def _fixed_range(self, function: Function, state: Sourcing, span: float) -> list[ScpiSetting]:
-        settings = [*_FORMAT, ScpiSetting(f"{self._sense}:FUNC", '"VOLT","CURR"')]
+        settings = [ScpiSetting(f"{self._sense}:FUNC", '"VOLT","CURR"')]
         if function != state.function:
             header = f"{self._sense}:{function}:RANG"
             settings.append(ScpiSetting(f"{header}:AUTO", False))
@@ -120,32 +148,20 @@ class KeysightB2900Channel(SmuChannel):
         meter = self._fixed_range("CURR", state, state.compliance)
         meter += self._reading_after(seconds / 2)
         meter.append(ScpiSetting(f"{self._sense}:CURR:NPLC", cycles, within=cycles / 20))
-        timing = [
-            ScpiSetting(f"{self._source}:PULS:DEL", 0),
-            ScpiSetting(f"{self._source}:PULS:WIDT", seconds, within=1e-6),
-            ScpiSetting(f":TRIG{self.number}:TRAN:DEL", 0),
-        ]
-        for action in ("TRAN", "ACQ"):
-            timing += [
-                ScpiSetting(f":ARM{self.number}:{action}:COUN", 1),
-                ScpiSetting(f":TRIG{self.number}:{action}:SOUR", "AINT"),
-                ScpiSetting(f":TRIG{self.number}:{action}:COUN", 1),
-            ]
-        self.driver.configure(self._meter, meter)
-        if self.driver.configure(self._timing, timing):
-            # Were these lost, the pulse would not be confirmed, and would be aborted.
-            self.link.write(f":ARM{self.number}:SOUR AINT")
-            self.link.write(f":ARM{self.number}:DEL 0")
         self._set_range(state, wide)
-        self.driver.send(
+        self.driver.exchange(
+            *self._triggering(),
+            Group(self._meter, tuple(meter)),
+            ScpiSetting(f":OUTP{self.number}:ON:AUTO", False),
+            ScpiSetting(f"{self._source}:PULS:WIDT", seconds, within=1e-6),
             ScpiSetting(f"{self._source}:FUNC:SHAP", "PULS"),
             ScpiSetting(f"{self._source}:VOLT:TRIG", volts, within=wide.step),
         )
 
     def _end_pulse(self, state: Sourcing, base: float) -> None:
-        self.link.write(f":ABOR (@{self.number})")
         step = self.source_ranges["VOLT"][-1].step
-        self.driver.send(
+        self.driver.exchange(
+            f":ABOR (@{self.number})",
             ScpiSetting(f"{self._source}:VOLT:TRIG", base, within=step),
             ScpiSetting(f"{self._source}:FUNC:SHAP", "DC"),
         )
@@ -158,6 +174,7 @@ class KeysightB2900(Driver):
     channels = 2
     identity = r"(Keysight|Agilent).*,B29[01][12][AB],"
     lines = LINES
+    longest_message = 1000
 
     def __init__(self, link: Link) -> None:
         super().__init__(link)

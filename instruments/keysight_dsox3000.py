@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from synbench.core.capabilities import CaptureSetup, ScopeInput
 from synbench.core.quantities import format_quantity
 from synbench.instruments import scpi
+from synbench.instruments.exchange import Group, Question
 from synbench.instruments.scope import SLACK, Preamble, Record, Scope, Window, step_down
 from synbench.instruments.scpi import ScpiSetting
 
@@ -17,11 +18,15 @@ _LEAD = 0.005
 _USABLE = 0.99
 _FEWEST_POINTS = 1000
 _RUNNING = 1 << 3
-_TRANSFER = (
-    ScpiSetting(":WAV:FORM", "BYTE"),
-    ScpiSetting(":WAV:UNS", True),
-    ScpiSetting(":WAV:POIN:MODE", "RAW"),
+_TRANSFER = Group(
+    "transfer",
+    (
+        ScpiSetting(":WAV:FORM", "BYTE"),
+        ScpiSetting(":WAV:UNS", True),
+        ScpiSetting(":WAV:POIN:MODE", "RAW"),
+    ),
 )
+_PREAMBLE = Question(":WAV:PRE?", Preamble.parse)
 
 
 class KeysightDSOX3000(Scope):
@@ -32,6 +37,7 @@ class KeysightDSOX3000(Scope):
     largest_scale = 5.0
     valid_codes = range(1, 256)
     force = ":TRIG:FORC"
+    longest_message = 500
 
     _memory = _MEMORY
     """Until the scope shows that it has less."""
@@ -71,10 +77,8 @@ class KeysightDSOX3000(Scope):
         ]
 
     def _single(self) -> None:
-        self.link.write(":STOP")
-        self.ask("*OPC?", scpi.flag)
-        for latch in (":AER?", ":TER?"):  # Reading clears them.
-            self.ask(latch, scpi.flag)
+        # Reading the two latches clears them.
+        self.exchange(":STOP", *(Question(each, scpi.flag) for each in ("*OPC?", ":AER?", ":TER?")))
         self.link.write(":SING")
 
     def _is_armed(self) -> bool:
@@ -103,13 +107,12 @@ class KeysightDSOX3000(Scope):
             raise self._untriggered()
 
     def _transfer(self, channel: int, setup: CaptureSetup, window: Window) -> Record:
-        self.send(ScpiSetting(":WAV:SOUR", f"CHAN{channel}"))
-        self.configure("transfer", _TRANSFER)
+        source = ScpiSetting(":WAV:SOUR", f"CHAN{channel}")
         # The scope thins the record by a whole factor, to no more points than it is asked for.
         points = max(_FEWEST_POINTS, math.ceil((window.before + window.after) / setup.interval))
         while True:
-            self.link.write(f":WAV:POIN {min(points, _MEMORY)}")
-            preamble = self.ask(":WAV:PRE?", Preamble.parse)
+            thinned = f":WAV:POIN {min(points, _MEMORY)}"
+            (preamble,) = self.exchange(source, _TRANSFER, thinned, _PREAMBLE)
             if preamble.interval <= setup.interval * SLACK or points >= _MEMORY:
                 break
             points = math.ceil(1.3 * points)

@@ -4,6 +4,7 @@ from synbench.core.errors import InstrumentError
 from synbench.core.readings import Accuracy, Range
 from synbench.instruments import scpi
 from synbench.instruments.driver import Driver
+from synbench.instruments.exchange import Check, Part, Question
 from synbench.instruments.scpi import ScpiSetting
 from synbench.instruments.supply import Rail, SupplyChannel
 
@@ -30,6 +31,7 @@ _TWENTY_FIVE_VOLTS = Rail(
     trip_margin=Accuracy(2e-3, 0.1),
 )
 _CONSTANT_VOLTAGE = 2
+_INDEPENDENT = (ScpiSetting("OUTP:TRAC", False), ScpiSetting("OUTP:COUP:CHAN", "NONE"))
 
 
 class KeysightE36312AChannel(SupplyChannel):
@@ -38,6 +40,7 @@ class KeysightE36312AChannel(SupplyChannel):
         self._at = f"(@{number})"
         self._measure_volts = f"MEAS:VOLT? {self._at}"
         self._measure_amps = f"MEAS:CURR? {self._at}"
+        self._status = Question(f"STAT:QUES:INST:ISUM{number}:COND?", scpi.integer)
 
     def _output(self, on: bool) -> ScpiSetting:
         return ScpiSetting("OUTP", on, address=self._at)
@@ -52,20 +55,17 @@ class KeysightE36312AChannel(SupplyChannel):
             ScpiSetting("VOLT:PROT", trip, 0.01, self._at),
         ]
 
-    def _make_steady(self) -> None:
-        if self.number > 1:  # Only checked: undoing it would move the other channel.
-            self.driver.verify(ScpiSetting("OUTP:PAIR", "OFF"))
-        self.link.write(f"ABOR {self._at}")
-        self._make_independent()
-        self.driver.send(
-            ScpiSetting("VOLT:MODE", "FIX", address=self._at),
-            ScpiSetting("CURR:MODE", "FIX", address=self._at),
-        )
+    def _steady(self) -> list[Part]:
+        modes = (ScpiSetting(f"{kind}:MODE", "FIX", address=self._at) for kind in ("VOLT", "CURR"))
+        return [f"ABOR {self._at}", *modes]
 
     def _make_independent(self) -> None:
-        """Tracking or coupling would let one channel's command move another, out of turn."""
-        for setting in (ScpiSetting("OUTP:TRAC", False), ScpiSetting("OUTP:COUP:CHAN", "NONE")):
-            if self.driver.holds(setting):
+        # Pairing is only checked: undoing it would move the other channel.
+        unpaired = [Check(ScpiSetting("OUTP:PAIR", "OFF"))] if self.number > 1 else []
+        questions = (Question(setting.query, setting.matches) for setting in _INDEPENDENT)
+        answers = self.driver.exchange(*unpaired, *questions)
+        for setting, is_held in zip(_INDEPENDENT, answers, strict=True):
+            if is_held:
                 continue
             # On Keysight's N6700, any coupling command switches every output off.
             for number in range(1, self.driver.channels + 1):
@@ -76,12 +76,11 @@ class KeysightE36312AChannel(SupplyChannel):
                     )
             self.driver.send(setting)
 
-    def _clear_trips(self) -> None:
-        self.link.write(f"OUTP:PROT:CLE {self._at}")
+    def _clear_trips(self) -> list[str]:
+        return [f"OUTP:PROT:CLE {self._at}"]
 
-    def _is_limited(self) -> bool:
-        mode = self.driver.ask(f"STAT:QUES:INST:ISUM{self.number}:COND?", scpi.integer) & 3
-        if mode:
+    def _is_limited(self, status: int) -> bool:
+        if mode := status & 3:
             return mode != _CONSTANT_VOLTAGE
         trips = (f"{kind}:PROT:TRIP? {self._at}" for kind in ("VOLT", "CURR"))
         return any(self.driver.ask(query, scpi.flag) for query in trips)
@@ -92,6 +91,7 @@ class KeysightE36312A(Driver):
     title = "Keysight E36312A supply"
     channels = 3
     identity = r"Keysight.*,E36312A,"
+    longest_message = 500
 
     def make_channel(self, number: int) -> KeysightE36312AChannel:
         return KeysightE36312AChannel(self, number)

@@ -3,6 +3,7 @@
 from synbench.core.readings import Accuracy, Range
 from synbench.instruments import scpi
 from synbench.instruments.driver import Driver
+from synbench.instruments.exchange import Part, Question
 from synbench.instruments.scpi import ScpiSetting
 from synbench.instruments.supply import Rail, SupplyChannel
 
@@ -31,6 +32,7 @@ class RigolDP800Channel(SupplyChannel):
         self._at = f"CH{number}"
         self._measure_volts = f":MEAS:VOLT? {self._at}"
         self._measure_amps = f":MEAS:CURR? {self._at}"
+        self._status = Question(self._output(True).query, scpi.flag)
 
     def _output(self, on: bool) -> ScpiSetting:
         return ScpiSetting(":OUTP", on, address=self._at)
@@ -46,17 +48,18 @@ class RigolDP800Channel(SupplyChannel):
             ScpiSetting(":OUTP:OVP", True, address=self._at),
         ]
 
-    def _make_steady(self) -> None:
-        self.driver.send(ScpiSetting(":INST:NSEL", self.number), ScpiSetting(":TIME", False))
+    def _steady(self) -> list[Part]:
+        return [ScpiSetting(":INST:NSEL", self.number), ScpiSetting(":TIME", False)]
+
+    def _make_independent(self) -> None:
         if self.number < 3:  # Tracking would give the other channel this one's level.
             self.driver.send(ScpiSetting(":OUTP:TRAC", False, address=self._at))
 
-    def _clear_trips(self) -> None:
-        for kind in ("OVP", "OCP"):
-            self.link.write(f":OUTP:{kind}:CLEAR {self._at}")
+    def _clear_trips(self) -> list[str]:
+        return [f":OUTP:{kind}:CLEAR {self._at}" for kind in ("OVP", "OCP")]
 
-    def _is_limited(self) -> bool:
-        if self.is_on():
+    def _is_limited(self, status: int) -> bool:
+        if status:
             return self.driver.ask(f":OUTP:MODE? {self._at}", _mode) == "CC"
         trips = (f":OUTP:{kind}:QUES? {self._at}" for kind in ("OVP", "OCP"))
         return any(self.driver.ask(query, scpi.flag) for query in trips)

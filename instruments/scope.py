@@ -102,6 +102,7 @@ class Scope(Driver):
         def once() -> None:
             self._configure(vertical, window)
             self._single()
+            self.link.clock.sleep(window.before)  # It fills that part of its memory first.
             if not self.poll(self._is_armed, window.before + self.link.wiring.timeout):
                 raise InstrumentError(f"{self.link} does not arm. Press its Default Setup key.")
             self._check_armed(setup, window)

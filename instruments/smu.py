@@ -11,8 +11,9 @@ from synbench.core.errors import InstrumentError, LinkError, Refused
 from synbench.core.quantities import format_quantity
 from synbench.core.readings import Accuracy, Flag, Range, Reading
 from synbench.instruments import scpi
-from synbench.instruments.channel import OutputChannel
+from synbench.instruments.channel import LevelChannel
 from synbench.instruments.driver import Driver
+from synbench.instruments.exchange import Check, Group, Part, Question
 from synbench.instruments.scpi import ScpiSetting
 
 Function = Literal["VOLT", "CURR"]
@@ -24,6 +25,7 @@ MAINS = 50.0
 """Taken for every grid: whole cycles stay whole at 60 Hz, and only get shorter."""
 
 _UNITS = {"VOLT": "V", "CURR": "A"}
+_FUNCTIONS: Mapping[str, Function] = {"V": "VOLT", "A": "CURR"}
 _OVERRANGE = 1.05
 
 
@@ -55,7 +57,7 @@ class Pulse:
     ends: float
 
 
-class SmuChannel(OutputChannel):
+class SmuChannel(LevelChannel):
     source_ranges: ClassVar[Ranges]
     meter_ranges: ClassVar[Ranges]
     lowest_compliance: ClassVar[Mapping[Function, float]]
@@ -71,7 +73,6 @@ class SmuChannel(OutputChannel):
     _source: str
     _sense: str
     _function: str
-    _measure: str
     _initiate: str
     _fetch: str
 
@@ -96,9 +97,6 @@ class SmuChannel(OutputChannel):
     def least_compliance(self, unit: str) -> float:
         return self.lowest_compliance["VOLT" if unit == "V" else "CURR"]
 
-    def expect(self, unit: str, setup: SourceSetup) -> None:
-        """Pure. Told of its pin ahead, since how it switches off may depend on that."""
-
     def source_voltage(self, setup: SourceSetup) -> None:
         self._start_sourcing("VOLT", setup)
 
@@ -112,16 +110,21 @@ class SmuChannel(OutputChannel):
         self._set("CURR", amps)
 
     def voltage_setting(self) -> float:
-        return self.driver.ask(f"{self._source}:VOLT?", scpi.number)
+        return self.driver.ask(self._level_query("V"), scpi.number)
 
     def current_setting(self) -> float:
-        return self.driver.ask(f"{self._source}:CURR?", scpi.number)
+        return self.driver.ask(self._level_query("A"), scpi.number)
 
     def read_voltage(self, setup: MeterSetup) -> Reading:
         return self._read("VOLT", setup)
 
     def read_current(self, setup: MeterSetup) -> Reading:
         return self._read("CURR", setup)
+
+    def set_and_read(self, unit: str, level: float, setup: MeterSetup) -> Reading:
+        self._source_range(_FUNCTIONS[unit], level)
+        self._state(_FUNCTIONS[unit])
+        return self._read(_FUNCTIONS[unit], setup, level)
 
     def check_pulse(self, base: float, volts: float, seconds: float) -> None:
         self.voltage_range(base)
@@ -137,8 +140,8 @@ class SmuChannel(OutputChannel):
         self.check_pulse(0.0, volts, seconds)
         with self.link.lock:
             state = self._state("VOLT")
-            self.driver.attempt(self._require_on)
-            base = self.voltage_setting()
+            level = Question(self._level_query("V"), scpi.number)
+            (base,) = self.driver.exchange(self._is_on, level)
             self.check_pulse(base, volts, seconds)
             wide = self.voltage_range(max(state.span, abs(base), abs(volts)))
 
@@ -162,8 +165,8 @@ class SmuChannel(OutputChannel):
 
         def fetch() -> Reading:
             nonlocal volts
-            volts = (fields := self.driver.ask(self._fetch, _fields))[0]
-            return self._reading("CURR", fields, state.compliance)
+            volts = (fetched := self.driver.ask(self._fetch, fields))[0]
+            return self._reading("CURR", fetched, state.compliance)
 
         with self.link.lock:
             reading = self._valid_reading(fetch) if self.driver.await_completion() else None
@@ -178,7 +181,7 @@ class SmuChannel(OutputChannel):
             )
         return reading
 
-    def _setup(self, function: Function, setup: SourceSetup) -> list[ScpiSetting]:
+    def _setup(self, function: Function, setup: SourceSetup) -> list[Part]:
         """The maker's settings for a steady source, sent with the output off."""
         raise NotImplementedError
 
@@ -188,6 +191,10 @@ class SmuChannel(OutputChannel):
     def _meter_settings(
         self, function: Function, state: Sourcing, span: float
     ) -> list[ScpiSetting]:
+        raise NotImplementedError
+
+    def _measure(self, wait: float) -> list[Part]:
+        """Ends in the question that gives `fields`. It must not switch on an output that is off."""
         raise NotImplementedError
 
     def _prepare_pulse(self, state: Sourcing, wide: Range, volts: float, seconds: float) -> None:
@@ -222,19 +229,19 @@ class SmuChannel(OutputChannel):
         def once() -> None:
             self._sourcing = self._pulse = state.range = None
             self.driver.forget(self._limits, self._meter)
-            for command in self.how_to_switch_off().commands:
-                self.link.write(command)
-            self.driver.verify(self._output(False))
-            self.driver.send(
+            self.link.write((off := self.how_to_switch_off().commands)[0])  # It may be in a pulse.
+            self.driver.exchange(*off[1:], Check(self._output(False)))
+            self.driver.exchange(
                 *self._setup(function, setup),
                 ScpiSetting(f"{self._source}:{function}:MODE", "FIX"),
                 ScpiSetting(f"{self._source}:{function}", 0.0),
                 ScpiSetting(f"{self._source}:{function}:RANG:AUTO", False),
                 # A fixed measuring range left behind could stand in the compliance's way.
                 ScpiSetting(f"{self._sense}:{other}:RANG:AUTO", True),
+                range_setting(f"{self._source}:{function}:RANG", chosen),
+                Group(self._limits, tuple(limits)),
             )
-            self._set_range(state, chosen)
-            self.driver.configure(self._limits, limits)
+            state.range = chosen
             self._switch_on()
             self._sourcing = state
 
@@ -273,11 +280,17 @@ class SmuChannel(OutputChannel):
         present = state.range
         if needed.high > present.high:
             self._set_range(state, present := needed)
-        setting = ScpiSetting(f"{self._source}:{state.function}", level, within=0.6 * present.step)
-        self.driver.send(setting)
+        self.driver.send(self._level(state.function, level, present))
         if needed != present:
             self._set_range(state, needed)
-            self.driver.send(ScpiSetting(setting.header, level, within=0.6 * needed.step))
+            self.driver.send(self._level(state.function, level, needed))
+
+    def _level(self, function: Function, level: float, on: Range) -> ScpiSetting:
+        return ScpiSetting(f"{self._source}:{function}", level, within=0.6 * on.step)
+
+    def _level_query(self, unit: str) -> str:
+        function = _FUNCTIONS[unit]
+        return self._level(function, 0.0, self.source_ranges[function][0]).query
 
     def _set_range(self, state: Sourcing, chosen: Range) -> None:
         if state.range != chosen:
@@ -285,14 +298,15 @@ class SmuChannel(OutputChannel):
             self.driver.send(range_setting(f"{self._source}:{state.function}:RANG", chosen))
             state.range = chosen
 
-    def _require_on(self) -> None:
-        if not self.is_on():
-            raise InstrumentError(
-                f"{self} is off, and an SMU measures or pulses only while on. "
-                "Source a level first, or find out what switched it off."
-            )
+    @property
+    def _is_on(self) -> Check:
+        return Check(
+            self._output(True),
+            f"{self} is off, and an SMU measures or pulses only while on. "
+            "Source a level first, or find out what switched it off.",
+        )
 
-    def _read(self, function: Function, setup: MeterSetup) -> Reading:
+    def _read(self, function: Function, setup: MeterSetup, level: float | None = None) -> Reading:
         self._meter_range(function, setup.span)
         self._check_positive(setup.integration, "an integration time")
         cycles = min(max(setup.integration * MAINS, self.cycles[0]), self.cycles[1])
@@ -300,6 +314,14 @@ class SmuChannel(OutputChannel):
 
         def once() -> Reading:
             state = self._state()
+            self.driver.recheck(self._limits)
+            parts: list[Part] = []
+            if level is not None:
+                needed = self._source_range(function, max(state.span, abs(level)))
+                if needed == state.range:
+                    parts.append(self._level(function, level, needed))
+                else:
+                    self._move(state, level)
             if function == state.function:  # It is measured on the range that sources it.
                 span = nominal(state.range or self.source_ranges[function][-1])
             else:
@@ -308,17 +330,15 @@ class SmuChannel(OutputChannel):
             settings.append(
                 ScpiSetting(f"{self._sense}:{function}:NPLC", cycles, within=cycles / 20)
             )
-            self.driver.recheck(self._limits, always=self.driver.configure(self._meter, settings))
-            self._require_on()
-            fields = self.driver.ask(self._measure, _fields, wait=4 * cycles / MAINS)
-            return self._reading(function, fields, span)
+            if not self.driver.is_configured(self._meter, settings):
+                parts += [Group(self._meter, tuple(settings)), *self.driver.checks_of(self._limits)]
+            (read,) = self.driver.exchange(*parts, self._is_on, *self._measure(4 * cycles / MAINS))
+            return self._reading(function, read, span)
 
         return self._valid_reading(once)
 
-    def _reading(
-        self, function: Function, fields: tuple[float, float, int], span: float
-    ) -> Reading:
-        volts, amps, status = fields
+    def _reading(self, function: Function, read: tuple[float, float, int], span: float) -> Reading:
+        volts, amps, status = read
         value = volts if function == "VOLT" else amps
         if math.isnan(value) or status & self.overflow_bits:
             return Reading(math.nan, self._meter_range(function, span).accuracy, "overflow")
@@ -333,7 +353,7 @@ def range_setting(header: str, chosen: Range) -> ScpiSetting:
     return ScpiSetting(header, nominal(chosen), within=0.1 * chosen.high)
 
 
-def _fields(reply: str) -> tuple[float, float, int]:
+def fields(reply: str) -> tuple[float, float, int]:
     volts, amps, status = reply.split(",")
     return scpi.measured(volts), scpi.measured(amps), scpi.integer(status)
 

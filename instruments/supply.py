@@ -6,8 +6,9 @@ from dataclasses import dataclass
 from synbench.core.capabilities import MeterSetup, SourceSetup, SwitchOff
 from synbench.core.readings import Accuracy, Range, Reading
 from synbench.instruments import scpi
-from synbench.instruments.channel import OutputChannel
+from synbench.instruments.channel import LevelChannel
 from synbench.instruments.driver import Driver
+from synbench.instruments.exchange import Group, Part, Question
 from synbench.instruments.scpi import ScpiSetting
 
 _FALL_TIME = 0.2
@@ -26,9 +27,11 @@ class Rail:
     """How far above a level the overvoltage protection must sit, not to trip at it."""
 
 
-class SupplyChannel(OutputChannel):
+class SupplyChannel(LevelChannel):
     _measure_volts: str
     _measure_amps: str
+    _status: Question
+    """What is asked with each reading, for `_is_limited`."""
 
     def __init__(self, driver: Driver, number: int, rail: Rail) -> None:
         super().__init__(driver, number)
@@ -57,29 +60,32 @@ class SupplyChannel(OutputChannel):
         self._check_positive(setup.compliance, "a compliance")
         amps = _clamped(setup.compliance, rail.current_limits)
         trip = _clamped(setup.ceiling + rail.trip_margin.bound(setup.ceiling), rail.trip_levels)
+        limits = Group(self._limits, tuple(self._protection(round(amps, 3), round(trip, 2))))
 
         def once() -> None:
             self.driver.forget(self._limits)
             self.driver.send(self._output(False))
-            self._make_steady()
-            self.driver.send(self._level(0.0))
-            self.driver.configure(self._limits, self._protection(round(amps, 3), round(trip, 2)))
-            self._clear_trips()
+            self._make_independent()
+            self.driver.exchange(*self._steady(), self._level(0.0), limits, *self._clear_trips())
             self._switch_on()
 
         self.driver.attempt(once)
 
     def set_voltage(self, volts: float) -> None:
         """Confirms the setting. The output follows as fast as its load lets it."""
-        self.voltage_range(volts)
-        if volts < 0:
-            raise self._cannot(f"go below 0 V, to {volts:g} V", "Use an SMU for this pin")
+        self._check_level(volts)
 
         def once() -> None:
             self.driver.recheck(self._limits)
             self.driver.send(self._level(volts))
 
         self.driver.attempt(once)
+
+    def set_and_read(self, unit: str, level: float, setup: MeterSetup) -> Reading:
+        self._check_level(level)
+        self.voltage_meter_range(setup.span)
+        voltmeter = (self._rail.voltmeter,)
+        return self._read(self._measure_volts, voltmeter, setup.span, self._level(level))
 
     def voltage_setting(self) -> float:
         return self.driver.ask(self._level(0).query, scpi.number)
@@ -92,6 +98,14 @@ class SupplyChannel(OutputChannel):
         self.current_meter_range(setup.span)
         return self._read(self._measure_amps, self._rail.ammeters, setup.span)
 
+    def _check_level(self, volts: float) -> None:
+        self.voltage_range(volts)
+        if volts < 0:
+            raise self._cannot(f"go below 0 V, to {volts:g} V", "Use an SMU for this pin")
+
+    def _level_query(self, unit: str) -> str:
+        return self._level(0).query
+
     def _level(self, volts: float) -> ScpiSetting:
         raise NotImplementedError
 
@@ -99,26 +113,32 @@ class SupplyChannel(OutputChannel):
         """Overcurrent trips stay off: a rail that drops out of turn can latch a chip up."""
         raise NotImplementedError
 
-    def _make_steady(self) -> None:
-        """End any list or timer."""
+    def _make_independent(self) -> None:
+        """See to it that no command for this channel moves another."""
         raise NotImplementedError
 
-    def _clear_trips(self) -> None:
+    def _steady(self) -> list[Part]:
+        """What ends any list or timer."""
         raise NotImplementedError
 
-    def _is_limited(self) -> bool:
+    def _clear_trips(self) -> list[str]:
+        raise NotImplementedError
+
+    def _is_limited(self, status: int) -> bool:
         """In constant current, or tripped."""
         raise NotImplementedError
 
-    def _read(self, query: str, ranges: tuple[Range, ...], span: float) -> Reading:
+    def _read(self, query: str, ranges: tuple[Range, ...], span: float, *first: Part) -> Reading:
         def once() -> Reading:
             self.driver.recheck(self._limits)
-            value = self.driver.ask(query, scpi.measured)
+            value, status = self.driver.exchange(
+                *first, Question(query, scpi.measured), self._status
+            )
             size = max(abs(span), abs(value))
             used = next((each for each in ranges if size <= each.high), ranges[-1])
             if math.isnan(value):
                 return Reading(value, used.accuracy, "overflow")
-            return Reading(value, used.accuracy, "compliance" if self._is_limited() else "")
+            return Reading(value, used.accuracy, "compliance" if self._is_limited(status) else "")
 
         return self._valid_reading(once)
 

@@ -211,19 +211,27 @@ def _coalesce(link: _Link, units: tuple[Unit, ...]) -> tuple[Unit, ...] | None:
 
 def _after_number(junk: bytes) -> Callable[[_Link, bytes], bytes | None]:
     def spoil(link: _Link, reply: bytes) -> bytes | None:
-        body = link.body(reply)
-        return body + junk + link.ending if _NUMBERS.fullmatch(body) else None
+        answers = link.body(reply).split(b";")
+        at = next((n for n, each in enumerate(answers) if _NUMBERS.fullmatch(each)), None)
+        if at is None or block_extent(reply, 0):
+            return None
+        answers[at] += junk
+        return b";".join(answers) + link.ending
 
     return spoil
 
 
 def _in_place_of_reading(text: bytes) -> Callable[[_Link, bytes], bytes | None]:
     def spoil(link: _Link, reply: bytes) -> bytes | None:
-        fields = link.body(reply).split(b",")
-        if not _measures(link.asked) or not _NUMBERS.fullmatch(link.body(reply)):
-            return None
-        readings = 2 if len(fields) > 2 else 1  # Time and status come last.
-        return b",".join([text] * readings + fields[readings:]) + link.ending
+        answers = link.body(reply).split(b";")
+        queries = (unit for unit in link.asked if unit.header.endswith("?"))
+        for at, (query, answer) in enumerate(zip(queries, answers, strict=False)):
+            if _measures((query,)) and _NUMBERS.fullmatch(answer):
+                fields = answer.split(b",")
+                readings = 2 if len(fields) > 2 else 1  # Time and status come last.
+                answers[at] = b",".join([text] * readings + fields[readings:])
+                return b";".join(answers) + link.ending
+        return None
 
     return spoil
 

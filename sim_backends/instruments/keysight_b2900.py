@@ -298,8 +298,9 @@ class _Channel(SmuChannel):
             began = board.now
             due = began + (pace.timer if pace.source == "TIM" else _SHORTEST_STEP)
             if step < readings:
-                self._reading.start(self._measure(self.metering.delay))
-                due = max(due, began + self.metering.delay + self.aperture)
+                delay = self.metering.delay + _SETTLING * (self.meter_waits and not sources)
+                self._reading.start(self._measure(delay))
+                due = max(due, began + delay + self.aperture)
             if step < steps:
                 yield from self._source(source.step_level(step, source.triggered))
             yield max(due - board.now, 0.0)

@@ -74,7 +74,7 @@ def test_the_supply_is_first_on_and_last_off(simulate):
     bench.close()
     switches = [line.split(None, 1)[1] for line in sent(bench).splitlines() if "> OUTP " in line]
     assert switches[0].startswith("rails")
-    assert switches[0].endswith("(@1)")
+    assert switches[0].split(";")[0].endswith("(@1)")
     assert sent(bench).splitlines()[-2].endswith("rails > OUTP? (@1)")
     assert not any(bench.truth["pins"].values())
 

@@ -89,8 +89,8 @@ def test_a_signal_waits_for_the_block_and_then_strikes():
 
 
 def test_an_output_that_will_not_go_off_is_named_and_the_rest_are_off(simulate):
-    bench = simulate(fault="noop-shutdown@smu:100")
-    for _ in range(20):
+    bench = simulate(fault="noop-shutdown@smu:40")
+    for _ in range(40):
         bench.pins["ibias"].read_current()
     with pytest.raises(BenchFault, match=r"not confirmed off: voff .*, ibias"):
         bench.close()

@@ -16,10 +16,20 @@ from synbench.sim_backends.rack import Rack
 IDENTITY = b"Maker,Model,1,1.0"
 
 
+def units_of(message):
+    is_one = "#" in message or message.strip().endswith(";*OPC")
+    return [message] if is_one else message.strip().split(";")
+
+
+def begins(unit, text):
+    return unit.lstrip(":").startswith(text.lstrip(":"))
+
+
 class Lab:
     """Drivers on a simulated rack, with a tap on the wire between them.
 
-    `on_write(data)` gives the bytes that arrive, and `on_read(command, data)` those that return.
+    `on_write(data)` gives the bytes that arrive, and `on_read(message, data)` those that return.
+    `sent` has each message.
     """
 
     def __init__(self, instruments, pins=None, chip="stochastic-synapse", resource=None, **sim):
@@ -60,29 +70,37 @@ class Lab:
         left = [times]
 
         def on_write(data):
-            if data.startswith(command.encode()) and left[0]:
-                left[0] -= 1
-                return b""
-            return data
+            units = units_of(data.decode("latin-1"))
+            kept = [unit for unit in units if not begins(unit, command)]
+            if len(kept) == len(units) or not left[0]:
+                return data
+            left[0] -= 1
+            return ";".join(kept).encode() + b"\n" if kept else b""
 
         self.on_write = on_write
 
     def answer(self, query, reply, times=1):
         left = [times]
 
-        def on_read(command, data):
-            if command.startswith(query) and left[0]:
-                left[0] -= 1
-                if isinstance(reply, BaseException):
-                    raise reply
+        def on_read(message, data):
+            queries = [unit for unit in units_of(message) if "?" in unit]
+            at = next((n for n, unit in enumerate(queries) if begins(unit, query)), None)
+            if at is None or not left[0]:
+                return data
+            left[0] -= 1
+            if isinstance(reply, BaseException):
+                raise reply
+            if len(queries) == 1 or message.startswith(self.driver.error_query):
                 return reply(data) if callable(reply) else reply
-            return data
+            answers = data.removesuffix(b"\n").split(b";")
+            answers[at] = (reply(answers[at]) if callable(reply) else reply).removesuffix(b"\n")
+            return b";".join(answers) + b"\n"
 
         self.on_read = on_read
 
     @property
     def commands(self):
-        return [line for line in self.sent if "?" not in line]
+        return [unit for message in self.sent for unit in units_of(message) if "?" not in unit]
 
     @property
     def faults(self):
@@ -95,7 +113,7 @@ class Lab:
         write, read = visa.write, visa.read
 
         def tapped_write(session, data):
-            self.sent.append(data[:100].decode("latin-1").strip())
+            self.sent.append(data[:2000].decode("latin-1").strip())
             return write(session, self.on_write(data))
 
         def tapped_read(session, count):

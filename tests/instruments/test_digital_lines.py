@@ -20,7 +20,7 @@ def test_a_line_is_open_until_set_up_and_then_follows(lab):
     assert volts(it, 3) == 0
     it.sent.clear()
     line.set_logic(True)
-    assert it.sent == [":SOUR:DIG:DATA 4", ":SOUR:DIG:DATA?", ":SYST:ERR?"]
+    assert it.sent == [":SOUR:DIG:DATA 4", ":SOUR:DIG:DATA?;:SYST:ERR?"]
     assert [volts(it, n) for n in (2, 3, 4)] == [None, line.high_level, None]
 
 

@@ -68,7 +68,7 @@ def test_wedged_after_timeout(lab):
     visa.clear = lambda session: wedged.clear() or clear(session)
     it.on_write = lambda data: b"" if wedged else data
     assert it.driver.channel(1).is_on() is False
-    assert it.sent[:2] == [":OUTP1?", "*IDN?"]
+    assert it.sent[:2] == [":OUTP1?;:SYST:ERR?", "*IDN?"]
 
 
 def test_a_mute_instrument_still_gets_its_off(peer):

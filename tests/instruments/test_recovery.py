@@ -117,7 +117,7 @@ def test_nine_jobs_in_ten_survive_a_passing_fault(lab, loop, drivers):
         except BenchFault as fault:
             failures.append(str(fault))
         assert it.struck
-        assert sum(line.startswith(":INIT") for line in it.sent) <= 1
+        assert sum(line.startswith(":INIT") and "*OPC" in line for line in it.sent) <= 1
     assert len(failures) <= RUNS / 10, failures
 
 

@@ -16,7 +16,7 @@ VOLTS = SourceSetup(span=2.0, compliance=1e-5, ceiling=5.5)
 AMPS = SourceSetup(span=1e-8, compliance=5.0, ceiling=1e-8)
 READ = {
     "keithley-2400": ":READ?",
-    "keysight-b2900": ":MEAS?",
+    "keysight-b2900": ":FETC?",
     "keysight-e36312a": "MEAS:CURR?",
     "rigol-dp800": ":MEAS:CURR?",
 }
@@ -47,14 +47,14 @@ def test_the_exact_commands_of_a_rail(lab):
     it = lab("keysight-e36312a")
     rail = it.driver.channel(2)
     rail.source_voltage(SourceSetup(span=5.3, compliance=0.05, ceiling=5.5))
-    assert it.commands == [
+    assert [command.lstrip(":") for command in it.commands] == [
         "OUTP OFF,(@2)", "ABOR (@2)", "VOLT:MODE FIX,(@2)", "CURR:MODE FIX,(@2)", "VOLT 0,(@2)",
         "CURR 0.05,(@2)", "CURR:PROT:STAT OFF,(@2)", "VOLT:PROT 5.61,(@2)", "OUTP:PROT:CLE (@2)",
         "OUTP ON,(@2)",
     ]  # fmt: skip
     it.sent.clear()
     rail.set_voltage(5.3)
-    assert it.sent == ["VOLT 5.3,(@2)", "VOLT? (@2)", ":SYST:ERR?"]
+    assert it.sent == ["VOLT 5.3,(@2);:VOLT? (@2);:SYST:ERR?"]
 
 
 @pytest.mark.parametrize("driver", SMUS)
@@ -74,7 +74,8 @@ def test_a_meter_is_set_up_once(lab, driver):
     smu.read_current(MeterSetup(1e-6))
     it.sent.clear()
     smu.read_current(MeterSetup(1e-6))
-    assert (len(it.sent), it.commands) == (3, [])
+    assert len(it.sent) == 1
+    assert not [command for command in it.commands if command.startswith((":SENS", ":FORM"))]
 
 
 @pytest.mark.parametrize(

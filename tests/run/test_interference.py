@@ -73,7 +73,7 @@ def test_a_thread_switches_nothing_on_after_another_has_closed_the_bench(served)
             faults.append(fault)
 
     (worker := threading.Thread(target=pulse)).start()
-    while worker.is_alive() and ":INIT" not in (bench.folder / "traffic.log").read_text():
+    while worker.is_alive() and "tunnel > :INIT" not in (bench.folder / "traffic.log").read_text():
         time.sleep(0.01)
     bench.close()
     worker.join()
@@ -86,7 +86,7 @@ def test_no_tunneling_pulse_follows_a_dropped_rail(simulate):
     later(bench, 0, "rails", b"OUTP OFF,(@2)\n")
     with pytest.raises(synbench.BenchFault, match="has gone off"):
         bench.run(FgErase())
-    assert ":INIT" not in (bench.folder / "traffic.log").read_text()
+    assert "tunnel > :INIT" not in (bench.folder / "traffic.log").read_text()
 
 
 def test_a_pulse_that_someone_aborts_is_not_confirmed(simulate):

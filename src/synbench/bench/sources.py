@@ -16,7 +16,7 @@ from synbench.core.capabilities import (
     VoltageSource,
 )
 from synbench.core.readings import Range, Reading
-from synbench.instruments.smu import SmuChannel
+from synbench.instruments.channel import LevelChannel
 
 
 @dataclass(frozen=True)
@@ -40,6 +40,10 @@ class Source:
     reads_back: Callable[[], bool] = lambda: True
     expect: Callable[[SourceSetup], None] = lambda setup: None
     """Pure. Tells it ahead what `start` will get."""
+    held: Callable[[], float | None] | None = None
+    """`setting`, or None if it is off, in one message."""
+    set_and_read: Callable[[float, MeterSetup], Reading] | None = None
+    """`set`, and a reading of the same quantity, in one message."""
 
 
 @dataclass(frozen=True)
@@ -82,8 +86,14 @@ def terminal_of(c: object) -> Terminal:
         sources["A"] = Source(
             switch, c.current_range, c.source_current, c.set_current, c.current_setting
         )
-    if isinstance(c, SmuChannel):
-        sources = {unit: replace(s, expect=partial(c.expect, unit)) for unit, s in sources.items()}
+    if isinstance(c, LevelChannel):
+        for unit, source in sources.items():
+            sources[unit] = replace(
+                source,
+                expect=partial(c.expect, unit),
+                held=partial(c.held, unit),
+                set_and_read=partial(c.set_and_read, unit),
+            )
     if isinstance(c, VoltageMeter):
         meters["V"] = Meter(c.voltage_meter_range, c.read_voltage)
     if isinstance(c, CurrentMeter):
