@@ -71,6 +71,9 @@ class ChipModel(ABC):
     def advance(self, stimulus: Stimulus) -> Response:
         """Spans follow each other without gaps, and may be empty."""
 
+    def begin_step(self, time: float) -> None:  # noqa: B027
+        """A step begins. From here, `truth` may average what fluctuates, as `NAME_effective`."""
+
     @abstractmethod
     def truth(self) -> dict[str, float]:
         """The hidden state, for tests and reports. It never reaches a procedure."""

@@ -52,6 +52,6 @@ def _acquire(runner: Runner, step: StepView, last: int | None) -> object:
         seed = runner.seed_of(step)
         log = StepLog(Path(scratch), record, seed, lambda: None, lambda _: None, stop_at_last)
         with log, bench.holding(record.pins):
-            step.procedure.acquire(bench, log)
+            runner.acquire(step.procedure, log)
             return runner.die_truth()
     return None

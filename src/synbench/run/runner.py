@@ -14,6 +14,7 @@ from synbench.bench.interrupts import signals_raise, signals_wait
 from synbench.bench.make_pin import learn_adapters
 from synbench.config.target import Target
 from synbench.core.errors import BenchFault, InDoubt, Refused, SynbenchError, no_exit
+from synbench.procedures.procedure import Procedure
 from synbench.records.manifest import RunRecord, StepRecord, StoredEstimate
 from synbench.records.run_folder import RunFolder, check_unused, claim_folder
 from synbench.records.step import StepLog
@@ -201,6 +202,11 @@ class Runner:
     def seed_of(self, step: StepView) -> tuple[int, int]:
         return self.run.record.seed, step.index
 
+    def acquire(self, procedure: Procedure, log: StepLog) -> None:
+        if self.connection.rack:
+            self.connection.rack.board.model.begin_step(self.bench.clock.now())
+        procedure.acquire(self.bench, log)
+
     def die_truth(self) -> dict[str, Any] | None:
         truth = self.truth
         return truth and {key: value for key, value in truth.items() if key != "pins"}
@@ -252,7 +258,7 @@ class Runner:
                     )
                 self._note_temperature(record)
                 self._save(step)
-                procedure.acquire(self.bench, log)
+                self.acquire(procedure, log)
                 self.bench.audit()
                 self._note_temperature(record)
                 record.measured, record.count = True, log.count
