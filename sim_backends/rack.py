@@ -7,8 +7,9 @@ import numpy as np
 
 from synbench.core.clock import Clock
 from synbench.core.errors import unknown
-from synbench.core.wiring import Wiring
+from synbench.core.wiring import Channel, Wiring
 from synbench.sim_backends.board import Board
+from synbench.sim_backends.chamber import Chamber
 from synbench.sim_backends.faults import Injector
 from synbench.sim_backends.instruments.base import SimulatedInstrument
 from synbench.sim_backends.instruments.connection import ClientLink
@@ -37,11 +38,13 @@ class Rack:
             for name, instrument in wiring.instruments.items()
             if instrument.driver in SIMULATORS
         }
-        self.stand_ins = {
+        self.stand_ins: dict[Channel, StandIn | Chamber] = {
             wire.channel: StandIn(self.board, wire.channel, wire.instrument_unit)
             for wire in wiring.pins.values()
             if wire.channel and wire.channel.instrument not in self.instruments
         }
+        if heat := wiring.temperature:
+            self.stand_ins |= dict.fromkeys(heat.channels, Chamber(self.board, heat.zero))
         for fault in options.faults:
             if fault.instrument not in (None, *self.instruments):
                 raise unknown("instrument", str(fault.instrument), self.instruments, "--sim fault")

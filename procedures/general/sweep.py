@@ -4,9 +4,11 @@ import re
 from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING, Annotated
 
+import numpy as np
 from pydantic import BeforeValidator, Field
 
 from synbench.bench.bench import Bench
+from synbench.core.arrays import Floats
 from synbench.core.errors import Refused, located, unknown
 from synbench.core.wiring import OTHER_UNIT, QUANTITIES
 from synbench.procedures.general.sweep_plot import draw_sweep
@@ -104,7 +106,7 @@ class Sweep(Procedure):
         return Outcome(message=" ".join(notes))
 
     def plot(self, figure: "Figure", data: StepData, outcome: Outcome) -> None:
-        draw_sweep(figure, data, list(self._typed_axes()))
+        draw_sweep(figure, data, stepped_in(data.units))
 
     def _typed_axes(self) -> dict[str, str]:
         """Each control's levels, the fastest first."""
@@ -178,3 +180,19 @@ class Sweep(Procedure):
             columns[f"{name}_max"] = float(trace.values.max())
             flags.add("overflow" if trace.clipped else "")
         return columns
+
+
+def stepped_in(columns: Mapping[str, str]) -> list[str]:
+    """The controls of a stored sweep, the fastest first. They stand before its readings."""
+    return list(itertools.takewhile(lambda name: f"{name}_accuracy" not in columns, columns))
+
+
+def trace_of(data: StepData) -> dict[str, Floats]:
+    """`times` and each `PIN_trace`, with a row for each point. Empty if it captured none."""
+    arrays = {}
+    for pin in (name.removesuffix("_max") for name in data.units if name.endswith("_max")):
+        if f"{pin}_mean_accuracy" in data.units:
+            traces = [data.raw(f"{pin}-{n}") for n in range(len(data.points))]
+            arrays["times"] = np.stack([each["times"] for each in traces])
+            arrays[f"{pin}_trace"] = np.stack([each["values"] for each in traces])
+    return arrays

@@ -56,7 +56,9 @@ def _draw_curves(
         levels = [float(str(at[0])) for at, _ in curves]
         colours = family_colours(axes, levels, (outer[0], units[outer[0]]))
     values = points[y]
-    is_log = spans_decades(values) or 0 < values.min() < values.max() / 10**_DECADES_FOR_LOG
+    is_log = spans_decades(values) or (
+        values.min() > 0 and values.quantile(0.1) < values.max() / 10**_DECADES_FOR_LOG
+    )
     folded = is_log and bool((values < 0).any())
     texts = in_one_unit(list(points[outer[0]].unique()), units[outer[0]]) if outer else {}
     for (at, rows), colour in zip(curves, colours, strict=True):

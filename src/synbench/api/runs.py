@@ -9,6 +9,7 @@ from synbench.records.manifest import Status
 from synbench.reports import publishing
 from synbench.reports.pages import notebook_html, write_report
 from synbench.reports.plots import figure_of
+from synbench.results.datasets import run_tree, series_dataset, step_dataset
 from synbench.results.provisional import add_provisional
 from synbench.results.tables import series_table
 from synbench.results.views import RunView, SeriesView, StepView
@@ -16,6 +17,7 @@ from synbench.run.evaluation import evaluate_again
 
 if TYPE_CHECKING:
     import pandas as pd
+    import xarray as xr
     from matplotlib.figure import Figure
 
 
@@ -84,6 +86,10 @@ class Step:
             warnings.warn(f"{self.label}: {self._view.trouble}", stacklevel=2)
         return figure_of(self._view)
 
+    def to_xarray(self) -> "xr.Dataset":
+        """Its points and results, with units. A sweep has a dimension for each control."""
+        return step_dataset(self._view)
+
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Step) and self._view is other._view
 
@@ -123,15 +129,23 @@ class Series:
     def figure(self) -> "Figure | None":
         """Each result against the first varied key, with a curve for each value of the others.
 
-        None if no step has a result.
+        Where those would be more than three, a heat map, and a shmoo plot of the verdicts. Sweeps
+        show as a family of curves. None if there is nothing to draw.
         """
         return figure_of(self._view)
+
+    def to_xarray(self) -> "xr.Dataset":
+        """A dimension for each varied key, and a variable for each result and column of points."""
+        return series_dataset(self._view)
 
     def __repr__(self) -> str:
         return f"<{self._view.title}: {len(self.steps)} steps>"
 
     def _repr_html_(self) -> str:
-        return notebook_html(self._view.run.record, self._view.steps, [self._view])
+        series = self._view
+        return notebook_html(
+            series.run.record, [series] if series.is_large else series.steps, [series]
+        )
 
 
 class Run:
@@ -185,6 +199,10 @@ class Run:
         """Its `report.html`, or `report-provisional.html` while it is going."""
         return self._view.report
 
+    def to_xarray(self) -> "xr.DataTree":
+        """A dataset for each step or series, under the name of its first folder."""
+        return run_tree(self._view)
+
     def summary(self) -> dict[str, Any]:
         """What `--json` prints."""
         return self._view.summary()
@@ -195,7 +213,7 @@ class Run:
     def _repr_html_(self) -> str:
         run = self._view
         alone = [step for step in run.steps if not step.varied]
-        return notebook_html(run.record, run.steps, [*alone, *run.series], whole=True)
+        return notebook_html(run.record, run.entries, [*alone, *run.series], whole=True)
 
 
 def view_of(run: Run) -> RunView:

@@ -34,7 +34,9 @@ class StepData:
         self.facts = record.facts
         """What `log.remember` stored."""
         self.levels = record.levels
-        """The level of each pin as the step began."""
+        """The level of each pin and other control as the step began."""
+        self.temperature = record.temperature.estimate if record.temperature else None
+        """Of the die in kelvin, as an `Estimate` over the step. None where the bench logs none."""
         self.temperature = record.temperature and record.temperature.estimate
         """Of the die in kelvin, as an `Estimate` over the step. None where the bench logs none."""
         self.inputs = {name: stored.estimate for name, stored in record.inputs.items()}
@@ -90,6 +92,7 @@ class StepLog:
         self._folder.mkdir(exist_ok=True)
         self._record = record
         self._seed = seed
+        self._inner_count = 0
         self._on_point = on_point
         self._save_record = save_record
         self._points = PointsWriter(self._folder / "points.csv", list(record.columns))
@@ -135,6 +138,20 @@ class StepLog:
     def random(self) -> np.random.Generator:
         """Randomness for the next point's stimulus, from the run's seed."""
         return np.random.default_rng((*self._seed, self.count))
+
+    def inner(self, record: StepRecord) -> "StepLog":
+        """The log of a procedure that runs inside this step, in a new folder within its own."""
+        stem = record.folder
+        while (self._folder / (name := f"{self._inner_count + 1:04}-{stem}")).exists():
+            self._inner_count += 1
+        record.folder, record.temperature = name, self._record.temperature
+
+        def save() -> None:
+            content = record.model_dump_json(indent=1).encode()
+            store(self._folder / name / "step.json", content, self._folder.parent)
+
+        seed = (*self._seed, self.count, self._inner_count)
+        return StepLog(self._folder, record, seed, save, lambda share: None)
 
     def __enter__(self) -> None:
         pass

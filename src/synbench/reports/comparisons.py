@@ -132,7 +132,7 @@ def draw_overlay(
     tables = [step.table(table) for step in steps]
     if log is None:
         log = "x" * all(wants_log(points[x]) for points in tables)
-        log += "y" * all(wants_log(p[y]) or spans_decades(p[y]) for p in tables)
+        log += "y" * (2 * sum(wants_log(p[y]) or spans_decades(p[y]) for p in tables) > len(tables))
     # A pFET's current is negative, and so is a part of any noise floor.
     folded = "y" in log and any((points[y] < 0).any() for points in tables)
     with _figure(steps, title) as figure:

@@ -55,6 +55,7 @@ def _draw_maps(figure: "Figure", series: SeriesView, results: list[str]) -> None
     picked = evenly(len(slices), _MOST_SLICES)
     shown = shown[: 3 if rest else _MOST_MAPS]
     panels = iter(_panels(figure, len(shown) * len(picked), len(shown) if rest else 0, size=4))
+    figure.set_layout_engine("constrained", wspace=0.08)
     for levels, rows in (slices[n] for n in picked):
         for name, axes in zip(shown, panels, strict=False):
             titles = [show_levels(dict(zip(rest, levels, strict=True)), units)]

@@ -108,6 +108,15 @@ class _Resumption(Beginning):
         for step in runner.run.steps:
             if step.status == "pending" and step.record.levels:
                 bench.set(levels_before(step.record, bench.levels))
+        _restore_lasting_levels(runner)
+
+
+def _restore_lasting_levels(runner: Runner) -> None:
+    """A temperature that an earlier step set holds for the next, unless that sets its own."""
+    bench, records = runner.bench, runner.run.record.steps
+    own = next((record.pins for record in records if record.status == "pending"), {})
+    last = next((record.levels for record in reversed(records) if record.levels), {})
+    bench.set({k: at for k, at in last.items() if not bench.controls[k].returns and k not in own})
 
 
 def _require_same_instruments(before: Mapping[str, str], now: Mapping[str, str]) -> None:
@@ -193,7 +202,7 @@ def _set_aside(step: StepView) -> None:
             f"{step.folder} cannot be set aside: {error.strerror}. Close its files, and try again."
         ) from None
     record.partial += [name] if aside.exists() else []
-    record.facts, record.points_sha256 = {}, None
+    record.facts, record.points_sha256, record.temperature = {}, None, None
 
 
 def _finished(run: RunView, pulse: PulseChoice, listeners: Sequence[Listener]) -> RunView:

@@ -127,9 +127,8 @@ def _access(
 
 
 def _used(target: Target) -> list[str]:
-    """The instruments that serve a pin. A simulation reaches only those that have a driver."""
-    wires, entries = target.wiring.pins.values(), target.wiring.instruments
-    used = {each.instrument for wire in wires for each in (wire.channel, wire.sense) if each}
+    """The instruments that are in use. A simulation reaches only those that have a driver."""
+    entries, used = target.wiring.instruments, {c.instrument for c in target.wiring.channels}
     reached = [
         name for name in entries if target.options is None or entries[name].driver in DRIVERS
     ]
