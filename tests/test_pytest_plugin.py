@@ -20,12 +20,15 @@ def test_a_marker_chooses_the_chip(bench):
 def test_bench_makes_it_real_and_a_failing_test_leaves_it_safe(served):
     Path("test_mine.py").write_text(
         "import pytest\n"
-        "def test_real(bench): assert bench.truth is not None\n"
+        "from synbench.procedures import FgErase\n"
+        "def test_real(bench): bench.run(FgErase(duration=0.05)); assert bench.truth is not None\n"
         "@pytest.mark.bench('agc')\n"
         "def test_other_chip(bench): pass\n"
     )
     command = [sys.executable, "-m", "pytest", "-q", "test_mine.py", f"--bench={served.path}"]
-    assert "1 failed, 1 skipped" in subprocess.run(command, capture_output=True, text=True).stdout
+    output = subprocess.run([*command, "--rehearse"], capture_output=True, text=True).stdout
+    assert "1 failed, 1 skipped" in output
+    assert "rehearsed on a simulated die" in output
     (folder,) = Path("runs").iterdir()
     assert synbench.load_run(folder).summary()["unconfirmed"] == []
     assert not any(served.rack.board.levels().values())

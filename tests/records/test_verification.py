@@ -150,11 +150,12 @@ def test_a_raw_file_that_was_saved_over_is_refused():
         log.stored().raw("a")
 
 
-@pytest.mark.parametrize("plugins", [None, 3, [None]])
-def test_a_damaged_list_of_plugins_gets_one_line(cli, plugins):
+@pytest.mark.parametrize("key", ["plugins", "pins", "instruments"])
+@pytest.mark.parametrize("damage", [None, [None]])
+def test_damaged_wiring_gets_one_line(cli, key, damage):
     shutil.copytree(FORMAT_1 / "run", "run")
     record = json.loads(Path("run/run.json").read_bytes())
-    record["wiring"]["plugins"] = plugins
+    record["wiring"][key] = damage
     Path("run/run.json").write_text(json.dumps(record))
     done = cli("analyze", "run")
     assert (done.returncode, done.stderr.count("\n"), "damaged" in done.stderr) == (2, 1, True)

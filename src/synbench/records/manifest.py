@@ -120,10 +120,15 @@ class StepRecord(_Record):
         return f"{self.folder}/points.csv"
 
 
-def _with_listed_plugins(wiring: dict[str, Any]) -> dict[str, Any]:
+def _well_formed(wiring: dict[str, Any]) -> dict[str, Any]:
     plugins = wiring.get("plugins", [])
     if not isinstance(plugins, list | tuple) or not all(isinstance(p, str) for p in plugins):
         raise ValueError("its plugins are not a list of files")
+    instruments = wiring.get("instruments", {})
+    tables = [wiring.get("pins", {}), instruments]
+    tables += instruments.values() if isinstance(instruments, dict) else []
+    if not all(isinstance(table, dict) for table in tables):
+        raise ValueError("its pins or instruments are not tables")
     return wiring
 
 
@@ -141,7 +146,7 @@ class RunRecord(_Record):
     sim: dict[str, Any] = {}
     pins: dict[str, float] = {}
     """The levels that the bench was powered up to."""
-    wiring: Annotated[dict[str, Any], AfterValidator(_with_listed_plugins)]
+    wiring: Annotated[dict[str, Any], AfterValidator(_well_formed)]
     code: list[CodeFile] = []
     author: str = ""
     """A hash of the user's and the computer's names, if the run names code."""
