@@ -2,6 +2,7 @@
 
 import math
 from collections import Counter
+from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass
 
@@ -28,8 +29,11 @@ def result_rows(step: StepView | SeriesView) -> list[ResultRow]:
     if isinstance(step, SeriesView):
         return []
     rows, judged = [], step.judged()
-    truth = step.record.truth or {}
-    truth = truth and dict(model_of(step.run.record.chip).true_results(truth, step.record.settings))
+    truth: Mapping[str, object] = {}
+    # The model may be a plugin's that did not run, or the stored truth may be damaged.
+    with suppress(ValueError, TypeError, LookupError):
+        if hidden := step.record.truth:
+            truth = model_of(step.run.record.chip).true_results(hidden, step.record.settings)
     for name, result in step.results.items():
         value, *interval = result.texts()
         true = truth.get(name)
