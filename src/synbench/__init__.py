@@ -34,6 +34,8 @@ if TYPE_CHECKING:
     from synbench.api.session import open_bench as open_bench
     from synbench.api.tray import Tray as Tray
     from synbench.api.tray import run_tray as run_tray
+    from synbench.api.watching import Watch as Watch
+    from synbench.api.watching import watch as watch
     from synbench.bench.adapters import Adapter as Adapter
     from synbench.bench.bench import Bench as Bench
     from synbench.bench.pin import Pin as Pin
@@ -66,6 +68,7 @@ else:  # Out of sight of type checkers, which then flag a misspelt name.
         "api.runs": ["Run", "Series", "Step", "analyze", "load_run"],
         "api.session": ["Session", "open_bench"],
         "api.tray": ["Tray", "run_tray"],
+        "api.watching": ["Watch", "watch"],
         "bench.adapters": ["Adapter"],
         "bench.bench": ["Bench"],
         "bench.pin": ["Pin"],

@@ -23,6 +23,7 @@ from synbench.cli import (
     serve,
     tray,
     twin,
+    watch,
 )
 from synbench.cli.console import with_exit_status
 
@@ -40,6 +41,7 @@ _COMMANDS: dict[str, Callable[..., None]] = {
     "bringup": bringup.bringup,
     "run": run.run,
     "tray": tray.tray,
+    "watch": watch.watch,
     "resume": recover.resume,
     "off": recover.off,
     "analyze": run.analyze,

@@ -2,7 +2,7 @@
 
 import os
 import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from datetime import datetime
 from fnmatch import fnmatchcase
 from pathlib import Path
@@ -51,7 +51,7 @@ def search(
         and status in (None, run.status)
         and all(_matches(tag, run.record.tags) for tag in wanted)
     )
-    return sorted(matching, key=_start_of)
+    return sorted(matching, key=start_of)
 
 
 def points_table(runs: list[RunView], procedure: str) -> "pd.DataFrame":
@@ -85,14 +85,19 @@ def _runs_in(given: Places) -> Iterator[RunView]:
             continue
         if not Path(each).is_dir():
             raise Refused(f"{each} is not a folder. Name one that has runs in or below it.")
-        for folder, below, files in os.walk(each, onerror=_skip):
-            below[:] = sorted(name for name in below if not name.startswith("."))
-            if "run.json" in files or "traffic.log" in files:
-                below.clear()
-                try:
-                    yield RunView.open(folder)
-                except Refused as error:
-                    _skip(error)
+        for folder in run_folders(Path(each), _skip):
+            try:
+                yield RunView.open(folder)
+            except Refused as error:
+                _skip(error)
+
+
+def run_folders(root: Path, on_error: Callable[[OSError], object]) -> Iterator[Path]:
+    for folder, below, files in os.walk(root, onerror=on_error):
+        below[:] = sorted(name for name in below if not name.startswith("."))
+        if "run.json" in files or "traffic.log" in files:
+            below.clear()
+            yield Path(folder)
 
 
 def _matches(pattern: str | None, names: list[str]) -> bool:
@@ -103,7 +108,7 @@ def _matches(pattern: str | None, names: list[str]) -> bool:
     return any(fnmatchcase(name.lower(), wanted) for name in names)
 
 
-def _start_of(run: RunView) -> float:
+def start_of(run: RunView) -> float:
     try:
         return datetime.fromisoformat(run.record.started).timestamp()
     except (ValueError, OverflowError, OSError):
