@@ -86,6 +86,11 @@ class Link:
     def __str__(self) -> str:
         return f"{self.name} ({self.wiring.resource})"
 
+    @property
+    def identity(self) -> str:
+        """What it last answered to `*IDN?`."""
+        return self._identity
+
     def open(self) -> None:
         """Sends nothing. Using a closed link opens it too."""
         with self.lock:

@@ -18,7 +18,11 @@ from synbench.procedures.registry import PROCEDURES
 def _private_home(tmp_path, monkeypatch):
     """Keeps a test's run folders, locks and die records out of the checkout and the home."""
     monkeypatch.setenv("SYNBENCH_HOME", str(tmp_path / "home"))
+    monkeypatch.setenv("SYNBENCH_LOCKS", str(tmp_path / "locks"))
     monkeypatch.chdir(tmp_path)
+    yield
+    for claim in (tmp_path / "locks").glob("*.claim"):  # A watchdog that is still trying yields.
+        claim.write_text("the test is over", encoding="utf-8")
 
 
 @pytest.fixture

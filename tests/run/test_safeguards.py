@@ -156,10 +156,8 @@ def test_an_open_bench_has_one_owner_and_resumes_at_new_addresses(server, cli):
             synbench.open_bench("respelt.toml")
         assert cli("off", "--bench", "bench.toml").returncode == 2
         assert cli("run", "fg-erase", "--bench", "bench.toml", "--dry-run").returncode == 0
-        bench._runner._safeguards._watchdog.dismiss(is_safe=True)
         with pytest.raises(synbench.BenchFault):
             bench.run(Fragile())
-    assert "the watchdog was gone" in synbench.load_run("run").summary()["events"][0]
 
     with pytest.MonkeyPatch.context() as patch:
         patch.setitem(PROCEDURES, "fragile", Fragile)

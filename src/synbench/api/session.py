@@ -114,7 +114,7 @@ class Session:
         parts = [
             f"{'simulated ' if record.simulated else ''}bench: {record.chip}",
             f"die {record.die}" if record.die else "",
-            f"NOT confirmed off: {', '.join(record.unconfirmed)}" if record.unconfirmed else state,
+            f"NOT confirmed off: {', '.join(left)}" if (left := self._bench.unconfirmed) else state,
             f"{len(record.steps)} step{'s' * (len(record.steps) != 1)} in {self.folder}",
         ]
         return f"<{', '.join(filter(None, parts))}>"

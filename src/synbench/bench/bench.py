@@ -1,7 +1,9 @@
 """A chip in its socket with the instruments around it: what a procedure works with."""
 
+import threading
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
+from dataclasses import replace
 from typing import NoReturn
 
 from synbench.bench import shutdown, verify, waveform_pins
@@ -15,7 +17,7 @@ from synbench.bench.level_pin import LevelPin
 from synbench.bench.make_pin import make_pin
 from synbench.bench.pin import Pin
 from synbench.bench.simple_pins import ManualPin
-from synbench.bench.supervisor import Supervisor, WatchfulClock
+from synbench.bench.supervisor import DriverClock, Supervisor, WatchfulClock
 from synbench.bench.temperature import Temperature
 from synbench.bench.waveform_pins import PulsePin, WatchedPin
 from synbench.chips.chip import Chip, Mode
@@ -48,10 +50,14 @@ class Bench:
         self.doses = DoseMeter(chip.doses, wiring.budgets, backend.clock)
         self._wiring = wiring
         self._backend = backend
-        self._supervisor = Supervisor(Guard(chip), self.doses, backend.clock, self.power_down)
+        self._shutting = threading.RLock()
+        self._supervisor = Supervisor(
+            Guard(chip), self.doses, backend.clock, self._switch_off_once, polls=backend.polls
+        )
         self._supervisor.lead = self._lead
         self.clock = WatchfulClock(self._supervisor)
-        self._instruments = InstrumentSet(wiring, backend)
+        watched = replace(backend, clock=DriverClock(self._supervisor), ask=self.ask)
+        self._instruments = InstrumentSet(wiring, watched)
         self.pins = Pins(
             {
                 spec.name: make_pin(spec, wiring, self._supervisor, self._instruments)
@@ -118,7 +124,8 @@ class Bench:
     def ask(self, text: str) -> None:
         """Have the person at the bench do something. A simulated bench goes straight on."""
         if self._supervisor.state != "checking":
-            self._backend.ask(text)
+            with self._supervisor.asking():
+                self._backend.ask(text)
 
     @contextmanager
     def holding(self, levels: Levels) -> Iterator[None]:
@@ -174,6 +181,10 @@ class Bench:
     @contextmanager
     def checking_only(self) -> Iterator[None]:
         """For a block, requests are checked and nothing is sent. Readings are NaN."""
+        with self._supervisor.turn:
+            yield from self._pretend()
+
+    def _pretend(self) -> Iterator[None]:
         guard = self._supervisor.guard
         state, before, waiting = self._supervisor.state, self.levels, set(guard.waiting)
         if state == "off":
@@ -217,7 +228,11 @@ class Bench:
         """Every output must be off."""
         if self._supervisor.state != "off":
             raise Refused("the bench is powered already.")
-        self._supervisor.state = "on"
+        with self._supervisor.turn:
+            self._bring_up()
+
+    def _bring_up(self) -> None:
+        self._supervisor.state, self._supervisor.is_down, self._supervisor.fault = "on", False, None
         self.doses.drop_plans()
         try:
             # A board that was reset and cannot be asked may be anywhere.
@@ -250,6 +265,7 @@ class Bench:
                 channel.instrument,
                 switch.commands() if switch.commands else None,
                 name in self.chip.rails,
+                pin.spec.kind != "pulse" and bool(pin.spec.high.of or pin.spec.low.of),
             )
             for name, pin in reversed(self.pins.items())
             if (switch := pin._switch) and (channel := self._wiring.pins[name].channel)
@@ -265,18 +281,24 @@ class Bench:
             with self._supervisor.acting():
                 if isinstance(pin := self.pins[steps[0].pin], ManualPin):
                     pin._apply(0.0)
+                self._supervisor.guard.waiting.add(pin.name)  # No poll may find fault with it.
                 self._play([steps.pop(0)])
 
     def power_down(self) -> None:
         """Play the shutdown, if the bench is powered. See `unconfirmed` afterwards."""
-        with signals_wait():
+        self._switch_off_once()
+        self._supervisor.fault = None  # Whoever calls this has dealt with it.
+
+    def _switch_off_once(self) -> None:
+        """If another thread is playing the shutdown, wait for its end."""
+        with signals_wait(), self._shutting:
             if self.is_powered:
                 self.switch_off()
 
     def switch_off(self) -> None:
         """Play the shutdown, whoever powered the bench."""
-        with signals_wait():
-            self._supervisor.state = "off"
+        with signals_wait(), self._shutting:
+            self._supervisor.state, self._supervisor.is_down = "off", False
             self._supervisor.guard.levels.update(dict.fromkeys(self._working, 0.0))
             self._supervisor.guard.waiting = set(self._working)
             steps = self.shutdown_steps()
@@ -285,7 +307,8 @@ class Bench:
             if self.temperature and not self.temperature.switch_off():
                 self.report("the chamber's off() failed, so it may still be running")
             with suppress(OSError):
-                self.doses.follow(self.levels)
+                self.doses.stop(self.unconfirmed)
+            self._supervisor.is_down = True
 
     def require_off(self) -> None:
         if self.unconfirmed:
@@ -323,12 +346,15 @@ class Bench:
     def _play(self, steps: list[shutdown.ShutdownStep]) -> list[str]:
         switches = {name: pin._switch for name, pin in self.pins.items() if pin._switch}
         others = {name: switch.function for name, switch in switches.items() if switch.function}
+        rails = [self.pins[name] for name in self.chip.rails]
+        is_latched = any(isinstance(rail, LevelPin) and rail._is_shorted for rail in rails)
         return shutdown.play(
             steps,
             self.links(),
             self._backend.clock,
             others,
             lambda pin: self.pins[pin]._wind_down(),
+            hold_rails=self._supervisor.is_backed_up and not is_latched,
         )
 
     def _plan_power_up(self, levels: Levels) -> dict[str, float]:
@@ -345,3 +371,8 @@ class Bench:
         if others := [pin.name for pin in pins if not isinstance(pin, WatchedPin)]:
             raise Refused(f"{others[0]} is not on a scope. Wire it to one in the bench file.")
         return [pin for pin in pins if isinstance(pin, WatchedPin)]
+
+
+def supervisor_of(bench: Bench) -> Supervisor:
+    """For the runner. A procedure has no business with it."""
+    return bench._supervisor

@@ -58,6 +58,7 @@ class Control:
             return
         with self._supervisor.acting():
             self._supervisor.ranges.before_change(self._supervisor.guard.chip.rails)
+            self._supervisor.doses.begin(levels | {self.name: target})
             self._apply(target)
             levels[self.name], self._supervisor.has_moved = target, True
             self._supervisor.doses.follow(levels)

@@ -1,6 +1,8 @@
 """How long a die has spent tunneling or injecting, held to its budget."""
 
-from collections.abc import Callable, Mapping
+import math
+import threading
+from collections.abc import Callable, Collection, Mapping
 
 from synbench.chips.chip import Dose
 from synbench.core.clock import Clock
@@ -14,6 +16,7 @@ class DoseMeter:
     ) -> None:
         self._doses = doses
         self._clock = clock
+        self._lock = threading.RLock()
         self._running: dict[str, float] = {}
         self._planned = dict.fromkeys(doses, 0.0)
         self._exceeded: list[str] = []
@@ -44,25 +47,46 @@ class DoseMeter:
                 self.used[name] += seconds
             self.on_change()
 
-    def follow(self, levels: Mapping[str, float]) -> None:
-        """Book the time since the last call, and go on at these levels."""
-        now, ran = self._clock.now(), self._running
-        self._running = dict.fromkeys(self._taken(levels), now)
-        for name, since in ran.items():
-            self.used[name] += now - since
-        self._exceeded += [name for name in ran if self.used[name] > self.budgets[name]]
-        if ran:
+    def begin(self, levels: Mapping[str, float]) -> None:
+        """Before these levels are sent: a dose counts from the moment at which it may start."""
+        if new := [name for name in self._taken(levels) if name not in self._running]:
+            self._running = self._running | dict.fromkeys(new, self._clock.now())
             self.on_change()
 
-    @property
-    def is_running(self) -> bool:
-        return bool(self._running)
+    def follow(self, levels: Mapping[str, float]) -> None:
+        """Book the time since the last call, and go on at these levels."""
+        self._go_on_with(self._taken(levels))
 
-    def enforce(self, levels: Mapping[str, float]) -> None:
+    def stop(self, unconfirmed: Collection[str]) -> None:
+        """After a shutdown. A dose runs on while its pin is not confirmed off."""
+        self._go_on_with([name for name in self._running if self._doses[name].pin in unconfirmed])
+
+    @property
+    def running(self) -> list[str]:
+        return list(self._running)
+
+    def seconds_left(self) -> float:
+        """Until a dose that is running exceeds its budget."""
+        now, running = self._clock.now(), self._running.items()
+        left = (self.budgets[name] - self.used[name] - (now - since) for name, since in running)
+        return min(left, default=math.inf)
+
+    def enforce(self) -> None:
         if self._running:
-            self.follow(levels)
+            self._go_on_with(None)
         if self._exceeded:
             raise BenchFault(f"the run has exceeded {self._account(self._exceeded[0])}")
+
+    def _go_on_with(self, names: list[str] | None) -> None:
+        with self._lock:
+            now, ran = self._clock.now(), self._running
+            self._running = dict.fromkeys(ran if names is None else names, now)
+            for name, since in ran.items():
+                self.used[name] += now - since
+                if self.used[name] > self.budgets[name] and name not in self._exceeded:
+                    self._exceeded.append(name)
+            if ran or self._running:
+                self.on_change()
 
     def _taken(self, levels: Mapping[str, float]) -> list[str]:
         return [name for name, dose in self._doses.items() if dose.is_taken(levels)]

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 from synbench.bench.adapters import UNBOUNDED, AdaptedChannel, Adapter
 from synbench.bench.serial_dac import DacBoard, SerialDac
 from synbench.bench.sources import Terminal, terminal_of
+from synbench.bench.supervisor import Polls
 from synbench.bench.user_code import load_function
 from synbench.core.clock import Clock
 from synbench.core.errors import InstrumentError, Refused
@@ -34,6 +35,7 @@ class Backend:
     """Puts a request to the person at the bench, and waits until it is done."""
     stand_ins: Mapping[Channel, Adapter] = field(default_factory=dict)
     """Their instruments are never opened."""
+    polls: Polls = field(default_factory=Polls)
 
 
 class InstrumentSet:

@@ -45,6 +45,23 @@ def signals_raise() -> Iterator[None]:
 
 
 @contextmanager
+def signals_noted(note: Callable[[BaseException], None], ctrl_c: bool) -> Iterator[None]:
+    """Tell `note` what a signal raises, since a bare `except:` may swallow it."""
+    numbers = [signal.SIGINT] * ctrl_c + _ENDING
+    handlers = {int(n): handler for n in numbers if callable(handler := signal.getsignal(n))}
+
+    def pass_on(number: int, frame: FrameType | None) -> None:
+        try:
+            handlers[number](number, frame)
+        except BaseException as error:
+            note(error)
+            raise
+
+    with _handling([n for n in numbers if n in handlers], pass_on):
+        yield
+
+
+@contextmanager
 def signals_wait() -> Iterator[None]:
     """Hold signals back until the block is over."""
     held: list[int] = []

@@ -15,7 +15,7 @@ from synbench.core.readings import Accuracy, Range, Reading
 from synbench.core.wiring import QUANTITIES, PinWiring
 
 _RAMP_TICK = 0.02
-_SETTLING_DEADLINE = 2.0
+_SETTLING_DEADLINE, _RECOVERY_DEADLINE = 2.0, 0.5
 # Behind a divider or an amplifier, the instrument's load is the board and not the chip.
 _BOARD_COMPLIANCE = {"V": 1e-3, "A": 5.0}
 _TRIM = 0.2
@@ -59,6 +59,9 @@ class LevelPin(Pin):
         supervisor.audits.append(self._audit)
         if spec.name in supervisor.guard.chip.rails:
             supervisor.rail_checks.append(self._check_rail)
+        self._instrument = wire.channel.instrument if wire.channel else ""
+        if source.switch.commands:
+            supervisor.drivers |= dict.fromkeys((self._audit, self._check_rail), self._instrument)
         reaches_chip = wire.unit == wire.instrument_unit and (
             wire.unit == "A" or abs(wire.scale - 1) < _TRIM
         )
@@ -111,7 +114,8 @@ class LevelPin(Pin):
         with self._supervisor.acting():
             self._supervisor.doses.spend(during, seconds)
             source.start_pulse(peak / scale, seconds)
-            current = source.finish_pulse()
+            with self._supervisor.driving(busy=self._instrument):
+                current = source.finish_pulse()
             self._confirm(self.level)
         return Reading(current.value, self._stated(current.accuracy, 1.0), current.flag)
 
@@ -158,11 +162,11 @@ class LevelPin(Pin):
             found = f"has moved to {format_quantity(setting * self._wire.scale, self.spec.unit)}"
         raise BenchFault(
             f"{self.name} (on {self._wire.channel}) {found}, and this run did not do that. "
-            "Look for a tripped protection, a hand on the supervisor or another program."
+            "Look for a tripped protection, a hand on the panel or another program."
         )
 
     def _check_rail(self) -> None:
-        if self.level:
+        if self.level and self.name not in self._supervisor.guard.waiting:
             self._confirm(self.level, "a latch-up or a short", was_good=True)
 
     def _wind_down(self) -> None:
@@ -200,6 +204,7 @@ class LevelPin(Pin):
                 self._supervisor.clock.sleep(_RAMP_TICK)
                 if watchful and tick % _TICKS_PER_LOOK == 0:
                     self._confirm(on_the_way)
+                    self._supervisor.glance_in_ramp(self._check_rail)
         self._source.set(level / scale)
 
     def _confirm(
@@ -212,7 +217,8 @@ class LevelPin(Pin):
         scale, source = self._wire.scale, self._range(level)
         setup = MeterSetup(max(self._setup.span, abs(level / scale)))
         stated = source.accuracy.bound(level / scale) + source.step
-        deadline = self._supervisor.clock.now() + _SETTLING_DEADLINE + self._wire.settle
+        patience = _RECOVERY_DEADLINE if was_good else _SETTLING_DEADLINE + self._wire.settle
+        deadline = self._supervisor.clock.now() + patience
         while True:
             reading = meter.read(setup)
             # At zero, a current source's own offset runs an open pin up to its compliance.
@@ -233,6 +239,8 @@ class LevelPin(Pin):
             # With its rail gone, a chip is fed through its other pins, so there is no time.
             has_dropped = was_good and abs(reading.value * scale) < abs(level) / 2
             if has_dropped or self._supervisor.clock.now() > deadline:
+                if was_good:
+                    self._audit()  # It can tell an output that someone has changed.
                 raise BenchFault(
                     f"{self.name} (on {self._wire.channel}) is set to "
                     f"{format_quantity(level, self.spec.unit)} but reads "

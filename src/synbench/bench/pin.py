@@ -86,7 +86,7 @@ class Pin(Control):
         return self._supervisor.guard.chip.logic_high(self.name, levels)
 
     def _settle(self) -> None:
-        self._supervisor.clock.sleep(self._wire.settle)
+        self._supervisor.wait(self._wire.settle)
 
     def _wind_down(self) -> None:
         """Come down gently, if the pin needs that, before the output goes off."""

@@ -1,31 +1,27 @@
-"""A process that plays the shutdown if a run dies without playing it.
+"""The run's end of the watchdog: a process that plays the shutdown when the run cannot.
 
-The run writes lines to its standard input: the orders; once it has answered `ready`, `armed`; and
-`done` when the bench is safe. It opens no instrument unless that pipe closes while it is armed.
+The run writes lines of JSON to its standard input: the orders, then heartbeats, and at last what
+is left to do. The watchdog answers with its process id once it is ready, and echoes each beat.
 """
 
 import json
+import math
 import os
 import subprocess
 import sys
-from collections.abc import Callable, Mapping, Sequence
+import threading
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import asdict
 from typing import Any
 from weakref import WeakSet
 
-from synbench.bench import lock
-from synbench.bench.interrupts import ignore_signals
-from synbench.bench.shutdown import ShutdownStep, play
-from synbench.core.capabilities import SwitchOff
-from synbench.core.clock import Clock
-from synbench.core.errors import Refused
-from synbench.core.wiring import InstrumentWiring
+from synbench.bench.lock import Claim
+from synbench.bench.shutdown import ShutdownStep
 from synbench.instruments.link import Link
 
-_READY, _ARMED, _DONE = b"ready\n", b"armed\n", b"done\n"
-_GAP = 0.005
-"""Seconds between commands: there is no time to learn which firmware needs them."""
+_MOST_UNANSWERED = 20
+_TIME_TO_END = 10.0
 
 # The launcher ends at once, which leaves the watchdog in nobody's tree of processes.
 if sys.platform == "win32":
@@ -45,22 +41,27 @@ else:
 _STARTED: "WeakSet[Watchdog]" = WeakSet()
 
 
-class Watchdog:
-    """The run's end of the pipe. `program` is a module and its arguments; it calls `keep_watch`."""
+def orders_for(
+    steps: Sequence[ShutdownStep], links: Mapping[str, Link], claim: Claim, visa: str
+) -> dict[str, Any]:
+    return {
+        "run": os.getpid(),
+        "visa": visa,
+        "claim": asdict(claim),
+        "instruments": {name: asdict(link.wiring) for name, link in links.items()},
+        "gaps": {name: link.gap for name, link in links.items()},
+        "identities": {name: link.identity for name, link in links.items()},
+        "steps": [asdict(step) for step in steps if step.how],
+    }
 
-    def __init__(
-        self,
-        program: Sequence[str],
-        steps: Sequence[ShutdownStep],
-        links: Mapping[str, Link],
-        visa: str,
-    ) -> None:
-        """Returns once the watchdog has loaded all that it needs."""
-        orders = {
-            "visa": visa,
-            "instruments": {name: asdict(link.wiring) for name, link in links.items()},
-            "steps": [asdict(step) for step in steps if step.how],
-        }
+
+class Watchdog:
+    """`program` is a module and its arguments; it calls `keep_watch`.
+
+    It acts on a death of the run from the start, even one that comes before it is ready.
+    """
+
+    def __init__(self, program: Sequence[str], orders: Mapping[str, Any]) -> None:
         launcher = subprocess.Popen(
             [sys.executable, "-I", "-S", "-c", _LAUNCHER, sys.executable, "-P", "-m", *program],
             stdin=subprocess.PIPE,
@@ -71,42 +72,68 @@ class Watchdog:
         assert launcher.stdin
         assert launcher.stdout
         self._orders, self._answers = launcher.stdin, launcher.stdout
+        self.pid: int | None = None
+        """Known once it is ready."""
+        self._unanswered = 0
+        self._has_started = threading.Event()
+        self._listener = threading.Thread(target=self._listen, daemon=True)
         _STARTED.add(self)
-        try:
-            self._tell(json.dumps(orders).encode() + b"\n")
-            launcher.wait()
-            if _READY not in iter(self._answers.readline, b"") or not self._tell(_ARMED):
-                raise Refused(
-                    "the watchdog did not start, so nothing was powered. "
-                    "Its own error, just above, says why."
-                )
-        except BaseException:
-            self.hang_up()
-            raise
+        self._tell(orders)
+        self._listener.start()
+        launcher.wait()
 
-    @property
-    def is_alive(self) -> bool:
-        return self._tell(b"\n")
+    def wait_until_ready(self) -> bool:
+        while not self._has_started.wait(0.05):  # On Windows, Ctrl-C does not end a wait.
+            pass
+        return self.pid is not None
 
-    def dismiss(self, is_safe: bool) -> None:
-        """Wait for its end. Unless the bench is safe, it plays the shutdown first."""
-        if is_safe:
-            self._tell(_DONE)
+    def beat(self, dose_left: float) -> None:
+        """`dose_left` is in seconds, and infinite while no dose runs."""
+        self._tell({"dose_left": dose_left if math.isfinite(dose_left) else None})
+
+    def is_lost(self) -> bool:
+        """Ask after each beat. One that has stopped answering is ended, and lets go of its lock."""
+        self._unanswered += self.pid is not None
+        if self._unanswered > _MOST_UNANSWERED:
+            self._kill()
+        return not self._listener.is_alive()
+
+    def dismiss(self, unconfirmed: Sequence[str] = (), strays: Sequence[str] = ()) -> None:
+        """The shutdown has been played. It stays to finish these pins, and these instruments."""
+        self._tell({"unconfirmed": list(unconfirmed), "strays": list(strays)})
         self._orders.close()
-        with suppress(OSError, ValueError):
-            self._answers.read()
-        self.hang_up()
+        self._listener.join(_TIME_TO_END)
+        if not (unconfirmed or strays):
+            self._kill()
 
-    def _tell(self, line: bytes) -> bool:
-        try:
-            self._orders.write(line)
-        except (OSError, ValueError):
-            return False
-        return True
+    def set_off(self) -> None:
+        """Have it play the shutdown, and wait for that."""
+        self._orders.close()
+        self._listener.join()
 
     def hang_up(self) -> None:
         self._orders.close()
         self._answers.close()
+
+    def _listen(self) -> None:
+        with suppress(OSError, ValueError), self._answers:
+            for line in self._answers:
+                self._unanswered = 0
+                if line.startswith(b"ready "):
+                    self.pid = int(line.split()[1])
+                    self._has_started.set()
+        self._has_started.set()
+
+    def _kill(self) -> None:
+        import psutil
+
+        if self.pid and self._listener.is_alive():  # Its pipe is open, so the id is still its own.
+            with suppress(psutil.Error):
+                psutil.Process(self.pid).kill()
+
+    def _tell(self, message: Mapping[str, Any]) -> None:
+        with suppress(OSError, ValueError):
+            self._orders.write(json.dumps(message).encode() + b"\n")
 
 
 def _hang_up_all() -> None:
@@ -117,40 +144,3 @@ def _hang_up_all() -> None:
 if hasattr(os, "register_at_fork"):
     # A worker that the run forks would keep the pipe open after the run is killed.
     os.register_at_fork(after_in_child=_hang_up_all)
-
-
-def keep_watch(
-    clock: Clock,
-    log: Callable[[str, str, str], None],
-    record: Callable[[list[str], list[str]], None],
-) -> None:
-    """The watchdog's life. `record` is told the pins that are off, and those not confirmed off."""
-    from pyvisa import ResourceManager
-
-    ignore_signals()
-    if not (first := sys.stdin.buffer.readline()).endswith(b"\n"):
-        return
-    orders = json.loads(first)
-    manager = ResourceManager(orders["visa"])
-    steps = [_step_from(fields) for fields in orders["steps"]]
-    links = {
-        name: Link(name, InstrumentWiring(**fields), lambda: manager, clock, log)
-        for name, fields in orders["instruments"].items()
-    }
-    with lock.watching(links.values()):
-        with suppress(OSError):
-            os.write(sys.stdout.fileno(), _READY)
-        heard = set(sys.stdin.buffer)
-        if _ARMED not in heard or _DONE in heard:
-            return
-        for link in links.values():
-            link.gap = _GAP
-        unconfirmed = play(steps, links, clock)
-        for link in links.values():
-            link.close()
-        record([step.pin for step in steps if step.pin not in unconfirmed], unconfirmed)
-
-
-def _step_from(fields: dict[str, Any]) -> ShutdownStep:
-    how = {key: tuple(v) if isinstance(v, list) else v for key, v in fields.pop("how").items()}
-    return ShutdownStep(how=SwitchOff(**how), **fields)  # type: ignore[arg-type]

@@ -127,7 +127,7 @@ class PulsePin(WatchedPin):
             yield
         except (Refused, CaptureError):
             # The bench goes on after these, and a generator ignores a trigger while it plays.
-            with suppress(Refused, CaptureError), self._supervisor.acting():
+            with suppress(Refused, CaptureError), self._supervisor.driving():
                 self._generator.finish_train()
             raise
         except BaseException:
@@ -136,7 +136,7 @@ class PulsePin(WatchedPin):
             raise
         finally:
             self._is_playing = self._supervisor.is_playing = False
-        with self._supervisor.acting():
+        with self._supervisor.driving():
             self._generator.finish_train()
 
     def _check_train(self, train: Train) -> None:
@@ -209,9 +209,10 @@ def capture(
     inputs = tuple(_input(pin, swings.get(pin.name) or pin._swing()) for pin in pins)
     plays = stimulus and not source._is_playing
     supervisor.audit()
-    with supervisor.acting():
-        if plays:
+    if plays:
+        with supervisor.acting():
             source._load(train)
+    with supervisor.driving():
         scope.arm(CaptureSetup(inputs, duration, interval, trigger))
         if plays:
             source._generator.fire()

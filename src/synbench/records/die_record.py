@@ -25,6 +25,8 @@ class DieRecord(BaseModel):
     doses: dict[str, float] = {}
     """In seconds, as are the budgets that its last run had."""
     budgets: dict[str, float] = {}
+    open_doses: dict[str, float] = {}
+    """Of each dose that may be running, the POSIX time up to which it is booked."""
 
     @classmethod
     def of(cls, chip: str, die: str, simulated: bool) -> "DieRecord":

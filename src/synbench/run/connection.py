@@ -1,5 +1,6 @@
 """The way to a target's instruments: real ones, or a simulated rack."""
 
+import math
 from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -7,12 +8,13 @@ from typing import TYPE_CHECKING
 from synbench.bench.adapters import Adapter
 from synbench.bench.bench import Bench, Levels
 from synbench.bench.instrument_set import Backend
+from synbench.bench.supervisor import Polls
 from synbench.config.target import Target
 from synbench.core.clock import Clock, RealClock, VirtualClock
 from synbench.core.errors import Refused
-from synbench.records.die_record import DieRecord
 from synbench.records.traffic import TrafficLog
 from synbench.run import prompts
+from synbench.run.booking import DoseBook
 
 if TYPE_CHECKING:
     from pyvisa import ResourceManager
@@ -35,13 +37,22 @@ class Access:
             channel: Adapter(set=each.set, get=each.get, off=each.off, read=each.read)
             for channel, each in (self.rack.stand_ins if self.rack else {}).items()
         }
-        self.backend = Backend(self._open_manager, self.clock, self.traffic, self._ask, stand_ins)
+        polls = Polls(self.traffic.polling, self._polls_spared)
+        self.backend = Backend(
+            self._open_manager, self.clock, self.traffic, self._ask, stand_ins, polls
+        )
 
     def close(self) -> None:
         # A real library's manager is shared with whatever else the program has open.
         if self.rack and self._manager:
             self._manager.close()
         self.traffic.close()
+
+    def _polls_spared(self, waited: float) -> float:
+        """A simulation's polls thin out, up to its next event, so that years take a moment."""
+        if not self.polls_in_waits:
+            return math.inf
+        return min(waited, self.rack.board.next_event() - self.clock.now()) if self.rack else 0.0
 
     def _ask(self, text: str) -> None:
         self.traffic("person", ">", text)
@@ -71,10 +82,13 @@ class Connection(Access):
     def __init__(self, target: Target, levels: Levels) -> None:
         super().__init__(target)
         self.bench = Bench(target.chip, target.wiring, self.backend, levels)
-        wiring, self._die = target.wiring, None
+        wiring = target.wiring
+        self.book: DoseBook | None = None
+        """None for a die that has no name, and in a dry run."""
         if wiring.die and target.reads_record:
-            self._die = DieRecord.of(wiring.chip, wiring.die, wiring.simulated)
-            self.bench.doses.used.update(self._die.doses)
+            book = DoseBook(*dose_address(target))
+            self.bench.doses.used.update(book.used())
+            self.book = None if self.rack else book
         if self.rack and not target.has_model:
             self.bench.report(
                 f"{wiring.chip} has no model, so this run checks only limits, order and duration"
@@ -82,16 +96,14 @@ class Connection(Access):
 
     def opened(self, folder: Path) -> None:
         """The run has a folder, and is about to power the die."""
-        if self._die is not None and self.rack is None:
-            self._die.runs += [] if str(folder) in self._die.runs else [str(folder)]
-            self.bench.doses.on_change = self._book_doses
-            self._book_doses()
-
-    def _book_doses(self) -> None:
-        assert self._die is not None
-        self._die.doses, self._die.budgets = self.bench.doses.used, self.bench.doses.budgets
-        self._die.save()
+        if self.book:
+            self.book.open(folder, self.bench.doses)
 
     def close(self) -> None:
         self.bench.disconnect()
         super().close()
+
+
+def dose_address(target: Target) -> tuple[str, str, bool, dict[str, str]]:
+    wiring, doses = target.wiring, target.chip.doses
+    return wiring.chip, wiring.die, wiring.simulated, {name: doses[name].pin for name in doses}

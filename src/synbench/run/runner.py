@@ -9,8 +9,8 @@ from pathlib import Path
 from types import TracebackType
 from typing import Any, Self
 
-from synbench.bench.bench import Levels
-from synbench.bench.interrupts import signals_raise, signals_wait
+from synbench.bench.bench import Levels, supervisor_of
+from synbench.bench.interrupts import signals_noted, signals_raise, signals_wait
 from synbench.bench.make_pin import learn_adapters
 from synbench.config.target import Target
 from synbench.core.errors import BenchFault, InDoubt, Refused, SynbenchError, no_exit
@@ -74,11 +74,12 @@ class Runner:
         self._beginning = beginning or Beginning()
         self.connection = Connection(target, pins or {})
         self.bench = self.connection.bench
+        self._supervisor = supervisor_of(self.bench)
         self.listeners = [ProgressFile(), *listeners]
         self.is_closed = False
         self._hooks = ExitStack()
         records = check_all(requests, self.bench)
-        self._safeguards = None if target.options else Safeguards(self.bench, target.wiring.visa)
+        self._safeguards = None if target.options else Safeguards(self.connection, target.wiring)
         try:
             preflight()
             self.connection.traffic.start -= self.bench.clock.now()
@@ -128,11 +129,15 @@ class Runner:
         self.connection.traffic.write_to(self.run.folder / "traffic.log")
         if self._safeguards:
             self._hooks.enter_context(signals_raise())
+            self._hooks.enter_context(signals_noted(self._supervisor.stop, ctrl_c=False))
             atexit.register(self._close_at_exit)
             self._hooks.callback(atexit.unregister, self._close_at_exit)
             self.run.record.unwatched = self._safeguards.announce()
+            # Until a shutdown says otherwise, so that it stands if nobody lives to play one.
+            self.run.record.unconfirmed = [step.pin for step in self.bench.shutdown_steps()]
         self._save()
-        self._keep_watched()
+        if self._safeguards:
+            self._safeguards.watch(self.run.folder, self._bench_time())
         self.connection.opened(self.run.folder)
         try:
             live = self.bench.live_pins()
@@ -167,8 +172,7 @@ class Runner:
 
     def run_now(self, requests: Sequence[Request]) -> list[StepView]:
         """Add steps to a run that is powered."""
-        if not self.bench.is_powered:
-            raise Refused("the bench is not powered. Open it again with open_bench().")
+        self._supervisor.require_power()
         records = check_all(requests, self.bench, len(self.run.steps) + 1)
         for request in requests:
             refuse_driven(request.pins, type(request.procedure))
@@ -186,8 +190,7 @@ class Runner:
         """Measure, store and analyse. If the measurement raises, the bench is made safe first."""
         self._tell_progress(step, 0.0)
         try:
-            self._keep_watched()
-            with no_exit(step.name):
+            with no_exit(step.name), signals_noted(self._supervisor.stop, ctrl_c=True):
                 self._measure(step)
         except BaseException as error:
             self._abort(error)
@@ -215,7 +218,7 @@ class Runner:
         if self.is_closed:
             return
         try:
-            if not self.run.record.message:
+            if not (self.run.record.message or self._supervisor.stopped):
                 with suppress(BenchFault):  # The shutdown names a knob that nobody has turned.
                     self.bench.release_manual_pins()
         finally:
@@ -259,6 +262,8 @@ class Runner:
                 self._note_temperature(record)
                 self._save(step)
                 self.acquire(procedure, log)
+                if swallowed := self._supervisor.stopped or self._supervisor.fault:
+                    raise swallowed
                 self.bench.audit()
                 self._note_temperature(record)
                 record.measured, record.count = True, log.count
@@ -291,14 +296,11 @@ class Runner:
         for listener in self.listeners:
             listener.progress(step, share)
 
-    def _keep_watched(self) -> None:
-        if self._safeguards:
-            self._safeguards.watch(self.run.folder, self._bench_time())
-
     def _cell_ended(self, error: BaseException | None) -> None:
         """A mistake in a cell leaves the bench up. An interrupt or a fault ends the run."""
         if isinstance(error, KeyboardInterrupt) or not self.bench.is_powered:
-            self.__exit__(None, error or BenchFault("a fault switched the bench off."), None)
+            cause = error or self._supervisor.stopped or self._supervisor.fault
+            self.__exit__(None, cause or BenchFault("a fault switched the bench off."), None)
 
     def _close_at_exit(self) -> None:
         """At a prompt, the last error is no more than an old mistake."""
@@ -308,6 +310,7 @@ class Runner:
         with signals_wait():
             self.run.record.message = self.run.record.message or describe(error)
             self.bench.power_down()
+            self._supervisor.stopped = None
 
     def _end(self) -> None:
         """The hooks change signal handlers, so they go only after the signals stop waiting."""
@@ -319,6 +322,8 @@ class Runner:
                 try:
                     self.bench.power_down()
                     is_safe = True
+                    if unseen := self._supervisor.stopped:
+                        self._abort(unseen)
                     record.unconfirmed, record.truth = self.bench.unconfirmed, self.truth
                 finally:
                     self._let_go(is_safe)
