@@ -185,7 +185,8 @@ class LevelPin(Pin):
     @property
     def _largest_move(self) -> float:
         """What one command may change, by the chip's `step` and the pin's `ramp`."""
-        step = self._supervisor.guard.chip.step if self.unit == "V" else None
+        glides = (self.spec.kind, self.unit) == ("level", "V")  # Logic needs clean edges.
+        step = self._supervisor.guard.chip.step if glides else None
         return min(step or math.inf, (self.spec.ramp or math.inf) * _RAMP_TICK)
 
     def _move(self, level: float, watchful: bool = True) -> None:
