@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from synbench.api.archive import load_table as load_table
     from synbench.api.archive import overlay as overlay
     from synbench.api.archive import write_junit as write_junit
+    from synbench.api.exporting import export as export
     from synbench.api.files import analyze_file as analyze_file
     from synbench.api.running import resume as resume
     from synbench.api.running import run_steps as run_steps
@@ -63,6 +64,7 @@ if TYPE_CHECKING:
 else:  # Out of sight of type checkers, which then flag a misspelt name.
     _NAMES = {
         "api.archive": ["find_runs", "load_table", "overlay", "write_junit"],
+        "api.exporting": ["export"],
         "api.files": ["analyze_file"],
         "api.running": ["resume", "run_steps"],
         "api.runs": ["Run", "Series", "Step", "analyze", "load_run"],

@@ -66,11 +66,10 @@ class Bench:
         )
         self.controls = Controls(self.pins)
         """Whatever can be set or read, by name: the pins, and `temperature` where it is wired."""
-        self.temperature = wiring.temperature and Temperature(
-            wiring.temperature, self._supervisor, self._instruments, backend.log
-        )
+        self.temperature: Temperature | None = None
         """None unless the bench file has a chamber or a thermometer. `read()` gives kelvin."""
-        if self.temperature:
+        if wire := wiring.temperature:
+            self.temperature = Temperature(wire, self._supervisor, self._instruments, backend.log)
             self.controls[TEMPERATURE] = self.temperature
         self.unconfirmed: list[str] = []
         """The pins that the last shutdown could not confirm as off."""

@@ -37,8 +37,6 @@ class StepData:
         """The level of each pin and other control as the step began."""
         self.temperature = record.temperature.estimate if record.temperature else None
         """Of the die in kelvin, as an `Estimate` over the step. None where the bench logs none."""
-        self.temperature = record.temperature and record.temperature.estimate
-        """Of the die in kelvin, as an `Estimate` over the step. None where the bench logs none."""
         self.inputs = {name: stored.estimate for name, stored in record.inputs.items()}
         """The same as `log.inputs` was while the step measured."""
 

@@ -82,6 +82,7 @@ def _with_points(
     arrays = {name: np.concatenate([each[name] for each in traces]) for name in traces[0]}
     for name in arrays:
         units[name] = "s" if name == "times" else units[f"{name.removesuffix('_trace')}_mean"]
+    units |= {key: results[key].attrs.get("units", "") for key in dims if key in results.coords}
     gridded = _gridded(points, dims, units, arrays)
     return results.merge(gridded, join="outer", compat="no_conflicts", combine_attrs="override")
 

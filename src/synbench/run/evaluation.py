@@ -60,14 +60,15 @@ def _keep(step: StepView, before: EarlierAnalysis) -> None:
 def inputs_for(run: RunView, step: StepView) -> dict[str, StoredEstimate]:
     """The latest of the earlier results that it asks for, unless they are out of date."""
     found: dict[str, StoredEstimate] = {}
-    wanted = step.procedure.inputs if step.procedure else ()
-    for earlier in run.steps[: run.steps.index(step)]:
-        for name in earlier.procedure.outdates if earlier.procedure else ():
-            found.pop(name, None)
-        for name in wanted:
-            # A missed limit does not make a measurement wrong: its own verdict counts.
-            if name in earlier.record.results and _holds(earlier):
-                found[name] = earlier.record.results[name]
+    wanted = set(step.procedure.inputs if step.procedure else ())
+    for index in reversed(range(step.index)):
+        if not wanted:
+            break
+        earlier = run.steps[index]
+        # A missed limit does not make a measurement wrong: its own verdict counts.
+        if (given := wanted & earlier.record.results.keys()) and _holds(earlier):
+            found |= {name: earlier.record.results[name] for name in sorted(given)}
+        wanted -= {*found, *(earlier.procedure.outdates if earlier.procedure else ())}
     return found
 
 

@@ -8,7 +8,8 @@ from numpy.typing import NDArray
 
 from synbench.core.arrays import Floats
 from synbench.core.quantities import format_quantity
-from synbench.reports.comparisons import wants_log, with_interval
+from synbench.procedures.drawing import wants_log
+from synbench.reports.comparisons import with_interval
 from synbench.reports.live.sheets import Sheet
 
 if TYPE_CHECKING:
