@@ -135,4 +135,4 @@ def _no_path(amps: float) -> Signal:
 def _without(stimulus: Stimulus, cut: set[str]) -> Stimulus:
     levels = defaultdict(float, {p: v for p, v in stimulus.levels.items() if p not in cut})
     pulses = {pin: train for pin, train in stimulus.pulses.items() if pin not in cut}
-    return Stimulus(stimulus.start, stimulus.stop, levels, pulses, stimulus.driven - cut)
+    return replace(stimulus, levels=levels, pulses=pulses, driven=stimulus.driven - cut)

@@ -98,7 +98,7 @@ class Surroundings:
 def _load(wire: PinWiring, is_probed: bool, conditions: Conditions) -> Load:
     if wire.fixed is not None:
         return Load(capacitance=conditions.stray)
-    if wire.unit != wire.instrument_unit:  # An amplifier drives the cable.
+    if wire.buffer or wire.unit != wire.instrument_unit:  # An amplifier drives the cable.
         return Load()
     if is_probed:
         return Load(_SCOPE_OHMS * wire.probe, _PROBE_FARADS if wire.probe > 1 else _COAX_FARADS)

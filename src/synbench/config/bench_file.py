@@ -87,12 +87,19 @@ def _load(given: object, known: Known) -> float:
     return math.inf if is_high_z else number_of(given, "ohm", 1, 1e12)
 
 
+def _mains(given: object, known: Known) -> float:
+    if (hertz := parse_quantity(given, "Hz")) not in (50, 60):
+        raise Refused(f'{given!r:.60} is no frequency of the mains. Write "50 Hz" or "60 Hz".')
+    return hertz
+
+
 class _BenchFile(Table):
     format: Any
     chip: Any
     die: Text = ""
     visa: Text = ""
     simulated: Flag = False
+    mains: Annotated[float | None, rule(_mains)] = None
     plugins: Items = Field([])
     budgets: Entries = Field({})
     instruments: Entries = Field({})
@@ -129,6 +136,7 @@ class _Pin(Table):
     read_range: Annotated[float | None, quantity("{other}", 1e-15, 1000)] = None
     sense_on_pin: Flag = False
     verify: Flag = True
+    buffer: Flag = False
 
 
 def _adapter_channel(given: object, known: Known) -> Channel:
@@ -203,13 +211,15 @@ def parse_wiring(
         chip.name, top.die, instruments, pins, top.visa, top.simulated, tables, plugins, budgets
     )
     with located(TEMPERATURE):
-        return replace(wiring, temperature=_parse_temperature(top.temperature, wiring))
+        return replace(
+            wiring, mains=top.mains, temperature=_parse_temperature(top.temperature, wiring)
+        )
 
 
 def wiring_tables(wiring: Wiring) -> dict[str, Any]:
     """What `parse_wiring` reads back as the same wiring."""
     chip = chip_of(wiring)
-    optional = ("die", "visa", "simulated", "plugins", "budgets")
+    optional = ("die", "visa", "simulated", "mains", "plugins", "budgets")
     return {
         "format": FORMAT,
         "chip": wiring.chip_tables or wiring.chip,

@@ -20,6 +20,7 @@ from synbench.instruments.registry import DRIVERS
 from synbench.procedures.procedure import Procedure
 from synbench.procedures.registry import PROCEDURES
 from synbench.records.manifest import RunRecord
+from synbench.sim_backends.conditions import ORDINARY_LINK
 from synbench.sim_backends.models.registry import MODELS
 from synbench.sim_backends.options import SimOptions, parse_options
 
@@ -59,7 +60,7 @@ class Target:
 
     @property
     def has_model(self) -> bool:
-        return self.wiring.chip in MODELS
+        return self.wiring.chip in MODELS or bool(self.options and self.options.model)
 
     @classmethod
     def resolve(
@@ -115,13 +116,14 @@ class Target:
         return cls(wiring, record.seed, {}, None)
 
     def simulated(self) -> "Target":
-        """The same bench, simulated, with the nominal die."""
-        return self.simulating(self.wiring, {}, self.seed)
+        """The same bench, simulated, with the nominal die and the time that a link takes."""
+        return self.simulating(self.wiring, ORDINARY_LINK, self.seed)
 
     @classmethod
     def simulating(cls, wiring: Wiring, sim: Mapping[str, object], seed: int) -> "Target":
         is_twin, sim = "twin" in sim, twin_file.expand(wiring.chip, sim)
-        options = parse_options(wiring.chip, {k: v for k, v in sim.items() if k != "wiring"}, seed)
+        keys = {key: value for key, value in sim.items() if key != "wiring"}
+        options = parse_options(wiring.chip, keys, seed, wiring.mains)
         built = _as_built(wiring, sim["wiring"]) if "wiring" in sim else None
         # Ideal instruments are as if just calibrated: intervals then cover the noise alone.
         instruments = {
@@ -154,11 +156,6 @@ class Target:
         rack = Rack(self.built or self.wiring, clock, self.options)
         rack.board.fit_chip(self.chip.rails, self.chip.above_rails)
         return rack
-
-
-def load_plugins(record: RunRecord) -> None:
-    """Those that a stored run had, as far as they are still where they were."""
-    plugins.load_working(p for p in record.wiring.get("plugins", []) if Path(p).is_absolute())
 
 
 def procedure_named(name: str) -> type[Procedure]:

@@ -78,6 +78,8 @@ class PinWiring:
     """Whether `sense` is clipped to the pin itself, past whatever `scale` stands for."""
     verify: bool = True
     """Whether power-up tests these entries, where an instrument can."""
+    buffer: bool = False
+    """A buffer on the board keeps the load of the probe and its cable off the pin."""
 
     @property
     def sense_scale(self) -> float:
@@ -125,6 +127,8 @@ class Wiring:
     budgets: Mapping[str, float] = field(default_factory=dict)
     """Seconds of each dose, in place of the chip's own figures."""
     temperature: TemperatureWiring | None = None
+    mains: float | None = None
+    """The nominal frequency of the mains, if the bench file names it."""
 
     @property
     def channels(self) -> list[Channel]:
