@@ -19,6 +19,8 @@ def export(run: str | Path | Run, to: str | Path) -> "xr.DataTree":
     check_output(Path(to))
     tree = (run if isinstance(run, Run) else load_run(run)).to_xarray()
     with TemporaryDirectory(prefix="synbench-") as scratch:
-        tree.to_netcdf(draft := Path(scratch, "run.nc"), engine="h5netcdf")
+        draft = Path(scratch, "run.nc")
+        # So that each group opens by itself, with its labels.
+        tree.to_netcdf(draft, engine="h5netcdf", write_inherited_coords=True)
         write_export(Path(to), draft.read_bytes())
     return tree
