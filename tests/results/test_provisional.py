@@ -56,7 +56,8 @@ def test_analysing_a_run_that_is_going_adds_only_its_own_report(measure, monkeyp
 
     def files():
         stored = (path for path in folder.rglob("[!.]*") if path.is_file())
-        return {path.name: path.read_bytes() for path in stored if path.suffix != ".log"}
+        # The run adds to its log and its backup in its own time.
+        return {p.name: p.read_bytes() for p in stored if p.suffix not in (".log", ".gz")}
 
     def add_and_analyze(log, **point):
         add(log, **point)

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from pathlib import Path
 
+from synbench.api.growing_plot import in_notebook
 from synbench.api.runs import Run
 from synbench.bench.bench import Levels
 from synbench.config.target import Target
@@ -19,6 +20,10 @@ from synbench.run.runner import Beginning
 class Publisher(Listener):
     def ended(self, run: RunView) -> None:
         publish_or_warn(run)
+
+
+def listeners_of_script(report: bool) -> list[Listener]:
+    return [*in_notebook(), *[Publisher()] * report]
 
 
 def run_steps(
@@ -45,7 +50,7 @@ def run_steps(
     """
     target = Target.resolve(bench, dry_run=dry_run, sim=sim, seed=seed, die=die)
     requests = requests_from(steps, settings or {}, target.chip, repeat)
-    listeners = [Publisher()] * report
+    listeners = listeners_of_script(report)
     beginning = Beginning(out, Labels.of(note, tags))
     return Run(start(target, requests, pins, beginning, listeners, rehearsal).carry_out())
 
@@ -68,6 +73,6 @@ def resume(
     step anew. `trust_code` lets plugins and adapters run that came with the folder.
     """
     opened = reopen(
-        Path(folder), bench, pulse, [Publisher()] * report, rehearsal, start_over, trust_code
+        Path(folder), bench, pulse, listeners_of_script(report), rehearsal, start_over, trust_code
     )
     return Run(opened if isinstance(opened, RunView) else opened.carry_out())

@@ -239,6 +239,7 @@ def analyze(folder: str | Path, *, trust_code: bool = False, accept_points: bool
     """
     run = RunView.open(folder, trust_code)
     if run.stored.is_going:
+        run.record.unconfirmed = []  # Its shutdown is yet to come.
         add_provisional(run.steps)
         write_report([run], run.report)
         return Run(run)

@@ -6,7 +6,7 @@ from pathlib import Path
 from types import TracebackType
 from typing import Any, Self
 
-from synbench.api.running import Publisher
+from synbench.api.running import listeners_of_script
 from synbench.api.runs import Series, Step
 from synbench.bench.bench import Levels
 from synbench.config.target import Target
@@ -157,7 +157,7 @@ def open_bench(
         rehearse(target, (), pins)
     with ExitStack() as on_error:
         runner = Runner(
-            target, (), pins, Beginning(out, Labels.of(note, tags)), [Publisher()] * report
+            target, (), pins, Beginning(out, Labels.of(note, tags)), listeners_of_script(report)
         )
         on_error.enter_context(runner).power_up()
         on_error.pop_all()

@@ -7,7 +7,7 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from synbench.api.running import Publisher
+from synbench.api.running import listeners_of_script
 from synbench.api.runs import Run
 from synbench.bench.bench import Levels
 from synbench.bench.interrupts import signals_raise
@@ -101,7 +101,7 @@ def run_tray(
     job = TrayJob(
         steps, bench, settings or {}, pins or {}, dry_run, sim, seed, rehearsal, labels, repeat
     )
-    tray, stopped_by = job.carry_out(dies, out, [prompts.Speaker(), *[Publisher()] * report])
+    tray, stopped_by = job.carry_out(dies, out, [prompts.Speaker(), *listeners_of_script(report)])
     if stopped_by:
         raise stopped_by
     return tray

@@ -9,7 +9,7 @@ from synbench.bench.bench import Levels
 from synbench.bench.interrupts import signals_raise
 from synbench.config.target import Target
 from synbench.core.errors import Refused
-from synbench.core.quantities import format_quantity
+from synbench.core.quantities import format_duration
 from synbench.results.views import StepView
 from synbench.run.listener import Listener
 from synbench.run.requests import Request
@@ -27,7 +27,10 @@ class Rehearsal:
         gaps = [f"not rehearsed: {gap}" for gap in self.gaps]
         if self.duration is None:
             return gaps
-        return [f"rehearsed on a simulated die: expect about {_rounded(self.duration)}.", *gaps]
+        return [
+            f"rehearsed on a simulated die: expect about {format_duration(self.duration)}.",
+            *gaps,
+        ]
 
 
 class _WouldHarm(Refused):
@@ -150,10 +153,3 @@ def _require_unharmed(runner: Runner, after: str) -> None:
             f"in rehearsal, {after} damaged the simulated die: {damage}. "
             "Check the levels and the bench file."
         )
-
-
-def _rounded(seconds: float) -> str:
-    for unit, size in (("d", 86400), ("h", 3600), ("min", 60)):
-        if seconds >= 2 * size:
-            return f"{seconds / size:.3g} {unit}"
-    return format_quantity(max(round(seconds), 1), "s")

@@ -54,7 +54,8 @@ class Answers:
         elif seen.run.steps:
             step = current_step(seen.run.steps).record
             levels = {name: format_quantity(level, "") for name, level in step.levels.items()}
-        left_on = ", ".join(record.unconfirmed)
+        # Until its shutdown, a run lists every pin that it drives.
+        left_on = "" if seen.state in ("running", "silent") else ", ".join(record.unconfirmed)
         return _listed(seen) | {
             "note": record.note,
             "summary": _summary(seen),

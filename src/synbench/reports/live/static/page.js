@@ -101,7 +101,7 @@ function showList({ runs, run: current, folder, skipped, unlisted }) {
   const counts = new Map();
   for (const { state } of runs) counts.set(state, (counts.get(state) ?? 0) + 1);
   if (unlisted) counts.set("older, not listed", unlisted);
-  fill("folder", `Runs in ${folder}`);
+  fill("folder", `In the folder ${folder}`);
   fill("tally", [...counts].map(([state, count]) => `${count} ${state}`).join(", "));
   fill("skipped", skipped, each("p"));
   $("follow").checked = !chosen.run;
@@ -176,7 +176,8 @@ function show(answer) {
     const isStale = before !== `${runKey} ${chart.step}` && chosen.span;
     if (isStale || axesBefore !== axes().choice) choose({ span: null });
   }
-  const others = runs.filter((r) => r.key !== run.key && r.procedures.includes(chart.procedure));
+  const alike = runs.filter((r) => r.chip === run.chip && r.procedures.includes(chart.procedure));
+  const others = alike.filter((r) => r.key !== run.key);
   const named = others.map((r) => [r.key, `${r.die ? `die ${r.die}, ` : ""}${r.name}`]);
   const under = others.some((r) => r.key === chosen.under) ? chosen.under : "";
   offer("under", [["", "none"], ...named], under);

@@ -65,11 +65,12 @@ export class Plot {
       hovered = figure.rect(x, y, 1, 1, { source: this.points, color: colour, line_width: 0.5 });
     } else {
       const bars = { source: this.bars, color: colour, alpha: 0.45, line_width: 1.5 };
-      figure.segment(x, field("low"), x, field("high"), bars);
+      const intervals = figure.segment(x, field("low"), x, field("high"), bars);
       const lines = { source: this.lines, color: colour, line_width: 1.8 };
       figure.multi_line(field("xs"), field("ys"), lines);
       hovered = figure.scatter(x, y, { source: this.points, color: colour, size: field("size") });
-      figure.x_range.renderers = figure.y_range.renderers = [hovered];
+      // On a log axis, an interval may reach down without end.
+      figure.y_range.renderers = log.y ? [hovered] : [hovered, intervals];
     }
     figure.add_tools(new HoverTool({ renderers: [hovered], tooltips: "@text", visible: false }));
     figure.on_event("rangesupdate", ({ x0, x1 }) => chart.map || this.onZoom([x0, x1]));
@@ -87,6 +88,7 @@ export class Plot {
     axis.axis_label_text_font_style = "normal";
     axis.major_label_text_font_size = "12px";
     axis.ticker.desired_num_ticks = key === "x" && this.place.clientWidth < 500 ? 3 : 6;
+    axis.major_label_policy = new Bokeh.NoOverlap({ min_distance: 8 });
     if (words().length && !isLog) {
       axis.ticker.min_interval = 1;
       axis.minor_tick_line_color = null;
