@@ -98,7 +98,7 @@ class TemperatureWiring:
     min: float = 0.0
     max: float = 0.0
     tolerance: float = 0.5
-    soak: float = 0.0
+    soak: float = 300.0
     """Seconds for which it must stay within `tolerance` of a new level."""
     timeout: float = 7200.0
 
