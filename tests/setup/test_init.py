@@ -62,7 +62,7 @@ def test_the_rack_proposed_for_a_chip_file_is_ready_and_dry_runs(cli):
         bench.pins["a3"].set("high")
         bench.pins["vtun"].pulse("14 V", "1 s")
         reading = bench.pins["iout"].read_current()
-    assert abs(reading.value) <= reading.accuracy.offset == 1e-12
+    assert abs(reading.value) <= reading.accuracy.offset == 4e-13  # Of its finest range.
 
 
 @pytest.mark.parametrize("name", known_chips())
