@@ -6,6 +6,8 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Literal
 
+from synbench.chips.array import Array
+
 Kind = Literal["level", "logic", "pulse", "output"]
 
 
@@ -127,6 +129,7 @@ class Chip:
     doses: Mapping[str, Dose] = field(default_factory=dict)
     controls: Mapping[str, ControlSpec] = field(default_factory=dict)
     """What can be set beside its pins, on the bench where it is."""
+    array: Array | None = None
 
     @cached_property
     def pins(self) -> dict[str, PinSpec]:

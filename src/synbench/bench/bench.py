@@ -111,6 +111,22 @@ class Bench:
         for name, level in route:
             self.controls[name]._set_alone(level)
 
+    def select(self, cell: int | None) -> None:
+        """Select a cell of the chip's array. With None, its `enable` line selects none."""
+        if (array := self.chip.array) is None:
+            raise Refused(f"{self.chip.name} has no cells. Add [array] to its chip file.")
+        numbers = [] if cell is None else array.addresses(cell)
+        if array.enable:
+            numbers.append(((array.enable,), cell is not None))
+        elif cell is None:
+            raise Refused("a cell is always selected. Give [array] an 'enable' line.")
+        levels: dict[str, float | str] = {}
+        for lines, number in numbers:
+            for bit, line in enumerate(lines):
+                is_pin = line in self.pins
+                levels[line] = ("low", "high")[number >> bit & 1] if is_pin else int(number)
+        self.set(levels)
+
     def mode(self, name: str) -> Mode:
         if name not in self.chip.modes:
             raise unknown(f"mode of {self.chip.name},", name, self.chip.modes)

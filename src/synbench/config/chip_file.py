@@ -19,6 +19,7 @@ from synbench.chips.chip import (
     ModePulse,
     PinSpec,
 )
+from synbench.config.array_table import parse_array
 from synbench.config.toml_files import check_format, read_toml
 from synbench.core.errors import Refused, located, unknown
 from synbench.core.quantities import parse_quantity
@@ -126,6 +127,7 @@ class _ChipFile(Table):
     interlocks: Items = Field([])
     modes: Entries = Field({})
     doses: Entries = Field({})
+    array: Entries | None = None
 
 
 class _Pin(Table):
@@ -204,7 +206,9 @@ def parse_chip(content: object) -> Chip:
             doses[name] = _as_dose(_Dose.read(entry, driven=driven))
     interlocks = tuple(Interlock(each.pin.name, each.above, each.needs) for each in locks)
     title = top.name if top.title is None else top.title
-    return Chip(top.name, title, tuple(pins.values()), rails, interlocks, modes, top.step, doses)
+    chip = Chip(top.name, title, tuple(pins.values()), rails, interlocks, modes, top.step, doses)
+    with located("array"):
+        return chip if top.array is None else replace(chip, array=parse_array(top.array, pins, {}))
 
 
 def _parse_pin(name: str, table: dict[str, Any], earlier: Mapping[str, PinSpec]) -> PinSpec:
