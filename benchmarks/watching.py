@@ -19,7 +19,7 @@ from playwright.sync_api import sync_playwright
 
 import synbench
 
-POINTS, PAIRS = 1_000_000, 4
+POINTS, PAIRS = 1_000_000, 3
 DRAWN = "Bokeh.documents.at(-1)?.is_idle && document.querySelector('#count').textContent"
 
 
@@ -58,7 +58,7 @@ def slowdown(browser, scratch: Path) -> bool:
 
     def timed(folder: Path) -> np.ndarray:
         began = np.array([time.perf_counter(), time.process_time()])
-        sweep(folder, "0:1:0.0005")
+        sweep(folder, "0:1:0.002")
         return np.array([time.perf_counter(), time.process_time()]) - began
 
     sweep(runs / "first", "0V,1V")

@@ -7,7 +7,6 @@ from collections.abc import Iterable
 from contextlib import suppress
 from http import HTTPStatus
 from http.server import BaseHTTPRequestHandler
-from importlib import import_module
 from importlib.util import find_spec
 from pathlib import Path
 from socketserver import ThreadingTCPServer
@@ -35,8 +34,8 @@ class PageServer(ThreadingTCPServer):
 
     def __init__(self, folders: Iterable[str | Path], port: int) -> None:
         self.files = _files()
-        self.answers = Answers([_root(folder) for folder in folders])
-        self.one_at_a_time = threading.Lock()
+        self._answers = Answers([_root(folder) for folder in folders])
+        self._one_at_a_time = threading.Lock()
         try:
             super().__init__(("127.0.0.1", port), _Handler)
         except (OSError, OverflowError) as error:
@@ -48,8 +47,18 @@ class PageServer(ThreadingTCPServer):
     def serve(self) -> None:
         """For a process that does nothing else, since it silences the warnings of all threads."""
         warnings.simplefilter("ignore")
-        import_module("pandas")  # While the browser starts.
+        # The points are read while the browser is still loading its scripts.
+        threading.Thread(target=self.state, args=({},), daemon=True).start()
         self.serve_forever()
+
+    def state(self, asked: dict[str, str]) -> bytes:
+        try:
+            with self._one_at_a_time:
+                answer = self._answers.state(asked)
+            return to_json(answer, inf_nan_mode="null", fallback=lambda array: array.tolist())
+        except Exception as error:  # A folder may hold anything, and the page must outlive it.
+            cause = str(error) if isinstance(error, Refused) else repr(error)
+            return to_json({"error": cause.encode(errors="replace").decode()})
 
 
 class _Handler(BaseHTTPRequestHandler):
@@ -69,21 +78,12 @@ class _Handler(BaseHTTPRequestHandler):
         elif file := self.server.files.get(path):
             self._send(HTTPStatus.OK, file.read_bytes(), _TYPES[file.suffix])
         elif path == "/state":
-            self._send(HTTPStatus.OK, self._state(dict(parse_qsl(query))), "application/json")
+            self._send(HTTPStatus.OK, self.server.state(dict(parse_qsl(query))), "application/json")
         else:
             self._send(HTTPStatus.NOT_FOUND, b"There is no such page.")
 
     def log_message(self, format: str, *args: object) -> None:
         pass
-
-    def _state(self, asked: dict[str, str]) -> bytes:
-        try:
-            with self.server.one_at_a_time:
-                answer = self.server.answers.state(asked)
-            return to_json(answer, inf_nan_mode="null", fallback=lambda array: array.tolist())
-        except Exception as error:  # A folder may hold anything, and the page must outlive it.
-            cause = str(error) if isinstance(error, Refused) else repr(error)
-            return to_json({"error": cause.encode(errors="replace").decode()})
 
     def _send(self, status: HTTPStatus, content: bytes, kind: str = "text/plain") -> None:
         self.send_response(status)
