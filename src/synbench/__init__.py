@@ -40,6 +40,8 @@ if TYPE_CHECKING:
     from synbench.bench.adapters import Adapter as Adapter
     from synbench.bench.bench import Bench as Bench
     from synbench.bench.pin import Pin as Pin
+    from synbench.core.checks import Check as Check
+    from synbench.core.checks import Residuals as Residuals
     from synbench.core.errors import BenchFault as BenchFault
     from synbench.core.errors import Refused as Refused
     from synbench.core.errors import SynbenchError as SynbenchError
@@ -52,6 +54,10 @@ if TYPE_CHECKING:
     from synbench.importing import read_file as read_file
     from synbench.lots.lot import run_lot as run_lot
     from synbench.lots.results import Lot as Lot
+    from synbench.procedures.careful import hold as hold
+    from synbench.procedures.careful import interleaved as interleaved
+    from synbench.procedures.careful import null as null
+    from synbench.procedures.careful import settled as settled
     from synbench.procedures.procedure import Outcome as Outcome
     from synbench.procedures.procedure import Procedure as Procedure
     from synbench.procedures.settings import Setting as Setting
@@ -74,6 +80,7 @@ else:  # Out of sight of type checkers, which then flag a misspelt name.
         "bench.adapters": ["Adapter"],
         "bench.bench": ["Bench"],
         "bench.pin": ["Pin"],
+        "core.checks": ["Check", "Residuals"],
         "core.errors": ["BenchFault", "Refused", "SynbenchError"],
         "core.estimate": ["Estimate"],
         "core.readings": ["Reading", "Trace"],
@@ -81,6 +88,7 @@ else:  # Out of sight of type checkers, which then flag a misspelt name.
         "importing": ["Table", "read_file"],
         "lots.lot": ["run_lot"],
         "lots.results": ["Lot"],
+        "procedures.careful": ["hold", "interleaved", "null", "settled"],
         "procedures.procedure": ["Outcome", "Procedure"],
         "procedures.settings": ["Setting"],
         "records.step": ["StepData", "StepLog"],

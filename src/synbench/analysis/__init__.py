@@ -7,27 +7,34 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 __all__ = [
+    "Hum",
     "Spikes",
     "Subthreshold",
     "Transition",
+    "block_mean",
+    "check_form",
     "find_spikes",
     "fit_curve",
+    "fit_hum",
     "fit_subthreshold",
     "fit_transition",
     "mean",
     "proportion",
+    "remove_drift",
 ]
 
 if TYPE_CHECKING:
+    from synbench.analysis.blocks import block_mean, check_form, remove_drift
     from synbench.analysis.events import Spikes, find_spikes
     from synbench.analysis.fitting import fit_curve, mean
+    from synbench.analysis.hum import Hum, fit_hum
     from synbench.analysis.intervals import proportion
     from synbench.analysis.subthreshold import Subthreshold, fit_subthreshold
     from synbench.analysis.transition import Transition, fit_transition
 else:
 
     def __getattr__(name: str) -> object:
-        homes = ("intervals", "events", "fitting", "transition", "subthreshold")
+        homes = ("intervals", "hum", "blocks", "events", "fitting", "transition", "subthreshold")
         for home in homes if name in __all__ else ():
             if found := getattr(import_module(f"{__name__}.{home}"), name, None):
                 return found

@@ -66,6 +66,16 @@ class Step:
         return self._view.results
 
     @property
+    def checks(self) -> list[dict[str, Any]]:
+        """What it tested, each with a `name`, whether it `passed`, and what it `found`."""
+        return [check.model_dump() for check in self._view.record.checks]
+
+    @property
+    def assumed(self) -> list[str]:
+        """What its results rest on, and it could not test."""
+        return list(self._view.record.assumed)
+
+    @property
     def provisional(self) -> bool:
         """Whether `analyze` took its results from only the points that it has so far."""
         return self._view.provisional is not None

@@ -20,7 +20,7 @@ from synbench.api.running import Publisher
 from synbench.core.clock import RealClock
 from synbench.core.quantities import format_quantity
 from synbench.records.manifest import RunRecord
-from synbench.results.rows import ResultRow, notes_on, resolution_notes, result_rows
+from synbench.results.rows import ResultRow, checks_on, notes_on, resolution_notes, result_rows
 from synbench.results.tables import first_complaint, named_results
 from synbench.results.views import RunView, SeriesView, StepView
 from synbench.run.listener import Listener
@@ -150,7 +150,7 @@ def show_runs(runs: Sequence[RunView]) -> None:
             for note in resolution_notes(series):
                 console.print(note)
         for step in run.entries:
-            for note in notes_on(step):
+            for note in [*notes_on(step), *checks_on(step)]:
                 console.print(f"{step.label}: {note}", soft_wrap=not console.is_terminal)
 
 

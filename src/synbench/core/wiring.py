@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 QUANTITIES = {"V": "voltage", "A": "current"}
+MAINS = (50.0, 60.0)
 OTHER_UNIT = {"V": "A", "A": "V"}
 # In place of a driver's name, for instruments that are not reached through VISA.
 MANUAL, PYTHON, SERIAL_DAC = "manual", "python", "serial-dac"

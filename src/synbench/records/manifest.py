@@ -4,11 +4,14 @@ import math
 from datetime import datetime
 from typing import Annotated, Any, Literal
 
+import numpy as np
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field
 
+from synbench.core.checks import Check, Residuals
 from synbench.core.estimate import Estimate
 
 FORMAT = 1
+_MOST_RESIDUALS = 60
 
 Verdict = Literal["pass", "fail", "inconclusive"]
 Status = Literal["pass", "fail", "inconclusive", "aborted", "running", "pending", "skipped"]
@@ -34,6 +37,37 @@ class StoredEstimate(_Record):
     @property
     def estimate(self) -> Estimate:
         return Estimate(self.value, self.low, self.high, self.unit)
+
+
+class StoredResiduals(_Record):
+    x: list[float]
+    values: list[float]
+    """An even sample of them, where there are many."""
+    rms: float
+    unit: str
+    against: tuple[str, str]
+
+    @classmethod
+    def of(cls, residuals: Residuals) -> "StoredResiduals | None":
+        pairs = np.column_stack((residuals.x, residuals.values)).astype(float)
+        if not len(pairs := pairs[np.isfinite(pairs).all(axis=1)]):
+            return None
+        kept = pairs[:: math.ceil(len(pairs) / _MOST_RESIDUALS)]
+        x, values = ([float(f"{each:.5g}") for each in column] for column in kept.T)
+        rms = math.sqrt(np.mean(pairs[:, 1] ** 2))
+        return cls(x=x, values=values, rms=rms, unit=residuals.unit, against=residuals.against)
+
+
+class StoredCheck(_Record):
+    name: str
+    passed: bool
+    found: str
+    residuals: StoredResiduals | None = None
+
+    @classmethod
+    def of(cls, check: Check) -> "StoredCheck":
+        left = StoredResiduals.of(check.residuals) if check.residuals else None
+        return cls(name=check.name, passed=bool(check.passed), found=check.found, residuals=left)
 
 
 class Repeat(_Record):
@@ -98,6 +132,10 @@ class StepRecord(_Record):
     """Of all controls, as the step began."""
     made: dict[str, float] = {}
     """What the sources really made of those, where their resolution makes a difference."""
+    checks: list[StoredCheck] = []
+    assumed: list[str] = []
+    mains: float | None = None
+    """The frequency that the bench file named."""
     temperature: StoredEstimate | None = None
     """Of the die while the step measured, on a bench that logs it."""
     inputs: dict[str, StoredEstimate] = {}

@@ -14,6 +14,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from synbench.core.errors import Refused
+from synbench.core.wiring import MAINS
 from synbench.records.checksums import note_checksum, read_checksums, sha256
 from synbench.records.files import file_name, newest, store
 from synbench.records.manifest import StepRecord
@@ -35,6 +36,8 @@ class StepData:
         """What `log.remember` stored."""
         self.levels = record.levels
         """The level of each pin and other control as the step began."""
+        self.mains = (record.mains,) if record.mains else MAINS
+        """The frequencies at which to look for hum: 50 and 60 Hz, unless the bench file says."""
         self.temperature = record.temperature.estimate if record.temperature else None
         """Of the die in kelvin, as an `Estimate` over the step. None where the bench logs none."""
         self.inputs = {name: stored.estimate for name, stored in record.inputs.items()}

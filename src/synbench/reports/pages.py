@@ -75,14 +75,14 @@ def _templates() -> "jinja2.Environment":
     return templates
 
 
-def _quantity(value: object, unit: str = "") -> str:
+def _quantity(value: object, unit: str = "", digits: int = 5) -> str:
     if isinstance(value, bool):
         return "yes" if value else "no"
     if isinstance(value, list | tuple):
         return f"{len(value)} values" if len(value) > 4 else ", ".join(map(_quantity, value))
     if isinstance(value, dict):
         return ", ".join(f"{key} {_quantity(item)}" for key, item in value.items())
-    return format_quantity(value, unit, 5) if isinstance(value, int | float) else str(value)
+    return format_quantity(value, unit, digits) if isinstance(value, int | float) else str(value)
 
 
 def _fresh_picture(drawn: StepView | SeriesView) -> str:

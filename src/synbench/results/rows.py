@@ -33,7 +33,8 @@ def result_rows(step: StepView | SeriesView) -> list[ResultRow]:
     # The model may be a plugin's that did not run, or the stored truth may be damaged.
     with suppress(ValueError, TypeError, LookupError):
         if hidden := step.record.truth:
-            truth = model_of(step.run.record.chip).true_results(hidden, step.record.settings)
+            model = model_of(step.run.record.chip, step.run.record.sim)
+            truth = model.true_results(hidden, step.record.settings)
     for name, result in step.results.items():
         value, *interval = result.texts()
         true = truth.get(name)
@@ -64,6 +65,19 @@ def notes_on(step: StepView | SeriesView) -> list[str]:
     if partial := step.record.partial:
         notes.append(f"it was started over; its earlier points are in {', '.join(partial)}.")
     return list(filter(None, notes))
+
+
+def checks_on(step: StepView | SeriesView) -> list[str]:
+    """In brief, what was tested and what was not. A series gives what any of its steps does."""
+    records = [each.record for each in (step.steps if isinstance(step, SeriesView) else [step])]
+    named = []
+    for check in records[0].checks:
+        left = check.residuals if len(records) == 1 else None
+        named.append(check.name + " (not passed)" * (len(records) == 1 and not check.passed))
+        named[-1] += f" (residuals {format_quantity(left.rms, left.unit, 2)} rms)" if left else ""
+    assumed = dict.fromkeys(text.rstrip(".") for record in records for text in record.assumed)
+    lines = [f"checked {', '.join(named)}."] if named else []
+    return lines + [f"it assumes that {text}." for text in assumed]
 
 
 def resolution_notes(series: SeriesView) -> list[str]:

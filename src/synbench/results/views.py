@@ -129,6 +129,7 @@ class StepView:
             summary |= so_far.model_dump(include={"results"}) | {"provisional": True}
         logged = self.record.temperature and self.record.temperature.model_dump()
         extras = {"varied": self.varied, "limits": limits, "temperature": logged}
+        extras |= self.record.model_dump(include={"checks", "assumed"})
         return summary | {"points": self.record.points} | {k: v for k, v in extras.items() if v}
 
 

@@ -10,7 +10,7 @@ from synbench.core.errors import Refused, SynbenchError
 from synbench.core.estimate import Estimate
 from synbench.records.exports import write_csv
 from synbench.records.files import file_name
-from synbench.records.manifest import EarlierAnalysis, StoredEstimate
+from synbench.records.manifest import EarlierAnalysis, StoredCheck, StoredEstimate
 from synbench.records.points import looks_resaved, restore_points
 from synbench.results.views import VERDICTS, RunView, StepView, worst
 
@@ -26,6 +26,7 @@ def evaluate(step: StepView) -> None:
         results=record.results,
     )
     record.results = {name: StoredEstimate.of(each) for name, each in outcome.results.items()}
+    record.checks, record.assumed = list(map(StoredCheck.of, outcome.checks)), list(outcome.assumed)
     judged = step.judged().values()
     record.status = worst([outcome.status, *(each.status for each in judged)])
     # A step that gave up has said why; that its results are missing adds nothing.

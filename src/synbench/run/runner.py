@@ -254,7 +254,7 @@ class Runner:
         try:
             log = self._log_of(step)
             with log, self.bench.holding(record.pins):
-                record.levels = self.bench.levels
+                record.levels, record.mains = self.bench.levels, self.run.record.wiring.get("mains")
                 if thermometer := self.bench.temperature:
                     thermometer.begin_log(
                         record.temperature.estimate if record.temperature and log.count else None

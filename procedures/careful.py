@@ -1,0 +1,62 @@
+"""What a careful experimenter does around a reading. `read` is any function that takes one."""
+
+import math
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from typing import TypeVar
+
+import numpy as np
+
+from synbench.bench.bench import Bench
+from synbench.core.arrays import Floats
+from synbench.core.readings import Reading
+
+T = TypeVar("T")
+Read = Callable[[], Reading]
+
+_FIRST_WAIT = 0.05
+
+
+def settled(bench: Bench, read: Read, within: float, timeout: float = 10.0) -> Reading | None:
+    """Read at doubling gaps, until two readings agree `within` that much. None after `timeout`."""
+    began, wait, last = bench.clock.now(), _FIRST_WAIT, read()
+    while bench.clock.now() - began < timeout:
+        bench.clock.sleep(min(wait, began + timeout - bench.clock.now()))
+        before, last, wait = last, read(), 2 * wait
+        if not (before.flag or last.flag) and abs(last.value - before.value) <= within:
+            return last
+    return None
+
+
+def null(bench: Bench, read: Read, off: Mapping[str, float | str], count: int = 6) -> Floats:
+    """`count` readings at the levels that turn the signal `off`. They hold leakage and offset."""
+    with bench.holding(off):
+        bench.clock.sleep(2 * _FIRST_WAIT)
+        return np.array([_value(read()) for _ in range(count)])
+
+
+def hold(bench: Bench, read: Read, seconds: float = 30.0, count: int = 24) -> tuple[Floats, Floats]:
+    """Leave the chip alone for `seconds`. Gives the times and values of `count` readings."""
+    began, times, values = bench.clock.now(), [], []
+    for number in range(count):
+        bench.clock.sleep(began + seconds * (number + 0.5) / count - bench.clock.now())
+        times.append(bench.clock.now() - began)
+        values.append(_value(read()))
+    bench.clock.sleep(began + seconds - bench.clock.now())
+    return np.array(times), np.array(values)
+
+
+def interleaved(points: Iterable[T], reference: T, every: int = 4) -> Iterator[tuple[T, bool]]:
+    """Points, with `reference` first, last and after `every` few, each marked True if a reference.
+
+    They are taken from both ends in turn, so that a drift does not look like a slope.
+    """
+    left = list(points)
+    for number in range(len(left)):
+        if number % max(every, 1) == 0:
+            yield reference, True
+        yield left.pop(-(number % 2)), False
+    yield reference, True
+
+
+def _value(reading: Reading) -> float:
+    return math.nan if reading.flag else reading.value
