@@ -170,17 +170,19 @@ class Bench:
         *,
         stimulus: tuple[str, Train] | None = None,
         swings: Mapping[str, tuple[float, float]] | None = None,
+        during: Callable[[], object] | None = None,
     ) -> dict[str, Trace]:
         """Record `pins` on the scope for `duration` seconds, and give a `Trace` for each, by name.
 
         Samples are at most `interval` seconds apart. `stimulus`, a pin and a train, plays that
         train; the pin is captured too, and its first pulse is time zero. If it is `playing`
         already, the capture starts at its next pulse. `swings` maps a pin to the lowest and
-        highest value that you expect on it, so that the scope can use a finer range.
+        highest value that you expect on it, so that the scope can use a finer range. `during` is
+        called once the scope is recording, to set a level, say.
         """
         played = (self.pulse_input(stimulus[0]), stimulus[1]) if stimulus else None
         watched = self._watched([stimulus[0], *pins] if stimulus else pins)
-        return waveform_pins.capture(watched, duration, interval, swings or {}, played)
+        return waveform_pins.capture(watched, duration, interval, swings or {}, played, during)
 
     def longest_capture(self, pins: Sequence[str], interval: float) -> float:
         return waveform_pins.longest_capture(self._watched(pins), interval)

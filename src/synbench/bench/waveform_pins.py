@@ -190,6 +190,7 @@ def capture(
     interval: float,
     swings: Mapping[str, tuple[float, float]],
     stimulus: tuple[PulsePin, Train] | None = None,
+    during: Callable[[], object] | None = None,
 ) -> dict[str, Trace]:
     """Traces in the pins' own units. With a stimulus, time zero is its first pulse."""
     supervisor, scope = pins[0]._supervisor, _scope_of(pins)
@@ -205,6 +206,8 @@ def capture(
             "Shorten the capture, or widen the pulses."
         )
     if supervisor.state == "checking":
+        if during:
+            during()
         return {}
     inputs = tuple(_input(pin, swings.get(pin.name) or pin._swing()) for pin in pins)
     plays = stimulus and not source._is_playing
@@ -217,7 +220,12 @@ def capture(
         if plays:
             source._generator.fire()
             source._generator.finish_train()
-        traces = scope.collect()
+        if not during:
+            traces = scope.collect()
+    if during:
+        during()
+        with supervisor.driving():
+            traces = scope.collect()
     supervisor.audit()
     return {pin.name: _at_pin(pin, traces[pin._probe.channel]) for pin in pins}
 
