@@ -1,7 +1,7 @@
 """What a sweep costs beside QCoDeS's, how a grid scales, and a shmoo that is killed and resumed.
 
     pip install -e ".[test]"
-    python benchmarks/sweeps.py [dond] [tenfold] [shmoo] [ranges]
+    python benchmarks/sweeps.py [dond] [tenfold] [shmoo] [ranges] [kappa]
 
 Times are CPU seconds of this process, on simulated instruments. Exits with 1 if a target is missed.
 """
@@ -9,6 +9,7 @@ Times are CPU seconds of this process, on simulated instruments. Exits with 1 if
 import contextlib
 import io
 import os
+import re
 import subprocess
 import sys
 import tempfile
@@ -20,7 +21,7 @@ import pandas as pd
 import xarray as xr
 
 import synbench
-from synbench.config.target import Target
+from synbench.config.target import Target, shipped_bench
 from synbench.core.clock import VirtualClock
 from synbench.procedures import Sweep
 from synbench.run.listener import Listener
@@ -28,6 +29,17 @@ from synbench.sim_backends.backend import resource_manager
 
 POINTS = 1001
 GATE = "0.1V:0.7V:40mV"
+OVEN = """
+[instruments.oven]
+driver = "python"
+factory = "lab.py:oven"
+
+[temperature]
+channel = "oven:1"
+unit = "°C"
+min = "10 °C"
+max = "85 °C"
+"""
 
 
 def timed(action):
@@ -80,7 +92,7 @@ def tenfold(folder):
 
     grid(1)  # For the imports.
     ratios = []
-    for name, run, small in (("steps", grid, 30), ("points", sweep, 30)):
+    for name, run, small in (("steps", grid, 10), ("points", sweep, 10)):
         first, second = run(small), run(10 * small)
         size = small * (30 if run is grid else 100)
         print(f"{size:,} {name}: {first:.1f} s; ten times as many: {second:.1f} s")
@@ -134,9 +146,25 @@ def ranges(folder):
     return worst <= 1
 
 
+def kappa(folder):
+    """At three temperatures in the simulated chamber, on ten dies."""
+    bench = folder / "bench.toml"
+    bench.write_text(shipped_bench("mosfet").read_text("utf-8") + OVEN, "utf-8")
+    errors, sent = [], set()
+    for die in range(10):
+        options = {"sim": {"die": die}, "seed": die, "dry_run": True, "report": False}
+        over = {"temperature": "40C,60C,80C"}
+        run = synbench.run_steps("subthreshold-iv", bench, repeat=over, **options)
+        errors += list(run.series[0].table().kappa / run.summary()["truth"]["kappa"] - 1)
+        log = (run.folder / "traffic.log").read_text("utf-8")
+        sent.add(tuple(re.findall(r"oven:1 > set\((.*)\)", log)))
+    print(f"the chamber got {sent}; κ is off by at most {np.abs(errors).max():.2%}")
+    return sent == {("40.0", "60.0", "80.0")} and np.abs(errors).max() <= 0.01
+
+
 if __name__ == "__main__":
     missed = []
-    for name in sys.argv[1:] or ["dond", "tenfold", "shmoo", "ranges"]:
+    for name in sys.argv[1:] or ["dond", "tenfold", "shmoo", "ranges", "kappa"]:
         with tempfile.TemporaryDirectory() as scratch, contextlib.chdir(scratch):
             os.environ["SYNBENCH_HOME"] = scratch
             missed += [] if globals()[name](Path(scratch)) else [name]

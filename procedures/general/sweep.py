@@ -134,6 +134,8 @@ class Sweep(Procedure):
                 raise Refused(f"{name} can only be read on this bench. Name it under read.")
             if name in bench.pins and bench.pins[name].spec.kind == "pulse":
                 raise Refused(f"{name} is a pulse input, and a sweep sends no pulses.")
+            if name in bench.pins and bench.pins[name].spec.kind == "output":
+                raise Refused(f"{name} is an output and must not be driven. Name it under read.")
             if name == "flag":
                 raise Refused("a sweep has a column called flag. Rename that pin.")
             with located(f"levels of {name}"):

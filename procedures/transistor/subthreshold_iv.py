@@ -1,4 +1,5 @@
 import math
+from dataclasses import replace
 from typing import TYPE_CHECKING, Annotated, Literal
 
 import numpy as np
@@ -39,7 +40,9 @@ class SubthresholdIv(Procedure):
     ] = _USUAL_SWEEP
     vds: Annotated[float, Setting("V", "distance of the drain from the source", 1e-3)] = 0.5
     integration: Annotated[float, Setting("s", "time per reading", 1e-5, 10)] = 0.1
-    temperature: Annotated[float, Setting("K", "of the chip; κ scales with it", 1, 999)] = 300.0
+    temperature: Annotated[float, Setting("K", "of the chip, unless the bench logs it", 1, 999)] = (
+        300.0
+    )
 
     def check(self, bench: Bench) -> None:
         gate, drain, source = self._pins(bench)
@@ -86,7 +89,16 @@ class SubthresholdIv(Procedure):
             other = "p" if self.polarity == "n" else "n"
             problem = f"the current falls as the gate turns on. Try --set polarity={other}."
             return Outcome("inconclusive", message=problem)
-        return iv_outcome(data.column("gate"), fit)
+        outcome, logged = iv_outcome(data.column("gate"), fit), data.temperature
+        if logged is None:
+            assumed = f"the die was at {self.temperature:g} K; κ is proportional to that"
+            return replace(outcome, assumed=[assumed] * bool(outcome.results))
+        if not outcome.results:
+            return outcome
+        per_kelvin = fit.kappa.value / logged.value
+        below, above = logged.value - logged.low, logged.high - logged.value
+        kappa = fit.kappa.widened(per_kelvin * below, per_kelvin * above)
+        return replace(outcome, results={**outcome.results, "kappa": kappa})
 
     def plot(self, figure: "Figure", data: StepData, outcome: Outcome) -> None:
         names = f"gate, {self.gate.lower()}", f"|current| in {self.drain.lower()}"
@@ -118,7 +130,7 @@ class SubthresholdIv(Procedure):
         return fit_subthreshold(
             data.column("gate"),
             np.where(data.points["flag"].isna(), data.column("current"), np.nan),
-            temperature=self.temperature,
+            temperature=data.temperature.value if data.temperature else self.temperature,
             source=data.facts["source"],
             gate_accuracy=Accuracy(data.facts["gain_error"], data.facts["offset_error"]),
             current_accuracy=list(

@@ -46,13 +46,17 @@ class Mosfet(Die):
             raise Refused("polarity: there is none between. Give 1 for an nFET or -1 for a pFET.")
         self._response = SILENCE
         self._drain_factor = 1.0
-        self._thermal = _BOLTZMANN / _CHARGE * self.values["temperature"]
+
+    @property
+    def _thermal(self) -> float:
+        return _BOLTZMANN / _CHARGE * self.temperature
 
     def truth(self) -> dict[str, float]:
         """`swing` is in volts per decade. `i0` is at the drain voltage that the die last had."""
         e_fold = self._thermal / self.values["kappa"]
         i0 = self.values["i_spec"] * math.exp(-self.values["threshold"] / e_fold)
-        return {"swing": e_fold * math.log(10), "i0": i0 * self._drain_factor, **self.values}
+        results = {"swing": e_fold * math.log(10), "i0": i0 * self._drain_factor}
+        return {**results, **self.values, "temperature": self.temperature}
 
     @classmethod
     def twin_parameters(

@@ -45,6 +45,8 @@ def test_kappa_against_three_temperatures(oven):
     assert list(table.temperature) == [313.15] * 2 + [333.15] * 2 + [353.15] * 2
     assert list(table.temperature_measured) == pytest.approx(list(table.temperature), abs=0.1)
     assert list(table.kappa) == pytest.approx([0.7] * 6, rel=0.01)
+    assert table.swing[4] / table.swing[0] == pytest.approx(353.15 / 313.15, rel=0.005)
+    assert ((table.kappa_low < 0.7) & (table.kappa_high > 0.7)).all()
 
 
 def test_it_soaks_stays_where_it_is_and_can_be_swept(oven, tmp_path):

@@ -56,7 +56,8 @@ def _fitted(run: RunView) -> dict[str, float]:
                 for name, result in step.results.items()
                 if np.isfinite(result.value) and name not in outdated
             }
-            parameters |= model.twin_parameters(results, record.levels, record.settings)
+            logged = {"temperature": record.temperature.value} if record.temperature else {}
+            parameters |= model.twin_parameters(results, record.levels, record.settings | logged)
     if not parameters:
         raise Refused(
             f"no step that passed measured a parameter of {run.record.chip}'s model. "
