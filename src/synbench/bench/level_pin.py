@@ -155,15 +155,23 @@ class LevelPin(Pin):
             0.0 if switch.commands else 2 * level_range.accuracy.bound(wanted)
         )
         found = "has gone off"
-        if not switch.commands or switch.is_on():
-            for _ in range(_AUDIT_TRIES):  # One reading may be noise.
-                if abs((setting := self._source.setting()) - wanted) <= slack + 1e-6 * abs(wanted):
-                    return
+        for _ in range(_AUDIT_TRIES):  # One reading may be noise.
+            if (setting := self._held()) is None:
+                break
+            if abs(setting - wanted) <= slack + 1e-6 * abs(wanted):
+                return
             found = f"has moved to {format_quantity(setting * self._wire.scale, self.spec.unit)}"
         raise BenchFault(
             f"{self.name} (on {self._wire.channel}) {found}, and this run did not do that. "
             "Look for a tripped protection, a hand on the panel or another program."
         )
+
+    def _held(self) -> float | None:
+        """The instrument's own level, or None if its output is off."""
+        source = self._source
+        if source.held:
+            return source.held()
+        return source.setting() if not source.switch.commands or source.switch.is_on() else None
 
     def _check_rail(self) -> None:
         if self.level and self.name not in self._supervisor.guard.waiting:
@@ -173,14 +181,23 @@ class LevelPin(Pin):
         # With its rail still up, a slow way down would be a long pulse past `timed_below`.
         may_ramp = self.spec.timed_below is None and not self._is_shorted
         if may_ramp and self._largest_move < math.inf and self._source.switch.is_on():
-            self._move(0.0, watchful=False)
+            self._approach(0.0, watchful=False)
+            self._source.set(0.0)
 
     def _reads_back(self) -> bool:
         return self._source.reads_back()
 
     def _apply(self, level: float) -> None:
-        self._move(level)
-        self._confirm(level)
+        self._approach(level)
+        if self._source.set_and_read:
+            first = self._source.set_and_read(level / self._wire.scale, self._own_reading(level))
+            self._confirm(level, first=first)
+        else:
+            self._source.set(level / self._wire.scale)
+            self._confirm(level)
+
+    def _own_reading(self, level: float) -> MeterSetup:
+        return MeterSetup(max(self._setup.span, abs(level / self._wire.scale)))
 
     @property
     def _largest_move(self) -> float:
@@ -189,7 +206,8 @@ class LevelPin(Pin):
         step = self._supervisor.guard.chip.step if glides else None
         return min(step or math.inf, (self.spec.ramp or math.inf) * _RAMP_TICK)
 
-    def _move(self, level: float, watchful: bool = True) -> None:
+    def _approach(self, level: float, watchful: bool = True) -> None:
+        """Take every step towards a level but the last."""
         scale, start = self._wire.scale, self.level
         if self.spec.ramp or not watchful:
             # From what the instrument says, in case someone has turned its knob.
@@ -206,22 +224,24 @@ class LevelPin(Pin):
                 if watchful and tick % _TICKS_PER_LOOK == 0:
                     self._confirm(on_the_way)
                     self._supervisor.glance_in_ramp(self._check_rail)
-        self._source.set(level / scale)
 
     def _confirm(
-        self, level: float, suspect: str = "a short or an open", was_good: bool = False
+        self,
+        level: float,
+        suspect: str = "a short or an open",
+        was_good: bool = False,
+        first: Reading | None = None,
     ) -> None:
-        """Wait until the instrument measures what it was set to."""
+        """Wait until the instrument measures what it was set to. `first` is a reading in hand."""
         meter = self._meters.get(self._wire.instrument_unit)
         if meter is None or not self._reads_back():
             return
         scale, source = self._wire.scale, self._range(level)
-        setup = MeterSetup(max(self._setup.span, abs(level / scale)))
         stated = source.accuracy.bound(level / scale) + source.step
         patience = _RECOVERY_DEADLINE if was_good else _SETTLING_DEADLINE + self._wire.settle
         deadline = self._supervisor.clock.now() + patience
         while True:
-            reading = meter.read(setup)
+            reading, first = first or meter.read(self._own_reading(level)), None
             # At zero, a current source's own offset runs an open pin up to its compliance.
             if reading.flag and (level or self._wire.instrument_unit == "V"):
                 if self._supervisor.ranges.widen(self.name):
