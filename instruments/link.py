@@ -106,6 +106,11 @@ class Link:
                 with suppress(Exception):  # What cannot be closed is already gone.
                     port.close()
 
+    def distrust(self) -> None:
+        """Have the next command use a new connection. One from an outage may stay mute for long."""
+        with self.lock:
+            self._cut |= bool(self._port and self._port.is_networked)
+
     def retire(self) -> None:
         """Close until `identify`, so that a thread which wakes up later switches nothing on."""
         with self.lock:
@@ -219,7 +224,7 @@ class Link:
     def _give_up(self, port: Port) -> None:
         if self._unheard and port.is_networked and not self._drains(port):
             self.stray = self._unheard
-            self.note(f"{self.stray!r} was not confirmed, and may still arrive")
+            self.note(f"{shown(self.stray)} was not confirmed, and may still arrive")
         with suppress(OSError):
             port.drop_unsent()
 
@@ -240,7 +245,7 @@ class Link:
     def _refuse_after_stray(self) -> None:
         if self.stray and not self.is_switching_off:
             raise LinkDown(
-                f"{self}: {self.stray!r} was not confirmed and may still arrive, so the run "
+                f"{self}: {shown(self.stray)} was not confirmed and may still arrive, so the run "
                 f"cannot go on. {_CHECK_THE_CABLE}"
             )
 

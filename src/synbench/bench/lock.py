@@ -85,18 +85,14 @@ class Claim:
                     )
             yield
 
-    def note_strays(self) -> None:
-        """Commands that were sent to these instruments may still arrive."""
+    def leave_note(self, subject: str, text: str) -> None:
+        """For whoever has one of the instruments next."""
         for stem in self.stems.values():
             with suppress(OSError):
-                _write(Path(f"{stem}.stray"), str(calendar_time().timestamp()))
+                _write(Path(f"{stem}.{subject}"), text)
 
-    def seconds_since_strays(self) -> float:
-        latest = 0.0
-        for stem in self.stems.values():
-            with suppress(ValueError):
-                latest = max(latest, float(_read(f"{stem}.stray")))
-        return abs(calendar_time().timestamp() - latest)
+    def notes(self, subject: str) -> set[str]:
+        return {_read(f"{stem}.{subject}") for stem in self.stems.values()} - {""}
 
 
 def _folder() -> Path:

@@ -105,6 +105,9 @@ class _Player:
         return False
 
     def at_leisure(self, step: ShutdownStep) -> bool:
+        if step.instrument in self._slow:
+            with suppress(Exception):
+                self._links[step.instrument].distrust()
         for _ in range(_TRIES):
             if step.how is None or step.instrument in self._dead:
                 break

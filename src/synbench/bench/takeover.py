@@ -1,5 +1,6 @@
 """The watchdog's own life: it listens to the run, takes over, and tries until all is off."""
 
+import itertools
 import json
 import math
 import os
@@ -13,7 +14,7 @@ from typing import Any
 
 from synbench.bench.interrupts import ignore_signals
 from synbench.bench.lock import Claim
-from synbench.bench.shutdown import ShutdownStep, play, switching_off
+from synbench.bench.shutdown import ShutdownStep, play
 from synbench.core.capabilities import SwitchOff
 from synbench.core.clock import Clock
 from synbench.core.errors import Refused
@@ -32,7 +33,9 @@ _GRACE = 5.0
 """Seconds past a budget, in which the run can end the dose by itself."""
 _BUSY = 0.1
 """The share of a core from which a process counts as computing."""
-_PAUSE, _PATIENCE = 0.5, 1.0
+_PAUSE = 0.5
+_PATIENCE = (5.0, 1.0, 1.0, 1.0)
+"""The longest timeout, in seconds, try by try. Whoever wants the instruments waits for a try."""
 _STRAYS_WATCHED = 120.0
 
 Log = Callable[[str, str, str], None]
@@ -161,7 +164,9 @@ class _Rack:
         }
         for name, link in self._links.items():
             link.gap = max(orders["gaps"][name], _GAP)
-            link.wiring = replace(link.wiring, timeout=min(link.wiring.timeout, _PATIENCE))
+        self._wirings = {name: link.wiring for name, link in self._links.items()}
+        self._patience = itertools.cycle(_PATIENCE)
+        self._next_try()
         self.claim = Claim(**orders["claim"])
         self.pending = [step.pin for step in self._steps]
         self.strays: list[str] = []
@@ -188,8 +193,7 @@ class _Rack:
         unconfirmed = play(steps, self._links, self._clock, hold_rails=True)
         self._off += [s.pin for s in steps if s.pin in self.pending and s.pin not in unconfirmed]
         self.pending = [pin for pin in self.pending if pin not in self._off]
-        for link in self._links.values():
-            link.close()
+        self._next_try()
 
     def try_again(self) -> None:
         """Only with instruments that say who they are, as another may have got an address."""
@@ -207,10 +211,16 @@ class _Rack:
     def progress(self, why: str) -> Progress:
         return Progress(why, list(self._off), list(self.pending))
 
+    def _next_try(self) -> None:
+        patience = next(self._patience)
+        for name, link in self._links.items():
+            link.close()
+            wiring = self._wirings[name]
+            link.wiring = replace(wiring, timeout=min(wiring.timeout, patience))
+
     def _answers(self, name: str) -> bool:
-        link = self._links[name]
-        with suppress(Exception), switching_off(link, _PATIENCE):
-            return link.identify() == self._identities[name]
+        with suppress(Exception):
+            return self._links[name].identify() == self._identities[name]
         return False
 
 

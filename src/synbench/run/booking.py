@@ -4,11 +4,15 @@ While a dose runs it is *open*: the record counts it up to a time that is still 
 confirms its pin off settles it to the true time. If nobody does, it counts until somebody looks.
 """
 
+import json
 from collections.abc import Collection, Mapping
+from contextlib import suppress
 from pathlib import Path
 
 from synbench.bench.dose import DoseMeter
+from synbench.bench.lock import Claim
 from synbench.core.clock import calendar_time
+from synbench.core.errors import SynbenchError
 from synbench.records.die_record import DieRecord
 
 AHEAD = 15.0
@@ -77,3 +81,19 @@ class OpenDoses:
             record.doses[name] = record.doses.get(name, 0.0) + max(more, -AHEAD)
         if doses:
             record.save()
+
+
+def settle_last_die(
+    claim: Claim, off: Collection[str] | None, next_die: DoseBook | None = None
+) -> None:
+    """Of the die that these instruments served last, and note which one they serve next.
+
+    `off` is None for a run, which switches every pin off before it powers any.
+    """
+    address = json.dumps(next_die.address) if next_die else ""
+    for note in claim.notes("die") - {address}:
+        with suppress(SynbenchError, OSError, ValueError, TypeError):
+            chip, die, simulated, pins = json.loads(note)
+            OpenDoses(chip, die, simulated, pins).book(pins.values() if off is None else off)
+    if address:
+        claim.leave_note("die", address)

@@ -86,7 +86,8 @@ class Connection(Access):
         self.book: DoseBook | None = None
         """None for a die that has no name, and in a dry run."""
         if wiring.die and target.reads_record:
-            book = DoseBook(*dose_address(target))
+            pins = {name: dose.pin for name, dose in target.chip.doses.items()}
+            book = DoseBook(wiring.chip, wiring.die, wiring.simulated, pins)
             self.bench.doses.used.update(book.used())
             self.book = None if self.rack else book
         if self.rack and not target.has_model:
@@ -102,8 +103,3 @@ class Connection(Access):
     def close(self) -> None:
         self.bench.disconnect()
         super().close()
-
-
-def dose_address(target: Target) -> tuple[str, str, bool, dict[str, str]]:
-    wiring, doses = target.wiring, target.chip.doses
-    return wiring.chip, wiring.die, wiring.simulated, {name: doses[name].pin for name in doses}

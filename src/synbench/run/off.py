@@ -8,9 +8,9 @@ from pathlib import Path
 from synbench.bench.bench import Bench
 from synbench.bench.lock import InUse, owning
 from synbench.config.target import Target
-from synbench.core.errors import Refused, SynbenchError
-from synbench.run.booking import OpenDoses
-from synbench.run.connection import Connection, dose_address
+from synbench.core.errors import Refused
+from synbench.run.booking import settle_last_die
+from synbench.run.connection import Connection
 
 
 def switch_off(bench: str | Path, *, force: bool = False) -> list[str]:
@@ -39,11 +39,11 @@ def play_shutdown(bench: str | Path, force: bool) -> Bench:
             except Refused as error:
                 warnings.warn(str(error), stacklevel=1)
         connection.bench.switch_off()
-        with suppress(SynbenchError, OSError):
-            if claim and (force or not _left_to_watchdog(connection.bench)):
+        if claim:
+            settle_last_die(claim, confirmed_off(connection.bench))
+        if claim and (force or not _left_to_watchdog(connection.bench)):
+            with suppress(OSError):
                 claim.take()  # An earlier run's watchdog ends.
-            if claim and target.wiring.die:
-                OpenDoses(*dose_address(target)).book(confirmed_off(connection.bench))
     return connection.bench
 
 

@@ -11,9 +11,11 @@ from pathlib import Path
 from synbench.bench import lock
 from synbench.bench.bench import supervisor_of
 from synbench.bench.watchdog import Watchdog, orders_for
+from synbench.core.clock import calendar_time
 from synbench.core.errors import BenchFault, Refused
 from synbench.core.wiring import Wiring
 from synbench.run import watchdog
+from synbench.run.booking import settle_last_die
 from synbench.run.connection import Connection
 
 _BEAT, _PATROL = 0.5, 0.1
@@ -63,6 +65,7 @@ class Safeguards:
                 "Its own error, just above, says why."
             )
         self._claim.take()
+        settle_last_die(self._claim, None, self._connection.book)
         for name, link in links.items():
             link.gate = partial(self._gate, name)
         self._supervisor.is_backed_up = True
@@ -76,7 +79,11 @@ class Safeguards:
             self._end_watch(is_safe)
 
     def _wait_out_strays(self) -> None:
-        if (left := _STRAYS_BAR - self._claim.seconds_since_strays()) > 0:
+        now, left = calendar_time().timestamp(), 0.0
+        for note in self._claim.notes("stray"):
+            with suppress(ValueError):
+                left = max(left, _STRAYS_BAR - abs(now - float(note)))
+        if left > 0:
             warnings.warn(
                 f"a command of the last run may still arrive, so power-up waits {left:.0f} s.",
                 stacklevel=1,
@@ -156,7 +163,8 @@ class Safeguards:
             if dog is None:
                 return
             self._supervisor.is_backed_up = False
-            self._claim.only(strays := self._strays()).note_strays()
+            strays = self._strays()
+            self._claim.only(strays).leave_note("stray", str(calendar_time().timestamp()))
             if not is_safe:
                 dog.set_off()
                 return

@@ -71,12 +71,15 @@ def test_an_interrupt_in_a_pulse_ends_the_injection(gate, monkeypatch):
     for session in (whole, cut):
         session._bench.enter("inject")
     whole.pins["vd"].pulse("2 V", "5.01 s")
-    sleep = VirtualClock.sleep
+    sleep, began = VirtualClock.sleep, []
 
     def halfway(clock, seconds):
-        sleep(clock, min(seconds, 5))
-        if seconds > 5:
+        if not began and seconds > 0.1:  # The first wait of the pulse.
+            began.append(clock.now())
+        if began and clock.now() < began[0] + 5 < clock.now() + seconds:
+            sleep(clock, began[0] + 5.001 - clock.now())
             raise KeyboardInterrupt
+        sleep(clock, seconds)
 
     monkeypatch.setattr(VirtualClock, "sleep", halfway)
     with pytest.raises(KeyboardInterrupt):
