@@ -75,7 +75,9 @@ class Link:
         """Called just before each message. It raises if the run may send no more."""
         self.is_switching_off = False
         """Lets commands past the gate and a stray. Set it only while you hold the lock."""
-        self._unheard = ""
+        self.may_switch_on = False
+        """Whether the stray is anything but a shutdown's."""
+        self._unheard, self._is_off_only = "", False
         self._manager, self._log = manager, log
         self._port: Port | None = None
         self._identity = ""
@@ -107,9 +109,11 @@ class Link:
                     port.close()
 
     def distrust(self) -> None:
-        """Have the next command use a new connection. One from an outage may stay mute for long."""
+        """Give up a network's connection. One from an outage may stay mute for long."""
         with self.lock:
-            self._cut |= bool(self._port and self._port.is_networked)
+            if self._port and self._port.is_networked:
+                self._cut = True
+                self.close()
 
     def retire(self) -> None:
         """Close until `identify`, so that a thread which wakes up later switches nothing on."""
@@ -134,7 +138,7 @@ class Link:
         """
         with self.lock:
             self.resync()
-            port = self._send(text, _encoded(text), sets and not self.is_switching_off)
+            port = self._send(text, _encoded(text), sets)
             reply = self._receive(port, text, wait)
             if not reply:
                 raise self.garbled(text, "an empty reply")
@@ -222,8 +226,8 @@ class Link:
         return self._fault(f"lost at {command!r}: {_reason(error)}. {_CHECK_THE_CABLE}")
 
     def _give_up(self, port: Port) -> None:
-        if self._unheard and port.is_networked and not self._drains(port):
-            self.stray = self._unheard
+        if self._unheard and port.is_networked and not self.stray and not self._drains(port):
+            self.stray, self.may_switch_on = self._unheard, not self._is_off_only
             self.note(f"{shown(self.stray)} was not confirmed, and may still arrive")
         with suppress(OSError):
             port.drop_unsent()
@@ -314,7 +318,7 @@ class Link:
         with self.lock:
             if self._cut:
                 self._clear()
-            self._send(text, data, is_setting=not self.is_switching_off)
+            self._send(text, data, is_setting=True)
             self._cut = False
             if pause := self.gap if gap is None else gap:
                 self.clock.sleep(pause)
@@ -326,6 +330,7 @@ class Link:
             self.gate()
         self._cut = True
         if is_setting:
+            self._is_off_only = self.is_switching_off and (self._is_off_only or not self._unheard)
             self._unheard = text
         self.messages += 1
         self._log(self.name, ">", text)

@@ -118,8 +118,8 @@ def an_outage_that_outlasts_the_run_ends_with_all_off(bench):
     assert "vc" in bench.record()["unconfirmed"]
     bench.network.down = set()
     outage = time.monotonic() - began
-    wait_for(lambda: not bench.watchdogs())
-    assert (bench.live_pins(), bench.record()["unconfirmed"]) == ([], [])
+    wait_for(lambda: not bench.record()["unconfirmed"])
+    assert bench.live_pins() == []
     assert outage < bench.dose("injection") < time.monotonic() - began + 5
 
 

@@ -106,7 +106,7 @@ class _Player:
 
     def at_leisure(self, step: ShutdownStep) -> bool:
         if step.instrument in self._slow:
-            with suppress(Exception):
+            with suppress(Exception), switching_off(self._links[step.instrument], _PATIENCE):
                 self._links[step.instrument].distrust()
         for _ in range(_TRIES):
             if step.how is None or step.instrument in self._dead:

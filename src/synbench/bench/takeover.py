@@ -14,7 +14,7 @@ from typing import Any
 
 from synbench.bench.interrupts import ignore_signals
 from synbench.bench.lock import Claim
-from synbench.bench.shutdown import ShutdownStep, play
+from synbench.bench.shutdown import ShutdownStep, play, switching_off
 from synbench.core.capabilities import SwitchOff
 from synbench.core.clock import Clock
 from synbench.core.errors import Refused
@@ -219,7 +219,7 @@ class _Rack:
             link.wiring = replace(wiring, timeout=min(wiring.timeout, patience))
 
     def _answers(self, name: str) -> bool:
-        with suppress(Exception):
+        with suppress(Exception), switching_off(self._links[name], math.inf):
             return self._links[name].identify() == self._identities[name]
         return False
 

@@ -163,8 +163,8 @@ class Safeguards:
             if dog is None:
                 return
             self._supervisor.is_backed_up = False
-            strays = self._strays()
-            self._claim.only(strays).leave_note("stray", str(calendar_time().timestamp()))
+            self._claim.only(self._strays()).leave_note("stray", str(calendar_time().timestamp()))
+            strays = [name for name, link in self._bench.links().items() if link.may_switch_on]
             if not is_safe:
                 dog.set_off()
                 return

@@ -71,13 +71,11 @@ def test_an_interrupt_in_a_pulse_ends_the_injection(gate, monkeypatch):
     for session in (whole, cut):
         session._bench.enter("inject")
     whole.pins["vd"].pulse("2 V", "5.01 s")
-    sleep, began = VirtualClock.sleep, []
+    sleep, halfway_at = VirtualClock.sleep, cut.clock.now() + 5
 
     def halfway(clock, seconds):
-        if not began and seconds > 0.1:  # The first wait of the pulse.
-            began.append(clock.now())
-        if began and clock.now() < began[0] + 5 < clock.now() + seconds:
-            sleep(clock, began[0] + 5.001 - clock.now())
+        if clock.now() < halfway_at <= clock.now() + seconds:
+            sleep(clock, halfway_at - clock.now())
             raise KeyboardInterrupt
         sleep(clock, seconds)
 
