@@ -21,11 +21,10 @@ class DriverChannel:
         return f"{self.link.name}:{self.number}"
 
     def _valid_reading(self, read: Callable[[], Reading]) -> Reading:
-        """An overflow is believed the second time."""
+        """An overflow is believed the second time. Then it is no fault: the range is too fine."""
         reading = self.driver.attempt(read)
-        if reading.flag == "overflow":
-            self.link.note(f"channel {self.number} read an overflow; reading again")
-            return self.driver.attempt(read)
+        if reading.flag == "overflow" and (reading := self.driver.attempt(read)).flag != "overflow":
+            self.link.note(f"channel {self.number} read an overflow, and none on reading again")
         return reading
 
     def _smallest(self, ranges: Sequence[Range], span: float, unit: str) -> Range:

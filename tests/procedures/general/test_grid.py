@@ -54,6 +54,7 @@ def test_a_sweep_follows_the_true_current_on_the_best_range(simulate):
         truth.append(board.model._response.currents["vd"].value(board.now))
     real = simulate("mosfet", pins={"vd": 0.5})
     points = real.run(Sweep(pin="vg", levels="0V:1V:10mV", read="vd")).points.assign(truth=truth)
+    assert real._runner.run.record.events == []
     points = points[points.truth > 1e-9]
     meter = real.pins["vd"]._meters["A"]
     best = [meter.range_for(1.01 * each).accuracy.bound(each) for each in points.truth]
