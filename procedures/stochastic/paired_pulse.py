@@ -4,14 +4,13 @@ import numpy as np
 
 from synbench.analysis.intervals import proportion
 from synbench.analysis.pairs import paired_ratio, ratio_after_failure
-from synbench.bench.bench import Bench
 from synbench.core.arrays import Floats
 from synbench.core.estimate import Estimate
 from synbench.procedures.drawing import error_bars, label
 from synbench.procedures.procedure import Outcome
 from synbench.procedures.settings import Setting
 from synbench.procedures.stochastic.depressed import SATURATED, Drive, Rest
-from synbench.procedures.stochastic.spike_counting import grid_period
+from synbench.procedures.stochastic.spike_counting import SpikeCounter, grid_period
 from synbench.procedures.stochastic.trials import TrialProcedure
 from synbench.records.step import StepData, StepLog
 
@@ -36,8 +35,8 @@ class PairedPulse(TrialProcedure):
     def trial(self) -> tuple[Floats, int]:
         return np.array([0, grid_period(1 / self.interval, self.width)]), self.pairs
 
-    def measure(self, bench: Bench, log: StepLog) -> None:
-        first, second = self.send_trials(bench, log).T
+    def measure(self, counter: SpikeCounter, log: StepLog) -> None:
+        first, second = self.send_trials(counter, log).T
         for spike, outcomes in {
             "first": first,
             "second": second,
@@ -54,7 +53,9 @@ class PairedPulse(TrialProcedure):
         first, second = self.stored_trials(data).T
         if min(first.sum(), second.sum(), (first != second).sum()) < _FEWEST_OF_EACH:
             return SATURATED
-        results = {"ratio": (ratio := paired_ratio(first, second))}
+        widening, checks = self.hum(data)
+        ratio = paired_ratio(first, second)
+        results = {"ratio": (ratio := ratio.widened(widening * abs(1 - ratio.value)))}
         if second[~first].sum() >= _FEWEST_OF_EACH:
             results["ratio_after_failure"] = ratio_after_failure(first, second)
         if ratio.holds(1.0):
@@ -62,9 +63,10 @@ class PairedPulse(TrialProcedure):
                 "the second spike passes as often as the first, as far as these pairs can tell. "
                 "Send more pairs, or shorten the interval."
             )
-            return Outcome("inconclusive", results, advice)
+            return Outcome("inconclusive", results, advice, checks=checks)
         kind, how = ("facilitation", "more") if ratio.value > 1 else ("depression", "less")
-        return Outcome("pass", results, f"{kind}: the second spike passes {how} often.")
+        found = f"{kind}: the second spike passes {how} often."
+        return Outcome("pass", results, found, checks=checks)
 
     def plot(self, figure: "Figure", data: StepData, outcome: Outcome) -> None:
         axes = figure.subplots()

@@ -1,12 +1,17 @@
 from typing import TYPE_CHECKING, Annotated
 
 from synbench.analysis.correlation import autocorrelation, spectrum
+from synbench.analysis.outcome_hum import OutcomeHum, hum_in_share
 from synbench.bench.bench import Bench
+from synbench.core.arrays import Bits, Floats
+from synbench.core.checks import Check
 from synbench.core.estimate import Estimate
 from synbench.procedures.drawing import error_bars, label
 from synbench.procedures.procedure import Outcome
 from synbench.procedures.settings import Setting
+from synbench.procedures.stochastic import findings
 from synbench.procedures.stochastic.depressed import SATURATED
+from synbench.procedures.stochastic.spike_counting import SpikeCounter
 from synbench.procedures.stochastic.steady_state import SpikeRecord, SteadyStateProcedure
 from synbench.records.step import StepData, StepLog
 
@@ -14,6 +19,8 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _FEWEST_OF_EACH = 10
+_SURE = 1.7
+"""In half-widths."""
 
 
 class StdCorrelation(SteadyStateProcedure):
@@ -29,19 +36,25 @@ class StdCorrelation(SteadyStateProcedure):
     def check(self, bench: Bench) -> None:
         self.check_rate(bench, self.rate, "regular")
 
-    def measure(self, bench: Bench, log: StepLog) -> None:
-        trains = self.record(bench, log, "spikes", self.rate, "regular").steady_trains()
+    def measure(self, counter: SpikeCounter, log: StepLog) -> None:
+        record = self.record(counter, log.random(), self.rate, "regular", self.spikes)
+        record.save(log, "spikes")
+        trains, hum = _outcomes(record.steady_trains(), log.stored())
         for lag in range(min(self.lags, min(map(len, trains)) // 2) + 1):
-            a = autocorrelation(trains, lag)
+            a = autocorrelation(trains, lag, hum.values)
             log.add(lag=lag, autocorrelation=a.value, low=a.low, high=a.high)
 
     def interpret(self, data: StepData) -> Outcome:
         record = SpikeRecord.load(data, "spikes")
-        passed, trains = int(record.passed[record.kept].sum()), record.steady_trains()
-        if min(passed, self.spikes - passed) < _FEWEST_OF_EACH:
+        if min(record.passes, self.spikes - record.passes) < _FEWEST_OF_EACH:
             return SATURATED
+        trains, hum = _outcomes(record.steady_trains(), data)
+        a1, checks = autocorrelation(trains, 1, hum.values), [findings.hum(hum, None)]
+        if null := self.null(data):
+            unmoved, null_hum = _outcomes([(train.times, train.passed) for train in null], data)
+            checks.append(_null_check(a1, autocorrelation(unmoved, 1, null_hum.values)))
         tables = {"spectrum": vars(spectrum(trains, self.rate))}
-        return Outcome("pass", {"a1": autocorrelation(trains, 1)}, tables=tables)
+        return Outcome("pass", {"a1": a1}, tables=tables, checks=checks)
 
     def plot(self, figure: "Figure", data: StepData, outcome: Outcome) -> None:
         left, right = figure.subplots(1, 2)
@@ -58,3 +71,14 @@ class StdCorrelation(SteadyStateProcedure):
             right.loglog(power["frequency"], power["power"], label="measured, 95 % interval")
             right.legend(loc="lower right")
         label(right, ("frequency", "Hz"), ("power / variance", ""))
+
+
+def _outcomes(trains: list[tuple[Floats, Bits]], data: StepData) -> tuple[list[Bits], OutcomeHum]:
+    return [passed for _, passed in trains], hum_in_share(trains, data.mains)
+
+
+def _null_check(a1: Estimate, null: Estimate) -> Check:
+    found = f"with depression off, A(1) is {null}"
+    if a1.high < 0 and null.value < min(-_SURE * null.half_width, a1.value / 2):
+        return Check("null", False, f"{found}, so the anticorrelation is no sign of depression.")
+    return Check("null", True, f"For comparison: {found}.")

@@ -2,7 +2,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import numpy as np
 
-from synbench.analysis.depression import DepressionFit, Response
+from synbench.analysis.depression import DepressionFit
 from synbench.analysis.intervals import proportion
 from synbench.analysis.transition import fit_transition
 from synbench.bench.bench import Bench
@@ -13,10 +13,10 @@ from synbench.core.trains import Pattern
 from synbench.procedures.drawing import error_bars, label
 from synbench.procedures.procedure import Outcome
 from synbench.procedures.settings import Setting
-from synbench.procedures.stochastic import spike_counting
-from synbench.procedures.stochastic.depressed import MISFIT
-from synbench.procedures.stochastic.identifier import TRUSTED, Identifier, relative_half_width
-from synbench.procedures.stochastic.search import STUCK, UndepressedProcedure
+from synbench.procedures.stochastic import findings, spike_counting
+from synbench.procedures.stochastic.identifier import Identifier, relative_half_width
+from synbench.procedures.stochastic.search import STUCK, TRUSTED, UndepressedProcedure
+from synbench.procedures.stochastic.spike_counting import CountedSpikes, SpikeCounter
 from synbench.records.step import StepData, StepLog
 
 if TYPE_CHECKING:
@@ -54,75 +54,92 @@ class StdIdentify(UndepressedProcedure):
                 "Change it, or the rate."
             )
         bench.set({"std_enable": "high", "voff": TRUSTED})
-        spike_counting.check(bench, Pattern.of(np.arange(3) * period, self.width, self.width))
+        pattern = Pattern.of(np.arange(3) * period, self.width, self.width)
+        SpikeCounter(bench, None, self.width).check(pattern)
 
     def acquire(self, bench: Bench, log: StepLog) -> None:
         period = spike_counting.grid_period(self.rate, self.width)
         Identifier(bench, log, self.budget, self.precision, period, self.width).run()
 
     def analyze(self, data: StepData) -> Outcome:
-        if not (trains := _trains(data)):
+        if not (data.points["phase"] == "bursts").any():
             return Outcome("fail", message=STUCK)
-        fit = _fit(data, trains)
+        fit, checks, assumed = _fit(data), findings.waveform(data), [findings.ROOM]
+        if findings.has_look(data):
+            checks += findings.comparator(fit)
+        else:
+            assumed.append(findings.IDEAL_DIE)
+        checks.append(findings.form(fit))
         if not fit.follows_model:
-            return Outcome("inconclusive", message=MISFIT)
+            return Outcome(checks=checks)
         found = fit.result
-        if not (found and found.dv and found.offset and found.delta):
+        if not (found and found.dv):
             advice = (
                 "too little depression shows, or facilitation hides it. Check std_enable and vw, "
                 "run paired-pulse, or raise the budget."
             )
-            return Outcome("inconclusive", message=advice)
+            return Outcome("inconclusive", message=advice, checks=checks)
+        checks += findings.recovery(fit) if findings.has_look(data) else []
         gain, offset = data.facts["voff_gain_error"], data.facts["voff_offset_error"]
         results = {"dv": found.dv.widened(gain * found.dv.value), "tau": found.tau}
         if (data.points["phase"] == "curve").any():
-            results["offset"] = found.offset.widened(gain * abs(found.offset.value) + offset)
-            results["delta"] = found.delta.widened(gain * found.delta.value)
+            results["offset"] = fit.offset.widened(gain * abs(fit.offset.value) + offset)
+            results["delta"] = fit.delta.widened(gain * fit.delta.value)
         if self.precision and (reached := relative_half_width(found)) > self.precision:
             advice = f"the budget ran out at a precision of {reached:.1%}. Raise the budget."
-            return Outcome("inconclusive", results, advice)
-        return Outcome("pass", results)
+            return Outcome("inconclusive", results, advice, checks=checks, assumed=assumed)
+        return Outcome("pass", results, checks=checks, assumed=assumed)
 
     def plot(self, figure: "Figure", data: StepData, outcome: Outcome) -> None:
         from scipy.special import ndtr
 
-        if not (trains := _trains(data)):
+        if not (data.points["phase"] == "bursts").any():
             axes, rows = figure.subplots(), data.points
             error_bars(axes, rows["voff"], list(map(proportion, rows["passed"], rows["spikes"])))
             label(axes, ("voff", "V"), ("p, with its 95 % interval", ""))
             return
-        margins = _fit(data, trains).margins()
-        passed = np.concatenate([train.passed for train in trains])
-        period = spike_counting.grid_period(self.rate, self.width)
-        ages = np.concatenate([_time_in_burst(train.times, period) for train in trains]) + period
+        fit, period = _fit(data), spike_counting.grid_period(self.rate, self.width)
+        margins, model = fit.margins(), fit.model
+        ages = np.concatenate([_time_in_burst(each, period) for each in model.elapsed_all])
+        ages = ages[model.kept] + period
+        strong = model.depressed & (model.drive > model.drive[model.depressed].max() / 2)
         left, right = figure.subplots(1, 2, sharey=True)
-        _compare(left, ages, np.geomspace(period, ages.max(), _BINS), passed, ndtr(margins))
-        _compare(right, margins, np.linspace(-4, 4, _BINS + 1), passed, ndtr(margins))
+        for axes, x, edges, shown in (
+            (left, ages, np.geomspace(period, ages[strong].max(), _BINS), strong),
+            (right, margins, np.linspace(-4, 4, _BINS + 1), model.depressed),
+        ):
+            seen = model.passed[shown], model.counts[shown], ndtr(margins[shown])
+            _compare(axes, x[shown], edges, *seen)
         left.set_xscale("log")
         names = {"dv": "Δv", "tau": "τ"}
         found = [f"{names[key]} = {outcome.results[key]}" for key in names if outcome.results]
-        measured, model = left.containers[0], left.lines[-1]
+        measured, line = left.containers[0], left.lines[-1]
         figure.legend(
-            [measured, model],
+            [measured, line],
             ["measured, 95 % interval", "\n".join(["fitted model", *found])],
             loc="outside upper right",
             ncols=2,
         )
-        label(left, ("time in the burst", "s"), ("p, the share of spikes passed", ""))
+        label(left, ("time in a strong burst", "s"), ("p, the share of spikes passed", ""))
         label(right, ("(drive − fitted depression) / δ", ""), ("", ""))
 
 
-def _trains(data: StepData) -> list[Response]:
-    levels, rows = data.column("voff"), np.flatnonzero(data.points["phase"] == "bursts")
-    stored = {row: data.raw(f"{row:04}") for row in rows}
-    return [Response(raw["times"], raw["passed"], levels[row]) for row, raw in stored.items()]
-
-
-def _fit(data: StepData, trains: list[Response]) -> DepressionFit:
-    rows = (data.points["phase"] == "curve").to_numpy()
-    if curve := fit_transition(*(data.column(name)[rows] for name in ("voff", "passed", "spikes"))):
-        return DepressionFit(trains, curve.offset, curve.width)
-    return DepressionFit(trains, data.inputs["offset"], data.inputs["delta"])
+def _fit(data: StepData) -> DepressionFit:
+    levels, phases, facts = data.column("voff"), data.points["phase"], data.facts
+    curve = ("curve", "recheck") if findings.has_look(data) else ()
+    trains = [
+        train
+        for row in np.flatnonzero(phases.isin(["bursts", *curve]))
+        for train in CountedSpikes.load(data.raw(f"{row:04}")).responses(
+            levels[row], phases[row] == "bursts"
+        )
+    ]
+    if findings.has_look(data):
+        return DepressionFit(trains, facts["offset"], facts["delta"], data.mains)
+    rows = (phases == "curve").to_numpy()
+    if found := fit_transition(*(data.column(name)[rows] for name in ("voff", "passed", "spikes"))):
+        return DepressionFit(trains, found.offset, found.width, ideal=True)
+    return DepressionFit(trains, data.inputs["offset"], data.inputs["delta"], ideal=True)
 
 
 def _time_in_burst(times: Floats, period: float) -> Floats:
@@ -130,10 +147,15 @@ def _time_in_burst(times: Floats, period: float) -> Floats:
     return times - np.maximum.accumulate(np.where(starts, times, times[0]))
 
 
-def _compare(axes: "Axes", x: Floats, edges: Floats, passed: Bits, expected: Floats) -> None:
+def _compare(
+    axes: "Axes", x: Floats, edges: Floats, passed: Bits, counts: Floats, expected: Floats
+) -> None:
     """The share that passed in each bin of `x`, beside the share that the model expects."""
-    bins = np.digitize(np.clip(x, edges[0], edges[-1]), edges[1:-1])
-    groups = [bins == index for index in np.flatnonzero(np.bincount(bins) >= _FEWEST_IN_BIN)]
-    middles = [np.clip(x[group], edges[0], edges[-1]).mean() for group in groups]
-    error_bars(axes, middles, [proportion(passed[each].sum(), each.sum()) for each in groups])
-    axes.plot(middles, [expected[group].mean() for group in groups])
+    x = np.clip(x, edges[0], edges[-1])
+    bins = np.digitize(x, edges[1:-1])
+    sent, middles, passes, expects = (
+        np.bincount(bins, counts * each)[np.bincount(bins) >= _FEWEST_IN_BIN]
+        for each in (1, x, passed, expected)
+    )
+    error_bars(axes, middles / sent, list(map(proportion, passes, sent)))
+    axes.plot(middles / sent, expects / sent)

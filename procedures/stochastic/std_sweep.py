@@ -1,19 +1,23 @@
+from dataclasses import replace
 from typing import TYPE_CHECKING, Annotated
 
 import numpy as np
 from pydantic import Field
 
 from synbench.analysis.depression import DepressionFit
-from synbench.analysis.intervals import Mean, line_through
+from synbench.analysis.intervals import Mean, weighted_sum
 from synbench.bench.bench import Bench
 from synbench.core.arrays import Bits, Floats
 from synbench.core.errors import Refused
-from synbench.core.estimate import Estimate
+from synbench.core.estimate import Z95, Estimate
 from synbench.core.quantities import format_quantity
 from synbench.procedures.drawing import error_bars, label
 from synbench.procedures.procedure import Outcome
 from synbench.procedures.settings import Setting
-from synbench.procedures.stochastic.depressed import MISFIT, SATURATED
+from synbench.procedures.stochastic import findings
+from synbench.procedures.stochastic.depressed import SATURATED
+from synbench.procedures.stochastic.probes import Probes, stored_probes
+from synbench.procedures.stochastic.spike_counting import SpikeCounter
 from synbench.procedures.stochastic.steady_state import Kind, SpikeRecord, SteadyStateProcedure
 from synbench.records.step import StepData, StepLog
 
@@ -24,6 +28,10 @@ _FEWEST_OF_EACH = 5
 _MOST_SPIKES = 100_000_000
 _MOST_FITTED = 250_000
 """Spikes. They give Δv and τ to about 1 %, and the fit takes 450 bytes for each."""
+_FOR_GUESS = 10_000
+_SPARE_SHARE, _SPARE_SECONDS = 0.11, (3.0, 30.0)
+_DOUBT_OF_HUM = 0.4
+_LINE = {"slope": "Hz", "intercept": ""}
 _PAPERS_RATES = tuple(100.0 * n for n in range(1, 11))
 
 
@@ -48,30 +56,56 @@ class StdSweep(SteadyStateProcedure):
         for rate in (min(self.rates), max(self.rates)):
             self.check_rate(bench, rate, self.train)
 
-    def measure(self, bench: Bench, log: StepLog) -> None:
-        elapsed = np.cumsum(1 / np.array(self.rates))
-        for index, rate in list(enumerate(self.rates))[log.count :]:
-            record = self.record(bench, log, f"{index:04}", rate, self.train)
-            p, passed = _bounded(record.mean_p(self.train)), int(record.passed[record.kept].sum())
+    def take_null(self, counter: SpikeCounter, log: StepLog, offset: float) -> None:
+        Probes(counter, log, self.null_period, self.width).trace_curve(offset, self._spare_seconds)
+
+    def measure(self, counter: SpikeCounter, log: StepLog) -> None:
+        """Half of the spikes down the rates and half back up, so that drift favours no rate."""
+        probes = Probes(counter, log, self.null_period, self.width)
+        halves, level = log.stored().facts.get("halves", 0), counter.bench.pins["voff"].level
+        rates, random = list(enumerate(self.rates)), log.random()
+        elapsed = np.cumsum(1 / np.array([*self.rates[::-1], *self.rates]))
+
+        def done(pieces: int) -> None:
+            log.remember(halves=min(pieces, len(rates)), elapsed=counter.elapsed)
+            log.progress(elapsed[pieces - 1] / elapsed[-1])
+
+        for index, rate in rates[::-1][halves:]:
+            half = self.record(counter, random, rate, self.train, self.spikes // 2)
+            half.save(log, f"half-{index:04}")
+            done(len(rates) - index)
+        if "probed" not in log.stored().facts:
+            fastest = SpikeRecord.load(log.stored(), f"half-{np.argmax(self.rates):04}")
+            probes.burst(fastest.sent.responses(level, True, _FOR_GUESS), self._spare_seconds)
+            counter.bench.set({"voff": level})
+        for index, rate in rates[log.count :]:
+            half = self.record(counter, random, rate, self.train, (self.spikes + 1) // 2)
+            record = SpikeRecord.load(log.stored(), f"half-{index:04}").then(half)
+            record.save(log, f"{index:04}")
+            done(len(rates) + index + 1)
+            p, passed = _bounded(record.mean_p(self.train)), record.passes
             log.add(
                 rate=rate, spikes=self.spikes, passed=passed, p=p.value, p_low=p.low, p_high=p.high
             )
-            log.progress(elapsed[index] / elapsed[-1])
 
     def interpret(self, data: StepData) -> Outcome:
         rates, passed = data.column("rate"), data.column("passed")
         fitted = self._fitted(rates)
         if np.minimum(passed, self.spikes - passed)[fitted].min() < _FEWEST_OF_EACH:
             return SATURATED
-        depression, remark = _depression(data, len(rates))
+        records = [SpikeRecord.load(data, f"{index:04}") for index in range(len(rates))]
+        fit, is_probed = _fit(data, records), "probed" in data.facts
+        results, remark = _depression(fit, "delta" in data.inputs)
+        checks = findings.comparator(fit) if is_probed else []
+        if results and is_probed:
+            checks += [findings.form(fit), *findings.recovery(fit)]
+        assumed = [findings.ROOM] if is_probed else [findings.ROOM, findings.IDEAL_DIE]
         if len(set(rates)) < 2:
-            return Outcome("pass", depression, f"one rate gives no line. {remark}".strip())
-        means = [
-            SpikeRecord.load(data, f"{i:04}").mean_p(self.train) for i in np.flatnonzero(fitted)
-        ]
-        slope, intercept = line_through(1 / rates[fitted], means)
-        line = {"slope": slope.estimate("Hz"), "intercept": intercept.estimate()}
-        return Outcome("pass", line | depression, remark)
+            remark = f"one rate gives no line. {remark}".strip()
+        else:
+            on_line = [records[index] for index in np.flatnonzero(fitted)]
+            results = self._line(rates[fitted], on_line, fit) | results
+        return Outcome("pass", results, remark, checks=checks, assumed=assumed)
 
     def plot(self, figure: "Figure", data: StepData, outcome: Outcome) -> None:
         rates = data.column("rate")
@@ -91,26 +125,55 @@ class StdSweep(SteadyStateProcedure):
         label(against_rate, ("spike rate", "Hz"), ("p, the share of spikes passed", ""))
         label(against_period, ("1 / rate", "s"), ("", ""))
 
+    @property
+    def _spare_seconds(self) -> float:
+        """For the curve and the bursts."""
+        seconds = self.spikes * sum(1 / rate for rate in self.rates)
+        return min(max(_SPARE_SHARE * seconds, _SPARE_SECONDS[0]), _SPARE_SECONDS[1])
+
+    def _line(
+        self, rates: Floats, records: list[SpikeRecord], fit: DepressionFit
+    ) -> dict[str, Estimate]:
+        """Without what hum adds, and with what a wandering offset may have added."""
+        from scipy.special import ndtri
+
+        means = [record.mean_p(self.train) for record in records]
+        p = np.array([mean.value for mean in means])
+        response = fit.response_to_offset(p, rates)
+        humming = -response * ndtri(p) * fit.hum.variance / 2
+        moments = np.array([fit.time_shares(each.sent.began) for each in records])
+        weights = np.linalg.pinv(np.vander(1 / rates, 2))
+        line = {}
+        for (name, unit), weight in zip(_LINE.items(), weights, strict=True):
+            mean, excess = weighted_sum(weight, means), float(weight @ humming)
+            wander = Z95 * fit.wander.error_of(weight * response @ moments)
+            found = replace(mean, value=mean.value - excess).estimate(unit)
+            line[name] = found.widened(wander).widened(_DOUBT_OF_HUM * abs(excess))
+        return line
+
     def _fitted(self, rates: Floats) -> Bits:
         high = rates >= self.fit_from
         return high if len(set(rates[high])) >= 2 else np.ones(len(rates), bool)
 
 
-def _depression(data: StepData, records: int) -> tuple[dict[str, Estimate], str]:
+def _fit(data: StepData, records: list[SpikeRecord]) -> DepressionFit:
+    most = _MOST_FITTED // sum(len(record.sent.began) for record in records)
+    trains = [t for each in records for t in each.sent.responses(data.facts["voff"], True, most)]
+    if "probed" not in data.facts:
+        earlier = data.inputs.get("offset"), data.inputs.get("delta")
+        return DepressionFit(trains, *earlier, ideal=True)
+    trains = sorted(trains + stored_probes(data), key=lambda train: train.began)
+    return DepressionFit(trains, data.facts["offset"], data.facts["delta"], data.mains)
+
+
+def _depression(fit: DepressionFit, in_volts: bool) -> tuple[dict[str, Estimate], str]:
     """What the spike-by-spike records say of Δv and τ, or else why they say nothing."""
-    level, most = data.facts["voff"], _MOST_FITTED // records
-    trains = [
-        train
-        for index in range(records)
-        for train in SpikeRecord.load(data, f"{index:04}").responses(level, most)
-    ]
-    fit = DepressionFit(trains, data.inputs.get("offset"), data.inputs.get("delta"))
     if not fit.follows_model:
-        return {}, f"Δv and τ are left out: {MISFIT}"
+        return {}, f"Δv and τ are left out: {findings.form(fit).found}"
     if (found := fit.result) is None:
         return {}, "Δv and τ are left out: these records cannot tell them apart. Run std-identify."
-    in_volts = {"dv": found.dv} if found.dv else {}
-    return {**in_volts, "tau": found.tau, "dv_over_delta": found.dv_over_delta}, ""
+    dv = {"dv": found.dv} if found.dv and in_volts else {}
+    return {**dv, "tau": found.tau, "dv_over_delta": found.dv_over_delta}, ""
 
 
 def _bounded(mean: Mean) -> Estimate:

@@ -4,14 +4,13 @@ import numpy as np
 
 from synbench.analysis.intervals import proportion
 from synbench.analysis.repeated import mean_of
-from synbench.bench.bench import Bench
 from synbench.core.arrays import Floats
 from synbench.core.estimate import Estimate
 from synbench.procedures.drawing import error_bars, label
 from synbench.procedures.procedure import Outcome
 from synbench.procedures.settings import Setting
 from synbench.procedures.stochastic.depressed import SATURATED, Rest
-from synbench.procedures.stochastic.spike_counting import grid_period
+from synbench.procedures.stochastic.spike_counting import SpikeCounter, grid_period
 from synbench.procedures.stochastic.trials import TrialProcedure
 from synbench.records.step import StepData, StepLog
 
@@ -36,8 +35,8 @@ class StdTrajectory(TrialProcedure):
     def trial(self) -> tuple[Floats, int]:
         return np.arange(self.length) * grid_period(self.rate, self.width), self.trains
 
-    def measure(self, bench: Bench, log: StepLog) -> None:
-        counts = self.send_trials(bench, log).sum(axis=0).tolist()
+    def measure(self, counter: SpikeCounter, log: StepLog) -> None:
+        counts = self.send_trials(counter, log).sum(axis=0).tolist()
         for time, passed in zip(self.trial()[0].tolist(), counts, strict=True):
             p = proportion(passed, self.trains)
             log.add(
@@ -53,7 +52,10 @@ class StdTrajectory(TrialProcedure):
         shares = late.mean(axis=1)
         mean = mean_of(shares)
         first = proportion(int(passed[:, 0].sum()), self.trains)
-        return Outcome("pass", {"p_first": first, "p_late": mean.estimate()})
+        widening, checks = self.hum(data)
+        results = {"p_first": first, "p_late": mean.estimate()}
+        results = {name: _allowing_for_hum(p, widening) for name, p in results.items()}
+        return Outcome("pass", results, checks=checks)
 
     def plot(self, figure: "Figure", data: StepData, outcome: Outcome) -> None:
         axes, times = figure.subplots(), data.column("time")
@@ -67,3 +69,12 @@ class StdTrajectory(TrialProcedure):
         axes.set_ylim(-0.03, 1.03)
         axes.legend()
         label(axes, ("time since the first spike", "s"), ("p, the share of spikes passed", ""))
+
+
+def _allowing_for_hum(p: Estimate, widening: float) -> Estimate:
+    """A wider curve pulls p toward one half. Depression undoes an unknown part of that."""
+    from scipy.special import ndtr, ndtri
+
+    shift = float(ndtr(ndtri(p.value) * (1 + widening))) - p.value
+    p = p.widened(max(-shift, 0.0), max(shift, 0.0))
+    return Estimate(p.value, max(p.low, 0.0), min(p.high, 1.0))

@@ -4,16 +4,22 @@ from abc import abstractmethod
 
 import numpy as np
 
+from synbench.analysis.depression import DepressionFit
 from synbench.bench.bench import Bench
 from synbench.core.arrays import Bits, Floats
+from synbench.core.checks import Check
 from synbench.core.errors import Refused
 from synbench.core.quantities import format_quantity
 from synbench.core.trains import Pattern
-from synbench.procedures.stochastic import spike_counting
+from synbench.procedures.stochastic import findings
 from synbench.procedures.stochastic.depressed import DepressedProcedure
+from synbench.procedures.stochastic.spike_counting import SpikeCounter
 from synbench.records.step import StepData, StepLog
 
 _MOST_SPIKES = 10_000_000
+_MAINS_AND_DOUBLE = (50.0, 60.0, 100.0, 120.0)
+_CLEAR_OF_MAINS = 0.15
+"""Of a period."""
 
 
 class TrialProcedure(DepressedProcedure):
@@ -27,17 +33,18 @@ class TrialProcedure(DepressedProcedure):
         onsets, trials = self.trial()
         if len(onsets) * trials > _MOST_SPIKES:
             raise Refused(f"that makes more than {_MOST_SPIKES:,} spikes. Send fewer.")
-        self.check_train(bench, self._pattern(min(trials, self._per_capture(bench))))
+        counter = SpikeCounter(bench, None, self.width)
+        self.check_train(bench, self._pattern(min(trials, self._per_capture(counter))))
 
-    def send_trials(self, bench: Bench, log: StepLog) -> Bits:
+    def send_trials(self, counter: SpikeCounter, log: StepLog) -> Bits:
         """A row of outcomes for each trial."""
-        trials, most = self.trial()[1], self._per_capture(bench)
+        trials, most = self.trial()[1], self._per_capture(counter)
         captures: list[Bits] = []
         for done in range(0, trials, most):
             if done:
-                bench.clock.sleep(self.rest)
+                counter.bench.clock.sleep(self.rest)
             count = min(most, trials - done)
-            sent = spike_counting.send(bench, self._pattern(count), self.rest)
+            sent = counter.send(self._pattern(count), self.rest)
             times, passed = sent.times.reshape(count, -1), sent.passed.reshape(count, -1)
             log.save(f"{len(captures):04}", times=times, passed=passed, **sent.excerpt)
             captures.append(passed)
@@ -49,11 +56,23 @@ class TrialProcedure(DepressedProcedure):
         captures = range(data.facts["captures"])
         return np.concatenate([data.raw(f"{index:04}")["passed"] for index in captures])
 
-    def _cycle(self) -> float:
-        return float(self.trial()[0][-1]) + max(2, round(self.rest / self.width)) * self.width
+    def hum(self, data: StepData) -> tuple[float, list[Check]]:
+        """The share by which hum widens the curve, as the null shows it."""
+        if not (null := self.null(data)):
+            return 0.0, []
+        fit = DepressionFit(null, mains=data.mains)
+        return fit.hum.variance / 2, [findings.hum(fit.hum, None)]
 
-    def _per_capture(self, bench: Bench) -> int:
-        length, longest = self.trial()[0][-1], spike_counting.longest_pattern(bench, self.width)
+    def _cycle(self) -> float:
+        """Stretched a little, where it would meet the mains at the same phase each time."""
+        first = round(self.trial()[0][-1] / self.width) + max(2, round(self.rest / self.width))
+        cycles = (first + np.arange(1 + min(first // 50, 200))) * self.width
+        turns = np.outer(cycles, _MAINS_AND_DOUBLE)
+        clear = np.abs(turns - np.rint(turns)).min(axis=1) > _CLEAR_OF_MAINS
+        return float(cycles[clear.argmax()])
+
+    def _per_capture(self, counter: SpikeCounter) -> int:
+        length, longest = self.trial()[0][-1], counter.longest_pattern()
         if length > longest:
             raise Refused(
                 f"one trial lasts {format_quantity(length, 's')}, and a capture holds "

@@ -1,20 +1,25 @@
+import math
 from typing import TYPE_CHECKING, Annotated
 
 import numpy as np
 
+from synbench.analysis.depression import DepressionFit
 from synbench.analysis.intervals import proportion
 from synbench.analysis.transition import Transition, fit_transition
 from synbench.bench.bench import Bench
+from synbench.core.arrays import Integers
+from synbench.core.checks import Check, Residuals
 from synbench.core.quantities import format_quantity
 from synbench.procedures.drawing import error_bars, label
 from synbench.procedures.procedure import Outcome
 from synbench.procedures.settings import Setting
+from synbench.procedures.stochastic import findings
 from synbench.procedures.stochastic.search import (
     UndepressedProcedure,
     find_transition,
     search_limit,
 )
-from synbench.procedures.stochastic.spike_counting import count_passed
+from synbench.procedures.stochastic.spike_counting import CountedSpikes, SpikeCounter
 from synbench.records.step import StepData, StepLog
 
 if TYPE_CHECKING:
@@ -22,6 +27,9 @@ if TYPE_CHECKING:
 
 _WIDTHS_TO_EACH_SIDE = 2.5
 _NO_ERROR_FUNCTION = 1e-6
+_MOST_FITTED = 1_000_000
+_WORST_SCATTER = 0.25
+"""In δ rms. Levels that scatter more about a smooth curve draw no curve."""
 
 
 class TuningCurve(UndepressedProcedure):
@@ -35,12 +43,13 @@ class TuningCurve(UndepressedProcedure):
     levels: Annotated[int, Setting("", "levels of voff across the transition", 5, 1000)] = 21
 
     def acquire(self, bench: Bench, log: StepLog) -> None:
+        counter = SpikeCounter(bench, log, self.width)
+
         def count(level: float, spikes: int, phase: str = "search") -> int:
             bench.pins["voff"].set(level)
-            sent = count_passed(bench, spikes, 1 / self.rate, self.width)
+            sent = counter.count(spikes, 1 / self.rate)
             passed = int(sent.passed.sum())
-            if phase == "curve":
-                log.save(f"{log.count:04}", times=sent.times, passed=sent.passed, **sent.excerpt)
+            log.save(f"{log.count:04}", **sent.arrays)
             log.add(voff=level, p=passed / spikes, spikes=spikes, passed=passed, phase=phase)
             return passed
 
@@ -54,7 +63,7 @@ class TuningCurve(UndepressedProcedure):
         levels = np.clip(found.offset.value + across, -limit, limit)
         stated = bench.pins["voff"].accuracy(float(np.abs(levels).max()))
         log.remember(voff_gain_error=stated.gain, voff_offset_error=stated.offset)
-        for done, level in enumerate(levels, 1):
+        for done, level in enumerate(levels[_interleaved(self.levels)], 1):
             count(float(level), self.spikes, "curve")
             log.progress(done / self.levels)
 
@@ -65,17 +74,24 @@ class TuningCurve(UndepressedProcedure):
                 "fail",
                 message=f"p does not rise through one half within "
                 f"±{format_quantity(data.facts['reach'], 'V')} of voff. Run fg-erase and "
-                "fg-program first; if no spike ever passes, check ibias and the probe on tran.",
+                "fg-program first; if no spike ever passes, check ibias, the pulse width and the "
+                "probe on tran.",
             )
-        gain, offset = data.facts["voff_gain_error"], data.facts["voff_offset_error"]
-        results = {
-            "offset": fit.offset.widened(gain * abs(fit.offset.value) + offset),
-            "delta": fit.width.widened(gain * fit.width.value),
-        }
-        if fit.misfit < _NO_ERROR_FUNCTION:
+        offset, delta, assumed = fit.offset, fit.width, []
+        if findings.has_look(data):
+            spikes = _fit_spikes(data, fit)
+            offset, delta = spikes.offset, spikes.delta
+            checks = [*findings.waveform(data), *findings.comparator(spikes), _form(data, spikes)]
+        else:
+            assumed = ["there was no hum, and the offset stood still"]
             advice = "the curve is not an error function. Look at the plot for drift or hum."
-            return Outcome("inconclusive", results, advice)
-        return Outcome("pass", results)
+            checks = [] if fit.misfit >= _NO_ERROR_FUNCTION else [Check("form", False, advice)]
+        gain, error = data.facts["voff_gain_error"], data.facts["voff_offset_error"]
+        results = {
+            "offset": offset.widened(gain * abs(offset.value) + error),
+            "delta": delta.widened(gain * delta.value),
+        }
+        return Outcome("pass", results, checks=checks, assumed=assumed)
 
     def plot(self, figure: "Figure", data: StepData, outcome: Outcome) -> None:
         axes, fit = figure.subplots(), _fit(data)
@@ -85,8 +101,9 @@ class TuningCurve(UndepressedProcedure):
         if fit:
             levels = np.linspace(shown["voff"].min(), shown["voff"].max(), 200)
             results = outcome.results
-            text = f"error function\nμ = {results['offset']}\nδ = {results['delta']}"
-            axes.plot(levels, fit.p(levels), label=text)
+            curve = _fit_spikes(data, fit).curve if findings.has_look(data) else fit.p
+            text = f"fitted curve\nμ = {results['offset']}\nδ = {results['delta']}"
+            axes.plot(levels, curve(levels), label=text)
         axes.legend(loc="upper left")
         label(axes, ("voff", "V"), ("p, the share of spikes passed", ""))
 
@@ -94,3 +111,36 @@ class TuningCurve(UndepressedProcedure):
 def _fit(data: StepData) -> Transition | None:
     curve = (data.points["phase"] == "curve").to_numpy()
     return fit_transition(*(data.column(name)[curve] for name in ("voff", "passed", "spikes")))
+
+
+def _fit_spikes(data: StepData, rough: Transition) -> DepressionFit:
+    """The search's spikes count too, where they lie on the curve."""
+    levels = data.column("voff")
+    on_curve = levels[(data.points["phase"] == "curve").to_numpy()]
+    rows = np.flatnonzero((on_curve.min() <= levels) & (levels <= on_curve.max()))
+    most = _MOST_FITTED // len(rows)
+    trains = [
+        train
+        for row in rows
+        for train in CountedSpikes.load(data.raw(f"{row:04}")).responses(levels[row], False, most)
+    ]
+    return DepressionFit(trains, rough.offset.value, rough.width.value, data.mains)
+
+
+def _form(data: StepData, fit: DepressionFit) -> Check:
+    rows = data.points[data.points["phase"] == "curve"].sort_values("voff")
+    levels = rows["voff"].to_numpy(float)
+    left = Residuals(levels, rows["p"].to_numpy(float) - fit.curve(levels), "", ("voff", "V"))
+    if fit.wander.rms < _WORST_SCATTER:
+        return Check("form", True, "The levels lie on one smooth curve.", left)
+    scatter = format_quantity(fit.wander.rms * fit.delta.value, "V", 2)
+    found = (
+        f"the levels scatter by {scatter} rms about any smooth curve: the curve has another form, "
+        "or the offset moves. Look at the residuals against time and against voff."
+    )
+    return Check("form", False, found, left)
+
+
+def _interleaved(count: int) -> Integers:
+    """An order that spreads every part of the curve over the time, so that drift cannot tilt it."""
+    return np.argsort((np.arange(count) - count // 2) * (math.sqrt(5) - 1) / 2 % 1)

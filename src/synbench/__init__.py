@@ -18,6 +18,7 @@ if not Path(__file__).with_name("procedures").is_dir():
     __path__.append(str(Path(__file__).parents[2]))
 
 if TYPE_CHECKING:
+    from synbench.analysis.spikes import PulseShape as PulseShape
     from synbench.api.archive import find_runs as find_runs
     from synbench.api.archive import load_table as load_table
     from synbench.api.archive import overlay as overlay
@@ -58,6 +59,7 @@ if TYPE_CHECKING:
     from synbench.procedures.careful import interleaved as interleaved
     from synbench.procedures.careful import null as null
     from synbench.procedures.careful import settled as settled
+    from synbench.procedures.look import look_at_pulses as look_at_pulses
     from synbench.procedures.procedure import Outcome as Outcome
     from synbench.procedures.procedure import Procedure as Procedure
     from synbench.procedures.settings import Setting as Setting
@@ -69,6 +71,7 @@ if TYPE_CHECKING:
     from synbench.setup.check import check_bench as check_bench
 else:  # Out of sight of type checkers, which then flag a misspelt name.
     _NAMES = {
+        "analysis.spikes": ["PulseShape"],
         "api.archive": ["find_runs", "load_table", "overlay", "write_junit"],
         "api.exporting": ["export"],
         "api.files": ["analyze_file"],
@@ -89,6 +92,7 @@ else:  # Out of sight of type checkers, which then flag a misspelt name.
         "lots.lot": ["run_lot"],
         "lots.results": ["Lot"],
         "procedures.careful": ["hold", "interleaved", "null", "settled"],
+        "procedures.look": ["look_at_pulses"],
         "procedures.procedure": ["Outcome", "Procedure"],
         "procedures.settings": ["Setting"],
         "records.step": ["StepData", "StepLog"],

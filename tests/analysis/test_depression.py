@@ -3,7 +3,8 @@ import pytest
 from scipy.optimize import minimize
 from scipy.special import log_ndtr
 
-from synbench.analysis.depression import DepressionFit, Response
+from synbench.analysis.depression import DepressionFit
+from synbench.analysis.spike_model import Response
 from synbench.core.estimate import Estimate
 
 DELTA, DV, TAU, LEVEL = 2e-3, 1.5e-3, 0.1, 8e-3
@@ -35,7 +36,7 @@ def test_it_finds_the_maximum_that_a_general_optimizer_finds():
         return -log_ndtr(np.where(train.passed, z, -z)).sum()
 
     best = np.exp(minimize(cost, np.log([DV, TAU]), method="Nelder-Mead").x)
-    found = DepressionFit([train], *EXACT).result
+    found = DepressionFit([train], *EXACT, ideal=True).result
     assert [found.dv.value, found.tau.value] == pytest.approx(best, rel=3e-3)
 
 
@@ -44,9 +45,9 @@ def test_intervals_carry_earlier_errors_and_what_was_left_over():
     for _ in range(120):
         offset = Estimate.around(random.normal(0, 3e-4), 1.96 * 3e-4)
         delta = Estimate.around(random.normal(DELTA, 1e-4), 1.96e-4)
-        fit = DepressionFit([respond(random, left_over=6e-3)], offset, delta)
+        fit = DepressionFit([respond(random, left_over=6e-3)], offset, delta, ideal=True)
         found = fit.result
-        pairs = (found.dv, DV), (found.tau, TAU), (found.offset, 0), (found.delta, DELTA)
+        pairs = (found.dv, DV), (found.tau, TAU), (fit.offset, 0), (fit.delta, DELTA)
         held.append([estimate.holds(true) for estimate, true in pairs])
         chances.append(fit.misfit)
     assert np.mean(held, axis=0).min() > 0.89
@@ -54,7 +55,7 @@ def test_intervals_carry_earlier_errors_and_what_was_left_over():
 
 
 def test_without_delta_it_gives_the_ratio():
-    found = DepressionFit([respond(np.random.default_rng(0))]).result
+    found = DepressionFit([respond(np.random.default_rng(0))], ideal=True).result
     assert found.dv is None
     assert found.dv_over_delta.value == pytest.approx(
         DV / DELTA, abs=2 * found.dv_over_delta.half_width
@@ -62,7 +63,8 @@ def test_without_delta_it_gives_the_ratio():
 
 
 def test_facilitation_is_a_misfit():
-    assert not DepressionFit([respond(np.random.default_rng(0), df=2e-4)], *EXACT).follows_model
+    train = respond(np.random.default_rng(0), df=2e-4)
+    assert not DepressionFit([train], *EXACT, ideal=True).follows_model
 
 
 @pytest.mark.filterwarnings("error")

@@ -12,6 +12,8 @@ from synbench.core.estimate import Z95, Estimate
 # Shorter segments would flatten the peak at the rate of passed spikes.
 _LONGEST_SEGMENT = 500
 _SEGMENTS_PER_RECORD = 10
+_DOUBT_OF_HUM = 0.4
+"""The correction for hum is of first order, and depression bends it by about this share."""
 
 
 @dataclass(frozen=True)
@@ -24,11 +26,14 @@ class Spectrum:
     high: Floats
 
 
-def autocorrelation(trains: list[Bits], lag: int) -> Estimate:
-    """A(n) = E[s(k)·s(k+n)] − E[s]². No pair spans two trains."""
+def autocorrelation(trains: list[Bits], lag: int, hum: Floats | None = None) -> Estimate:
+    """A(n) = E[s(k)·s(k+n)] − E[s]². No pair spans two trains.
+
+    `hum` is what the mains added to the chance of each spike, and is taken out.
+    """
     p = float(np.concatenate(trains).mean())
     if p > 0.5:  # Failures have the same A(n), and then it is their pairs that are rare.
-        return autocorrelation([~train for train in trains], lag)
+        return autocorrelation([~train for train in trains], lag, hum)
     early = np.concatenate([train[: len(train) - lag] for train in trains]).astype(float)
     late = np.concatenate([train[lag:] for train in trains]).astype(float)
     # Each pair's influence on the estimate, the error of p included.
@@ -43,7 +48,15 @@ def autocorrelation(trains: list[Bits], lag: int) -> Estimate:
         for end in (both.low, both.high)
     )
     value = both.value - p**2
-    return Estimate(value, value - below, value + above)
+    if hum is None or not lag or not hum.any():
+        return Estimate(value, value - below, value + above)
+    # Hum scales the chance of each spike of a pair, so its share goes with how many pairs pass.
+    share = float(hum[lag:] @ hum[:-lag]) / (len(hum) - lag) / p**2
+    excess = both.value * share / (1 + share) if share > -0.9 else share * p**2
+    value -= excess
+    blur = abs(value) * float(np.mean(hum**2)) / p**2
+    doubt = math.hypot(_DOUBT_OF_HUM * excess * (1 - both.value / p**2), _DOUBT_OF_HUM * blur)
+    return Estimate(value, value - below, value + above).widened(doubt)
 
 
 def spectrum(trains: list[Bits], rate: float) -> Spectrum:

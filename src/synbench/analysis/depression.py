@@ -1,195 +1,407 @@
-"""Δv and τ of a depressing stochastic synapse, from which spikes it passed.
+"""μ, δ, Δv and τ of a stochastic synapse, from which spikes it passed.
 
-Given the earlier outputs, the depression that a spike meets is known but for Δv and τ. So the
-likelihood of a record is a probit: p = Φ((level − μ − Δv·Σ exp(−age/τ)) / δ), summed over the
-spikes that have passed.
+Given the earlier outputs, the depression that a spike meets is known but for a few parameters, so
+the likelihood of a record is a probit. Each value comes from the simplest model that the record
+allows. Its interval comes from the model with every next term, hum and a wandering offset.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
 
 import numpy as np
 
-from synbench.analysis.intervals import log_normal
-from synbench.analysis.probit import Probit, ProbitFit, fit_probit
-from synbench.core.arrays import Bits, Floats
+from synbench.analysis.outcome_hum import OutcomeHum, find_hum
+from synbench.analysis.probit import Probit, ProbitFit, fit_probit, inverse_of
+from synbench.analysis.spike_model import (
+    CURVATURE,
+    DRIFT,
+    FAR_TAILS,
+    GAIN,
+    HUM,
+    JUMP,
+    LOG_TAU,
+    MEMORY,
+    SHAPE,
+    SHIFT,
+    SKEW,
+    TAILS,
+    Response,
+    SpikeModel,
+    shaped,
+    tau_of,
+)
+from synbench.analysis.wander import Wander, fit_wander
+from synbench.core.arrays import Floats, Integers
 from synbench.core.estimate import Z95, Estimate
 
 _UNKNOWN = 100.0
 """The spread of a prior that says nothing."""
+_NEXT_TERMS = {MEMORY: 0.2, TAILS: 0.7, FAR_TAILS: 0.5, SKEW: 0.1, CURVATURE: 0.2, DRIFT: 0.15}
+"""How large each may well be."""
+_SHOWN = 2.2
+"""The standard deviations from which a next term counts as shown by the record."""
+_SUSPECT = 2.8
 _LEFT_OVER = 5.0
-"""In δ: how much depression the pause before a train may have taken away."""
+"""In δ: the depression at the end of a train."""
+_WANDERS = np.geomspace(0.003, 0.4, 12)
+_MOST_BLOCKS = 48
 _TRIED_TAUS = np.geomspace(0.01, 3.0, 5)
-_SPIKES_FOR_GUESS = 6000
+_SPIKES_FOR_GUESS = 4000
 _VAGUEST = 0.35
 """A standard error of a logarithm past which its interval means little."""
-_UNLIKELY = 1e-5
-_NUDGE = 1e-3
+_UNLIKELY = 1e-4
+_FORM_OF_CURVATURE = 0.25
+"""Other laws that bend as much where it is measured differ by this share of the correction."""
+_WIDTH_OF_LOGISTIC = 0.07
+"""How far a logistic curve's δ moves, if it is taken from the middle slope or from the variance."""
+_DOUBT_OF_HUM = 0.2
+"""Of what hum would add to δ. Its phase is not known exactly."""
 
-
-@dataclass(frozen=True, eq=False)
-class Response:
-    """One train with depression on, at one level of voff."""
-
-    times: Floats
-    passed: Bits
-    level: float
+RIVALS = (
+    *["facilitation"] * 3,
+    "a faster recovery",
+    "a slower recovery",
+    "a jump that depends on the depression",
+    "an offset that moves with std_enable",
+)
 
 
 @dataclass(frozen=True)
 class Depression:
-    """`dv` needs an earlier measurement of δ; `offset` and `delta` need one of μ as well."""
-
     tau: Estimate
     dv_over_delta: Estimate
     dv: Estimate | None
-    offset: Estimate | None
-    delta: Estimate | None
+
+
+@dataclass(frozen=True, eq=False)
+class _Normal:
+    """What is known of the parameters."""
+
+    mean: Floats
+    covariance: Floats
+
+    def without(self, dropped: Sequence[int]) -> "_Normal":
+        """Given that some of them are zero."""
+        across = self.covariance[:, dropped]
+        leverage = across @ inverse_of(across[list(dropped)]) if len(dropped) else across
+        return _Normal(
+            self.mean - leverage @ self.mean[list(dropped)], self.covariance - leverage @ across.T
+        )
+
+    def along(self, gradient: Floats) -> tuple[float, float]:
+        variance = max(float(gradient @ self.covariance @ gradient), 0.0)
+        return float(gradient @ self.mean), math.sqrt(variance)
+
+    def sigmas(self, index: int) -> float:
+        return abs(float(self.mean[index])) / math.sqrt(max(self.covariance[index, index], 1e-30))
 
 
 class DepressionFit:
-    """`offset` and `delta` are earlier measurements, whose intervals carry into the result.
+    """Of trains in the order of time, with depression on or off.
 
-    Without both, all trains must be at one level.
+    `offset` and `delta` are earlier measurements, whose intervals carry into the result, or else
+    first guesses. Without them, all trains must be at one level. With `ideal`, the die is taken to
+    have none of the next terms, which a record at one drive could not show.
     """
 
     def __init__(
         self,
         trains: Sequence[Response],
-        offset: Estimate | None = None,
-        delta: Estimate | None = None,
+        offset: Estimate | float | None = None,
+        delta: Estimate | float | None = None,
+        mains: Sequence[float] = (50.0, 60.0),
+        ideal: bool = False,
     ) -> None:
-        self._offset, self._delta = offset, delta
-        sizes = np.array([len(train.times) for train in trains])
-        self._starts = np.cumsum(sizes) - sizes
-        self._train = np.repeat(np.arange(len(trains)), sizes)
-        self._elapsed = np.concatenate([train.times - train.times[0] for train in trains])
-        # End to end, as if with no pause. Each train's own parameter stands for the real one.
-        lengths = self._elapsed[self._starts + sizes - 1]
-        self._times = self._elapsed + (np.cumsum(lengths) - lengths)[self._train]
-        self._passed = np.concatenate([train.passed for train in trains])
-        # The parameters: δ's and μ's departure from the earlier values, Δv/δ, and log τ.
-        self._spreads = np.full(4, _UNKNOWN)
-        self._drive = np.zeros(len(self._times))
-        if offset and delta:
-            self._spreads[:2] = (
-                np.array([delta.half_width, offset.half_width]) / Z95 / delta.value + 1e-9
-            )
-            levels = np.array([train.level for train in trains])
-            self._drive = ((levels - offset.value) / delta.value)[self._train]
+        self._mains, self._has_volts = () if ideal else mains, delta is not None
+        self._wanders = _WANDERS * (1e-6 if ideal else 1.0)
+        self._delta = delta.value if isinstance(delta, Estimate) else delta or 1.0
+        self._offset = offset.value if isinstance(offset, Estimate) else offset or 0.0
+        if offset is None:
+            self._offset = trains[0].level
+        self.model = SpikeModel(trains, self._offset, self._delta)
+        self._began = np.array([train.began for train in trains])
+        self._size = DRIFT + 1 if self.model.is_depressed.any() else JUMP
+        terms = dict.fromkeys(_NEXT_TERMS, 1e-6) if ideal else _NEXT_TERMS
+        self._spreads = np.array([terms.get(n, _UNKNOWN) for n in range(self._size)])
+        self._spreads[GAIN] = 1.0 if delta else 1e-6
+        for index, earlier in ((GAIN, delta), (SHIFT, offset)):
+            if isinstance(earlier, Estimate):
+                self._spreads[index] = earlier.half_width / Z95 / self._delta + 1e-6
 
     @cached_property
     def result(self) -> Depression | None:
         """None if the record shows no depression, or too little to tell Δv from τ."""
-        fit = self._fit
-        gain, shift, jump, log_tau = fit.shared.tolist()
-        if not (fit.settled and jump > 0 and gain > -1):
+        if not (self._fit.settled and (jump := float(self._fit.shared[JUMP])) > 0):
             return None
 
-        def error(*gradient: float) -> float:
-            return math.sqrt(max(float(np.array(gradient) @ fit.covariance @ gradient), 0.0))
+        def log_jump(value: float) -> float:
+            return jump * math.exp(min(value - 1, 50))
 
-        if not max(error(0, 0, 1 / jump, 0), error(0, 0, 0, 1)) < _VAGUEST:
+        if max(self._full.along(self._unit(JUMP) / jump)[1], self._error(LOG_TAU)) > _VAGUEST:
             return None
-        tau = log_normal(math.exp(log_tau), error(0, 0, 0, 1), "s")
-        ratio = log_normal(jump, error(0, 0, 1 / jump, 0), "")
-        if self._delta is None:
-            return Depression(tau, ratio, None, None, None)
-        if self._offset is None:  # The drive is unknown, so the record says nothing of δ.
-            both = math.hypot(
-                error(0, 0, 1 / jump, 0), self._delta.half_width / Z95 / self._delta.value
-            )
-            dv = log_normal(jump * self._delta.value, both, "V")
-            return Depression(tau, ratio, dv, None, None)
-        by_gain = -1 / (1 + gain)
-        offset, delta = self._offset.value, self._delta.value / (1 + gain)
-        half_width = Z95 * delta * error(shift * by_gain, 1, 0, 0)
+        straight = self._full.without([CURVATURE]).mean[LOG_TAU] - self._full.mean[LOG_TAU]
+        form = _FORM_OF_CURVATURE * straight * self.shows(CURVATURE)
+        by_jump = self._unit(JUMP) / jump
+        dv = self._estimate(by_jump - self._unit(GAIN), lambda x: self._delta * log_jump(x), "V")
         return Depression(
-            tau,
-            ratio,
-            log_normal(jump * delta, error(by_gain, 0, 1 / jump, 0), "V"),
-            Estimate.around(offset + shift * delta, half_width, "V"),
-            log_normal(delta, error(by_gain, 0, 0, 0), "V"),
+            self._estimate(self._unit(LOG_TAU), math.exp, "s", form),
+            self._estimate(by_jump, log_jump, "", self._doubt_of_width),
+            dv if self._has_volts else None,
         )
+
+    @property
+    def delta(self) -> Estimate:
+        """Half the distance from p = 16 % to p = 84 %."""
+        return self._estimate(
+            -self._unit(GAIN), lambda x: self._delta * math.exp(x), "V", self._doubt_of_width
+        )
+
+    @property
+    def offset(self) -> Estimate:
+        """The mean over the time of the record."""
+        gain, shift = self._fit.shared[[GAIN, SHIFT]].tolist()
+        delta = self._delta * math.exp(-gain)
+        return self._estimate(
+            self._unit(SHIFT) - shift * self._unit(GAIN),
+            lambda x: self._offset + delta * (x + shift * gain),
+            "V",
+        )
+
+    def term(self, index: int, scale: float = 1.0, unit: str = "") -> Estimate:
+        """One of the next terms."""
+        return Estimate.around(
+            scale * self._full.mean[index], Z95 * scale * self._error(index), unit
+        )
+
+    def shows(self, index: int, sigmas: float = _SHOWN) -> bool:
+        return self._full.sigmas(index) > sigmas
 
     @cached_property
     def misfit(self) -> float:
-        """The chance of so poor a fit from a die that follows the model.
-
-        A likelihood-ratio test against a model that also has facilitation on three time scales,
-        a faster and a slower depression, and a μ that moves when depression is turned on.
-        """
-        from scipy.special import chdtrc
-
-        fit, every = self._fit, np.ones(len(self._times), bool)
-        tau = _tau(fit.shared[3])
-        others = np.array(
-            [self._trace(every, tau * share) for share in (1 / 25, 1 / 5, 1)]
-            + [self._trace(self._passed, tau * share) for share in (1 / 8, 4)]
-            + [every]
-        )
-        others /= np.maximum(others.max(axis=1, keepdims=True), 1.0)
-
-        def wider(shared: Floats, own: Floats) -> tuple[Floats, Floats, Floats]:
-            z, by_shared, by_own = self._model(shared[:4], own)
-            return z + shared[4:] @ others, np.vstack((by_shared, others)), by_own
-
-        spreads = np.append(self._spreads, np.full(len(others), _UNKNOWN))
-        trials = Probit(self._passed, self._starts, spreads, _LEFT_OVER)
-        better = fit_probit(trials, wider, np.append(fit.shared, np.zeros(len(others))), fit.own)
-        return float(chdtrc(len(others), 2 * (better.likelihood - fit.likelihood)))
+        """The chance that `RIVALS` would explain so much of a die that has none of them."""
+        return self._misfit_beside(None)
 
     @property
     def follows_model(self) -> bool:
         return self.misfit >= _UNLIKELY
 
+    @property
+    def best_rival(self) -> str | None:
+        """The one of `RIVALS` that explains the misfit, if only one does."""
+        chances = {name: self._misfit_beside(name) for name in RIVALS}
+        second, best = sorted(chances, key=chances.__getitem__)[-2:]
+        return best if chances[best] > 0.01 > 10 * chances[second] else None
+
+    @property
+    def wander(self) -> Wander:
+        """Of the offset, in δ, over equally long blocks of the record."""
+        return self._widest[1]
+
+    @property
+    def hum(self) -> OutcomeHum:
+        """In δ."""
+        return self._fitted[1]
+
+    def response_to_offset(self, p: Floats, rates: Floats) -> Floats:
+        """How far the steady p of regular trains falls, for each δ that the offset rises."""
+        from scipy.special import ndtri
+
+        density = np.exp(-(ndtri(p) ** 2) / 2) / math.sqrt(2 * math.pi)
+        product = max(float(self._fit.shared[JUMP]), 0.0) * tau_of(self._fit.shared)
+        response: Floats = density / (1 + density * product * rates)
+        return response
+
+    def time_shares(self, began: Floats) -> Floats:
+        """The share of the spikes of the trains that `began` then, in each block of `wander`."""
+        chosen = np.isin(self._began, began)[self.model.train] * self.model.counts
+        shares: Floats = np.bincount(self._block, chosen) / max(chosen.sum(), 1.0)
+        return shares
+
+    def residuals(self) -> tuple[Floats, Floats]:
+        """Times, and how many more spikes passed around each than the fit expects, in σ."""
+        fit, block = self._fit, self._block
+        weights = np.bincount(block, fit.weights)
+        seen = np.flatnonzero(weights > 1)
+        times = np.bincount(block, fit.weights * self.model.time)[seen] / weights[seen]
+        return times, np.bincount(block, fit.pulls)[seen] / np.sqrt(weights[seen])
+
     def margins(self) -> Floats:
-        """For each spike, the fitted drive less the depression that it met, in δ."""
-        return self._model(self._fit.shared, self._fit.own)[0]
+        """For each spike of `model`, z of the fitted p = Φ(z)."""
+        return self.model(self._fit.shared, self._fit.own)[0]
+
+    def curve(self, levels: Floats) -> Floats:
+        """The fitted p with depression off, hum and memory left out."""
+        from scipy.special import ndtr
+
+        margins = (levels - self.offset.value) / self.delta.value
+        return ndtr(shaped(margins, self._simplest.mean[SHAPE])[0])
+
+    def _misfit_beside(self, rival: str | None) -> float:
+        from scipy.special import chdtrc
+
+        wide = self._widest[0]
+        others = [index for index, name in enumerate(RIVALS, self._size) if name != rival]
+        sizes, covariance = wide.mean[others], wide.covariance[np.ix_(others, others)]
+        return float(chdtrc(len(sizes), sizes @ inverse_of(covariance) @ sizes))
+
+    def _estimate(
+        self, gradient: Floats, through: Callable[[float], float], unit: str, doubt: float = 0.0
+    ) -> Estimate:
+        """The interval spans that of every model that the record has a word for."""
+        suspects = [
+            rival
+            for index, rival in enumerate(self._rivals, self._size)
+            if rival.sigmas(index) > _SUSPECT
+        ]
+        ends = []
+        for belief in (self._simplest, self._full, *suspects):
+            value, error = belief.along(gradient)
+            reach = math.hypot(Z95 * error, doubt)
+            ends += [value - reach, value + reach]
+        values = self._simplest.along(gradient)[0], min(ends), max(ends)
+        value, low, high = (through(min(max(each, -50.0), 50.0)) for each in values)
+        return Estimate(value, low, high, unit)
+
+    @property
+    def _doubt_of_width(self) -> float:
+        tails = max(
+            abs(self._simplest.mean[TAILS]), abs(self._full.mean[TAILS]) - self._error(TAILS)
+        )
+        return math.hypot(_WIDTH_OF_LOGISTIC * tails, _DOUBT_OF_HUM * self.hum.variance / 2)
+
+    def _unit(self, index: int) -> Floats:
+        unit: Floats = np.eye(len(self._full.mean))[index]
+        return unit
+
+    def _error(self, index: int) -> float:
+        return self._full.along(self._unit(index))[1]
 
     @cached_property
+    def _simplest(self) -> _Normal:
+        """Terms are dropped one by one, since two may stand in for each other."""
+        belief, left = self._full, [index for index in _NEXT_TERMS if index < self._size]
+        while left and belief.sigmas(weakest := min(left, key=belief.sigmas)) < _SHOWN:
+            belief = belief.without([weakest])
+            left.remove(weakest)
+        return belief
+
+    @cached_property
+    def _full(self) -> _Normal:
+        return self._widest[0].without(range(self._size, len(self._widest[0].mean)))
+
+    @cached_property
+    def _rivals(self) -> list[_Normal]:
+        """With each of `RIVALS` alone."""
+        indices = range(self._size, len(self._widest[0].mean))
+        return [self._widest[0].without([n for n in indices if n != kept]) for kept in indices]
+
+    @cached_property
+    def _widest(self) -> tuple[_Normal, Wander]:
+        """One linear step from the fit, to the model that has `RIVALS` and a wandering offset."""
+        fit, model = self._fit, self.model
+        slope, by_own = -fit.rows[SHIFT], fit.by_own
+        rows = np.vstack((fit.rows, self._rival_rows() * slope))
+        spreads = np.append(self._spreads, np.full(len(rows) - self._size, 10.0))
+        start = np.append(fit.shared, np.zeros(len(rows) - self._size))
+        block, blocks = self._block, int(self._block.max()) + 1
+
+        # The trains' own parameters are eliminated first, and then the shared ones.
+        weighted, trains = rows * fit.weights, len(model.starts)
+        across = np.array([np.bincount(block, -row * slope, blocks) for row in weighted])
+        of_blocks = np.diag(np.bincount(block, fit.weights * slope**2, blocks))
+        information = np.block(
+            [[weighted @ rows.T + np.diag(spreads**-2), across], [across.T, of_blocks]]
+        )
+        cells = np.bincount(
+            block * trains + model.train, -fit.weights * slope * by_own, blocks * trains
+        )
+        coupling = np.vstack(
+            (np.add.reduceat(weighted * by_own, model.starts, axis=1), cells.reshape(blocks, -1))
+        )
+        own_weight = np.add.reduceat(fit.weights * by_own**2, model.starts) + _LEFT_OVER**-2
+        information -= coupling / own_weight @ coupling.T
+        count = len(rows)
+        covariance = inverse_of(information[:count, :count])
+        step = covariance @ (rows @ fit.pulls - start / spreads**2)
+        across = information[:count, count:]
+        leverage = covariance @ across
+        wander = fit_wander(
+            np.bincount(block, -fit.pulls * slope, blocks) - step @ across,
+            information[count:, count:] - across.T @ leverage,
+            self._wanders,
+        )
+        covariance += leverage @ wander.covariance @ leverage.T
+        return _Normal(start + step - leverage @ wander.levels, covariance), wander
+
+    @cached_property
+    def _block(self) -> Integers:
+        blocks = int(np.clip(self._fit.weights.sum() / 20, 2, _MOST_BLOCKS))
+        places = self.model.time / self.model.duration * blocks
+        block: Integers = np.minimum(places, blocks - 1).astype(int)
+        block[-1] = blocks - 1
+        return block
+
+    def _rival_rows(self) -> Floats:
+        model, fit = self.model, self._fit
+        if self._size == JUMP:
+            return np.empty((0, len(model.time)))
+        tau, depression = tau_of(fit.shared), model.depression(fit.shared, fit.own)[0]
+        rows = np.array(
+            [model.input_trace(tau * share) for share in (1 / 25, 1 / 5, 1)]
+            + [model.trace(tau * share) for share in (1 / 8, 4)]
+            + [model.trace(tau, np.maximum(depression, 1e-6)), model.depressed]
+        )
+        scaled: Floats = rows / np.maximum(rows.max(axis=1, keepdims=True), 1.0)
+        return scaled
+
+    @property
     def _fit(self) -> ProbitFit:
-        trials = Probit(self._passed, self._starts, self._spreads, _LEFT_OVER)
-        return fit_probit(trials, self._model, self._guess(), np.zeros(len(self._starts)))
+        return self._fitted[0]
+
+    @cached_property
+    def _fitted(self) -> tuple[ProbitFit, OutcomeHum]:
+        model = self.model
+        trials = Probit(model.passed, model.starts, self._spreads, _LEFT_OVER, model.counts)
+        fit = fit_probit(trials, model, self._guess(), np.zeros(len(model.starts)))
+        slope = -fit.rows[SHIFT]
+        pulls, weights = fit.pulls * slope, fit.weights * slope**2
+        hum = find_hum(model.elapsed, model.train, pulls, weights, self._mains)
+        if not hum.amplitudes:
+            return fit, hum
+        # The first fit took some of the hum for memory and for a wider curve, so it is scaled anew.
+        model.hum = hum.values
+        fit = fit_probit(trials, model, fit.shared + np.eye(self._size)[HUM], fit.own)
+        scale = float(fit.shared[HUM])
+        amplitudes = {line: scale * size for line, size in hum.amplitudes.items()}
+        return fit, OutcomeHum(scale * hum.values, amplitudes)
 
     def _guess(self) -> Floats:
-        """The best of a few τ, on a sample of the spikes. With τ fixed there is one maximum."""
-        count = len(self._times)
+        """The ideal synapse with the best of a few τ, on a sample of the spikes."""
+        model, guess = self.model, np.zeros(self._size)
+        if self._size == JUMP:
+            return guess
+        count = len(model.time)
         # An irrational stride does not fall into step with bursts.
         strides = np.arange(min(count, _SPIKES_FOR_GUESS)) * (math.sqrt(5) - 1) / 2 % 1
         sample = np.unique((strides * count).astype(int))
-        drive = self._drive[sample]
-        trials = Probit(self._passed[sample], np.zeros(1, int), self._spreads[:3], _LEFT_OVER)
+        drive, fitted = model.drive[sample], [GAIN, SHIFT, JUMP]
+        trials = Probit(
+            model.passed[sample], np.zeros(1, int), self._spreads[fitted], 1.0, model.counts[sample]
+        )
 
         def linear(rows: Floats, shared: Floats, _: Floats) -> tuple[Floats, Floats, Floats]:
             return drive + shared @ rows, rows, np.zeros(len(drive))
 
         fits = {}
         for tau in _TRIED_TAUS:
-            rows = np.array([drive, -np.ones(len(drive)), -self._trace(self._passed, tau)[sample]])
+            rows = np.array([drive, -np.ones(len(drive)), -model.trace(tau)[sample]])
             fits[tau] = fit_probit(trials, partial(linear, rows), np.zeros(3), np.zeros(1))
         best = max(fits, key=lambda tau: fits[tau].likelihood)
-        return np.append(fits[best].shared, math.log(best))
-
-    def _model(self, shared: Floats, own: Floats) -> tuple[Floats, Floats, Floats]:
-        gain, shift, jump, log_tau = shared
-        tau, left_over = _tau(log_tau), own[self._train]
-        trace, fading = self._trace(self._passed, tau), np.exp(-self._elapsed / tau)
-        slower = (self._trace(self._passed, tau * math.exp(_NUDGE)) - trace) / _NUDGE
-        z = (1 + gain) * self._drive - shift - jump * trace + left_over * fading
-        by_tau = left_over * fading * self._elapsed / tau - jump * slower
-        return z, np.array([self._drive, np.full(len(z), -1.0), -trace, by_tau]), fading
-
-    def _trace(self, events: Bits, tau: float) -> Floats:
-        """At each spike, Σ exp(−age/τ) over the events before it. Logarithms avoid overflow."""
-        scaled = self._times / tau
-        sums = np.concatenate(([-np.inf], np.logaddexp.accumulate(scaled[events])))
-        trace: Floats = np.exp(sums[np.cumsum(events) - events] - scaled)
-        return trace
-
-
-def _tau(logarithm: float) -> float:
-    """Kept between 0.1 ms and an hour, so that a wild step of the search stays finite."""
-    return math.exp(min(max(logarithm, -9.2), 8.2))
+        gain, shift, jump = fits[best].shared
+        # A poor τ blurs the curve, and δ is better known than this fit makes it.
+        scale = max(1 + gain, 0.2)
+        guess[[SHIFT, JUMP, LOG_TAU]] = shift / scale, jump / scale, math.log(best)
+        model.expect_left_overs(2 * best)
+        return guess

@@ -9,7 +9,7 @@ from synbench.core.arrays import Bits, Floats, Integers
 
 _MOST_STEPS = 40
 _MOST_HALVINGS = 12
-_SETTLED = 1e-3
+_SETTLED = 5e-3
 """Of the log-likelihood that one more step could gain."""
 
 Model = Callable[[Floats, Floats], tuple[Floats, Floats, Floats]]
@@ -28,6 +28,8 @@ class Probit:
     starts: Integers
     spreads: Floats
     own_spread: float
+    counts: Floats | float = 1.0
+    """How many trials each stands for."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,6 +41,12 @@ class ProbitFit:
     likelihood: float
     """Its logarithm, with the priors."""
     settled: bool
+    pulls: Floats
+    weights: Floats
+    """For each trial, the log-likelihood's slope by z, and minus its curvature."""
+    rows: Floats
+    by_own: Floats
+    """The derivatives of z, as the model gave them."""
 
 
 def fit_probit(trials: Probit, model: Model, shared: Floats, own: Floats) -> ProbitFit:
@@ -53,20 +61,21 @@ def fit_probit(trials: Probit, model: Model, shared: Floats, own: Floats) -> Pro
         margin = signs * z
         logs = log_ndtr(margin)
         penalty = (prior @ shared**2 + own_prior * own @ own) / 2
-        return float(logs.sum() - penalty), margin, logs, by_shared, by_own
+        return float(np.sum(trials.counts * logs) - penalty), margin, logs, by_shared, by_own
 
     state, settled = evaluate(shared, own), False
     for _ in range(_MOST_STEPS):
         likelihood, margin, logs, by_shared, by_own = state
         hazard = np.exp(-(margin**2) / 2 - logs) / np.sqrt(2 * np.pi)
-        weights, pull = np.clip(hazard * (hazard + margin), 0, 1), signs * hazard
+        weights = trials.counts * np.clip(hazard * (hazard + margin), 0, 1)
+        pull = trials.counts * signs * hazard
         weighted = by_shared * weights
         coupling = np.add.reduceat(weighted * by_own, trials.starts, axis=1)
         own_weight = np.add.reduceat(weights * by_own**2, trials.starts) + own_prior
         own_score = np.add.reduceat(pull * by_own, trials.starts) - own_prior * own
         score = by_shared @ pull - prior * shared
         information = weighted @ by_shared.T + np.diag(prior) - coupling / own_weight @ coupling.T
-        covariance = _inverse(information)
+        covariance = inverse_of(information)
         step = covariance @ (score - coupling @ (own_score / own_weight))
         own_step = (own_score - step @ coupling) / own_weight
         if settled := bool(step @ score + own_step @ own_score < 2 * _SETTLED):
@@ -78,10 +87,10 @@ def fit_probit(trials: Probit, model: Model, shared: Floats, own: Floats) -> Pro
                 break
         else:
             break
-    return ProbitFit(shared, own, covariance, state[0], settled)
+    return ProbitFit(shared, own, covariance, state[0], settled, pull, weights, by_shared, by_own)
 
 
-def _inverse(information: Floats) -> Floats:
+def inverse_of(information: Floats) -> Floats:
     """A parameter that the data cannot fix gets a huge variance, not an error."""
     sizes = np.sqrt(np.maximum(np.diag(information), 1e-12))
     scales = np.outer(sizes, sizes)

@@ -41,7 +41,7 @@ def levels_before(record: StepRecord, now: Mapping[str, float]) -> dict[str, flo
 
 def _acquire(runner: Runner, step: StepView, last: int | None) -> object:
     assert step.procedure is not None
-    bench, record = runner.bench, step.record.model_copy(deep=True)
+    bench, record = runner.bench, step.record.model_copy(update={"facts": {}}, deep=True)
     bench.set(levels_before(record, bench.levels))
 
     def stop_at_last(point: object) -> None:

@@ -62,7 +62,7 @@ def test_a_drive_that_passes_nothing_is_inconclusive(simulate, procedure):
 
 
 def missed_pulse(values):
-    values[5000:5100] = 0
+    values[5000:5400] = 0
     return values
 
 

@@ -7,7 +7,8 @@ import pytest
 import synbench
 from synbench import resume
 from synbench.procedures import StdCorrelation, StdSweep, TuningCurve
-from synbench.procedures.stochastic import spike_counting, std_sweep
+from synbench.procedures.stochastic import std_sweep
+from synbench.procedures.stochastic.spike_counting import SpikeCounter
 from synbench.records.step import StepLog
 
 ROWS = [
@@ -58,7 +59,7 @@ def test_a_measured_curve_sets_the_drive_and_gives_dv(simulate):
 
 
 def test_a_split_capture_drops_each_settling(simulate, monkeypatch):
-    monkeypatch.setattr(spike_counting, "most_spikes", lambda *_: 1500)
+    monkeypatch.setattr(SpikeCounter, "most_spikes", lambda *_: 1500)
     step = simulate(instruments="ideal", tau=0.1).run(StdSweep(rates=[1000]))
     with np.load(step.folder / "raw/0000.npz") as raw:
         assert raw["train"].max() == 9
@@ -92,7 +93,7 @@ def test_a_long_sweep_fits_only_its_start(simulate, monkeypatch):
     whole = simulate().run(StdSweep(**SHORT)).results
     monkeypatch.setattr(std_sweep, "_MOST_FITTED", 6000)
     start = simulate().run(StdSweep(**SHORT)).results
-    assert start["slope"] == whole["slope"]
+    assert start["slope"].value == whole["slope"].value
     assert start["tau"].reach > whole["tau"].reach
 
 

@@ -24,7 +24,7 @@ def test_the_trajectory_falls_from_rest_to_the_steady_state(simulate):
 
 def test_a_rest_longer_than_a_capture_is_kept(simulate):
     step = simulate(tau=20).run(StdTrajectory(length=10, trains=20, rest=200, drive=0))
-    assert len(list((step.folder / "raw").iterdir())) == 20
+    assert len(list((step.folder / "raw").glob("0*"))) == 20
     assert step.points.passed[0] >= 4
 
 
