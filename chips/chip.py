@@ -7,6 +7,7 @@ from functools import cached_property
 from typing import Literal
 
 from synbench.chips.array import Array
+from synbench.chips.digital import Bus, EventPort, Field
 
 Kind = Literal["level", "logic", "pulse", "output"]
 
@@ -130,10 +131,25 @@ class Chip:
     controls: Mapping[str, ControlSpec] = field(default_factory=dict)
     """What can be set beside its pins, on the bench where it is."""
     array: Array | None = None
+    buses: Mapping[str, Bus] = field(default_factory=dict)
+    fields: Mapping[str, Field] = field(default_factory=dict)
+    """The named fields of its registers."""
+    events: Mapping[str, EventPort] = field(default_factory=dict)
 
     @cached_property
     def pins(self) -> dict[str, PinSpec]:
         return {spec.name: spec for spec in self.specs}
+
+    @cached_property
+    def interface_of(self) -> dict[str, Bus | EventPort]:
+        """By pin, the bus or event port that it belongs to."""
+        of_buses = {pin: bus for bus in self.buses.values() for pin in bus.pins.values()}
+        return {**of_buses, **{pin: port for port in self.events.values() for pin in port.pins}}
+
+    def is_powered(self, levels: Mapping[str, float]) -> bool:
+        """Whether every rail is up, at half its nominal level or more."""
+        rails = ((abs(levels.get(rail, 0.0)), abs(self.pins[rail].nominal)) for rail in self.rails)
+        return all(level and level >= nominal / 2 for level, nominal in rails)
 
     @cached_property
     def above_rails(self) -> frozenset[str]:

@@ -19,7 +19,7 @@ from synbench.chips.chip import (
     ModePulse,
     PinSpec,
 )
-from synbench.config.array_table import parse_array
+from synbench.config.digital_tables import with_digital_side
 from synbench.config.toml_files import check_format, read_toml
 from synbench.core.errors import Refused, located, unknown
 from synbench.core.quantities import parse_quantity
@@ -128,6 +128,9 @@ class _ChipFile(Table):
     modes: Entries = Field({})
     doses: Entries = Field({})
     array: Entries | None = None
+    buses: Entries = Field({})
+    registers: Entries = Field({})
+    events: Entries = Field({})
 
 
 class _Pin(Table):
@@ -207,8 +210,7 @@ def parse_chip(content: object) -> Chip:
     interlocks = tuple(Interlock(each.pin.name, each.above, each.needs) for each in locks)
     title = top.name if top.title is None else top.title
     chip = Chip(top.name, title, tuple(pins.values()), rails, interlocks, modes, top.step, doses)
-    with located("array"):
-        return chip if top.array is None else replace(chip, array=parse_array(top.array, pins, {}))
+    return with_digital_side(chip, top.buses, top.registers, top.events, top.array)
 
 
 def _parse_pin(name: str, table: dict[str, Any], earlier: Mapping[str, PinSpec]) -> PinSpec:
