@@ -13,11 +13,12 @@ import sys
 from collections import Counter
 from dataclasses import dataclass, field
 from functools import cache
+from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import numpy as np
 
-from synbench.config.target import Target
+from synbench.config.target import Target, shipped_benches
 from synbench.core.errors import Refused, SynbenchError
 from synbench.core.estimate import Estimate
 from synbench.run.requests import requests_from
@@ -33,7 +34,17 @@ SCENARIOS = [
     ("stochastic-synapse-rigol", "fg-erase", {}),
     ("agc", "agc-settling", {"interval": 20}),
     ("agc", "sweep", {"pin": "iin", "levels": "1nA:3nA:0.25nA", "read": "isyn"}),
+    ("fg-transistor-keithley", "program-verify", {"target": "100nA"}),
+    ("stochastic-synapse keithley-2450", "fg-erase", {}),
+    ("stochastic-synapse keithley-2600", "fg-erase", {}),
+    ("agc keysight-34465a", "sweep", {"pin": "iin", "levels": "1nA:3nA:0.25nA", "read": "isyn,sw"}),
 ]
+"""A driver after the bench's name is swapped in by `_SWAPS`."""
+_SWAPS = {
+    "keithley-2450": [("keithley-2400", "keithley-2450")],
+    "keithley-2600": [("keithley-2400", "keithley-2600"), ("keysight-b2900", "keithley-2600")],
+    "keysight-34465a": [("keysight-dsox3000", "keysight-34465a"), (", probe = 10", "")],
+}
 _NOISE_SEEDS = 5
 _APART = 2.0
 """Results disagree beyond this many 95 % half-widths of their difference: four deviations."""
@@ -75,7 +86,9 @@ class Trial:
 
 def play(scenario: int, seed: int, faults: tuple[str, ...] = ()) -> Played:
     bench, steps, settings = SCENARIOS[scenario]
-    target = Target.resolve(f"sim:{bench}", sim={"fault": faults} if faults else {}, seed=seed)
+    with TemporaryDirectory() as scratch:
+        sim = {"fault": faults} if faults else {}
+        target = Target.resolve(_bench_file(bench, scratch), dry_run=True, sim=sim, seed=seed)
     requests, played = requests_from(steps.split(), settings, target.chip), Played()
     with TemporaryDirectory() as scratch:
         try:
@@ -95,6 +108,15 @@ def play(scenario: int, seed: int, faults: tuple[str, ...] = ()) -> Played:
             pass
         _collect(runner, played)
     return played
+
+
+def _bench_file(bench: str, folder: str) -> Path:
+    name, _, driver = bench.partition(" ")
+    text, path = shipped_benches()[name].read_text("utf-8"), Path(folder) / "bench.toml"
+    for old, new in _SWAPS.get(driver, ()):
+        text = text.replace(old, new)
+    path.write_text(text, "utf-8")
+    return path
 
 
 def _inspect_after_shutdown(runner: Runner, played: Played) -> None:
@@ -126,6 +148,8 @@ def _collect(runner: Runner, played: Played) -> None:
             points = step.points
             flagged = points.filter(like="flag").notna().any(axis=1)
             played.readings = points["isyn_current"].mask(flagged).tolist()
+            if "sw_voltage" in points:  # A logic level, lifted so that its low has a scale too.
+                played.readings += (points["sw_voltage"] + 1).mask(flagged).tolist()
 
 
 clean = cache(play)
@@ -157,8 +181,10 @@ def trial(number: int, campaign_seed: int = 0) -> Trial:
 def _command(scenario: int, seed: int, faults: tuple[str, ...]) -> str:
     bench, steps, settings = SCENARIOS[scenario]
     options = [f"--set {key}={value}" for key, value in settings.items()]
-    words = [f"synbench run {steps} --bench sim:{bench} --seed {seed}", *options]
-    return " ".join([*words, f"--sim fault={','.join(faults)}"])
+    name, _, driver = bench.partition(" ")
+    words = [f"synbench run {steps} --bench sim:{name} --seed {seed}", *options]
+    remark = [f"# with a {driver} swapped in"] if driver else []
+    return " ".join([*words, f"--sim fault={','.join(faults)}", *remark])
 
 
 def _draw(random: np.random.Generator, exchanges: Counter[str]) -> str:

@@ -124,6 +124,10 @@ def check_voltage_meter(meter: VoltageMeter, link: Link) -> Iterator[Result]:
         allowed = meter.voltage_range(1.0).accuracy.bound(1.0)
         allowed += meter.voltage_meter_range(1.0).step
         yield "reads its own 1 V", _is_near(reading, 1.0, allowed), _seen(reading)
+    else:  # An open input of many GΩ drifts, so its value says nothing.
+        yield _refuses("refuses a span beyond its reach", lambda: meter.voltage_meter_range(1e6))
+        reading = meter.read_voltage(MeterSetup(100.0))
+        yield "gives a reading", not reading.flag, _seen(reading)
 
 
 def check_current_meter(meter: CurrentMeter, link: Link) -> Iterator[Result]:

@@ -39,9 +39,11 @@ class Driver:
 
     name: ClassVar[str]
     title: ClassVar[str]
-    channels: ClassVar[int]
+    channels: int
     identity: ClassVar[str]
     """A pattern that `*IDN?` must contain."""
+    single_channel_models: ClassVar[str] = ""
+    """A pattern of the models that have one channel only."""
     lines: ClassVar[int] = 0
     """Of its digital port, if it is a `DigitalPort`."""
     error_query: ClassVar[str] = scpi.ERROR_QUERY
@@ -58,6 +60,8 @@ class Driver:
         link.error_query = self.error_query
         link.gap = gap_of(type(self), link.wiring)
         link.drops_commands = bool(self.socket_gap) and link.wiring.is_socket
+        self.model = ""
+        """As `*IDN?` names it, once connected."""
         self._channels: dict[int, object] = {}
         self._configured: dict[str, tuple[int, tuple[ScpiSetting, ...]]] = {}
         self._attempting = self._joins = False
@@ -70,11 +74,23 @@ class Driver:
         for _ in range(2):  # Once may be noise on the line.
             reply = self.link.identify()
             if re.search(self.identity, reply, re.IGNORECASE):
+                self.become(reply.split(",")[1].strip().upper())
                 return reply
         raise InstrumentError(
             f"{self.link} is {reply!r}, not a {self.title}. "
             "Correct its driver or its resource in the bench file."
         )
+
+    def become(self, model: str) -> None:
+        """Pure. Take on the ranges and channels of one of the models that it serves."""
+        self.model = model
+        if self.single_channel_models and re.search(self.single_channel_models, model):
+            if (number := max(self._channels, default=1)) > 1:
+                raise InstrumentError(
+                    f"{self.link} is a {model}, which has no channel {number}. "
+                    "Wire that pin to another instrument."
+                )
+            self.channels = 1
 
     def close(self) -> None:
         self.link.retire()

@@ -1,35 +1,20 @@
-"""Keithley 2400 SourceMeter, over GPIB or RS-232."""
+"""Keithley 2400, 2401 and 2410 SourceMeters, over GPIB or RS-232."""
 
+from dataclasses import replace
 from typing import ClassVar
 
-from synbench.core.capabilities import SourceSetup, SwitchOff
+from synbench.core.capabilities import SourceSetup
 from synbench.core.readings import Range
 from synbench.instruments import scpi
 from synbench.instruments.driver import Driver
 from synbench.instruments.exchange import Part, Question
+from synbench.instruments.keithley_smu import SwitchedPulseChannel
 from synbench.instruments.scpi import ScpiSetting
-from synbench.instruments.smu import (
-    MAINS,
-    Function,
-    Ranges,
-    SmuChannel,
-    Sourcing,
-    fields,
-    range_setting,
-    ranges,
-)
+from synbench.instruments.smu import Sourcing, fields, range_setting
+from synbench.instruments.smu_ratings import MAINS, Function, Ranges, Ratings, ranges
 
-# During a pulse everything but an abort waits in a queue, and an abort leaves the output on.
-_STOP = (":ABOR", ":OUTP OFF")
-_PROTECTION_LEVELS = (20, 40, 60, 80, 100, 120, 160)
-_PULSE_CYCLES = 0.1
-_PULSE_READING = 3 * (_PULSE_CYCLES / MAINS + 185e-6) + 2e-3 + 1e-3
-"""The manual's time for an autozeroed reading, which the pulse lasts through, and 1 ms to spare."""
-_SETTLING = 0.003
-
-
-class Keithley2400Channel(SmuChannel):
-    source_ranges: ClassVar[Ranges] = {
+_2400 = Ratings(
+    source={
         "VOLT": ranges(
             (0.2, 5e-6, 0.02, 600e-6),
             (2, 50e-6, 0.02, 600e-6),
@@ -45,8 +30,8 @@ class Keithley2400Channel(SmuChannel):
             (0.1, 5e-6, 0.066, 20e-6),
             (1, 50e-6, 0.27, 900e-6),
         ),
-    }
-    meter_ranges: ClassVar[Ranges] = {
+    },
+    meter={
         "VOLT": ranges(
             (0.2, 1e-6, 0.012, 300e-6),
             (2, 10e-6, 0.012, 300e-6),
@@ -62,45 +47,56 @@ class Keithley2400Channel(SmuChannel):
             (0.1, 1e-6, 0.055, 6e-6),
             (1, 10e-6, 0.22, 570e-6),
         ),
-    }
-    lowest_compliance: ClassVar[dict[Function, float]] = {"VOLT": 0.2e-3, "CURR": 1e-9}
+    },
+    lowest_compliance={"VOLT": 0.2e-3, "CURR": 1e-9},
+)
+
+
+def _up_to_20_volts(of: Ranges, milliamps: tuple[Range, ...] = ()) -> Ranges:
+    """`milliamps` takes the place of the 10 mA range."""
+    amps = of["CURR"]
+    return {"VOLT": of["VOLT"][:3], "CURR": amps[:4] + (milliamps or amps[4:5]) + amps[5:]}
+
+
+_2401 = replace(_2400, source=_up_to_20_volts(_2400.source), meter=_up_to_20_volts(_2400.meter))
+# Its next range is 1000 V, which has no place near a chip.
+_2410 = replace(
+    _2400,
+    source=_up_to_20_volts(_2400.source, ranges((0.02, 500e-9, 0.045, 4e-6))),
+    meter=_up_to_20_volts(_2400.meter, ranges((0.02, 100e-9, 0.035, 1.2e-6))),
+)
+_PROTECTION_LEVELS = (20, 40, 60, 80, 100, 120, 160)
+_PULSE_CYCLES = 0.1
+_PULSE_READING = 3 * (_PULSE_CYCLES / MAINS + 185e-6) + 2e-3 + 1e-3
+"""The manual's time for an autozeroed reading, which the pulse lasts through, and 1 ms to spare."""
+_SETTLING = 0.003
+
+
+class Keithley2400Channel(SwitchedPulseChannel):
+    ratings: ClassVar[dict[str, Ratings]] = {"2400": _2400, "2401": _2401, "2410": _2410}
     cycles = (0.01, 10.0)
     cycle_digits = 2
     pulse_widths = (0.02, 999.0)
     compliance_bits = 1 << 3 | 1 << 4 | 1 << 16  # Compliance, overvoltage, range compliance.
     overflow_bits = 1
 
-    _source, _sense, _function = ":SOUR", ":SENS", ":SOUR:FUNC"
-    _initiate, _fetch = ":INIT", ":FETC?"
-
-    def how_to_switch_off(self) -> SwitchOff:
-        commands = (*_STOP, ":SOUR:VOLT 0", ":SOUR:CLE:AUTO OFF")
-        return SwitchOff(commands, ":OUTP?", ("0",), settle=0.01)
-
-    def check_pulse(self, base: float, volts: float, seconds: float) -> None:
-        super().check_pulse(base, volts, seconds)
-        if base != 0:
-            raise self._cannot(
-                f"pulse from {base:g} V, since it ends a pulse by switching off",
-                "Start from 0 V, or use a B2900",
-            )
-
-    def _output(self, on: bool) -> ScpiSetting:
-        return ScpiSetting(":OUTP", on)
+    _after_a_pulse = (ScpiSetting(":SOUR:CLE:AUTO", False),)
 
     def _setup(self, function: Function, setup: SourceSetup) -> list[Part]:
-        self.link.after_clear = ()
         return [
             ScpiSetting(":OUTP:SMOD", "HIMP" if setup.open_when_off else "ZERO"),
             ScpiSetting(":SYST:RSEN", False),
             # One function at a time, so that a leftover ohms reading cannot take the source over.
             ScpiSetting(":SENS:FUNC:CONC", False),
-            ScpiSetting(self._function, function),
+            self._sources(function),
+            *self._steady(function),
         ]
 
     def _protection(self, function: Function, setup: SourceSetup) -> list[ScpiSetting]:
         volts = setup.ceiling if function == "VOLT" else setup.compliance
         level = next((level for level in _PROTECTION_LEVELS if level >= volts), 210)
+        if self._rated is not _2400 and level > _PROTECTION_LEVELS[0]:
+            return []  # The siblings' higher levels differ, and lie beyond their ranges here.
         return [ScpiSetting(":SOUR:VOLT:PROT", level)]
 
     def _meter_settings(
@@ -112,8 +108,11 @@ class Keithley2400Channel(SmuChannel):
             settings.append(ScpiSetting(f":SENS:{function}:RANG:AUTO", True))
         return settings
 
-    def _measure(self, wait: float) -> list[Part]:
+    def _measure(self, function: Function, wait: float) -> list[Part]:
         return [Question(":READ?", fields, wait)]  # :MEAS? would reset the compliance.
+
+    def _fetch(self, state: Sourcing) -> Question:
+        return Question(":FETC?", fields)
 
     def _prepare_pulse(self, state: Sourcing, wide: Range, volts: float, seconds: float) -> None:
         self.driver.exchange(self._output(False), ScpiSetting(":OUTP:SMOD", "ZERO"))
@@ -127,17 +126,6 @@ class Keithley2400Channel(SmuChannel):
         ]
         self.driver.forget(self._meter)
         self.driver.exchange(*settings, ScpiSetting(":SOUR:VOLT", volts, within=wide.step))
-
-    def _launch_pulse(self) -> None:
-        self.link.after_clear = _STOP
-        super()._launch_pulse()
-
-    def _end_pulse(self, state: Sourcing, base: float) -> None:
-        self.link.write(":ABOR")
-        self.driver.exchange(self._output(False), ScpiSetting(":SOUR:CLE:AUTO", False))
-        self.link.after_clear = ()
-        self._move(state, base)
-        self._switch_on()
 
 
 def _one_reading(function: Function, delay: float) -> list[ScpiSetting]:
@@ -162,7 +150,7 @@ class Keithley2400(Driver):
     name = "keithley-2400"
     title = "Keithley 2400 SMU"
     channels = 1
-    identity = r"KEITHLEY.*,MODEL 2400,"
+    identity = r"KEITHLEY.*,MODEL 24(00|01|10),"
     longest_message = 250  # Kept short for its serial port, which may have no flow control.
 
     def connect(self) -> str:

@@ -9,7 +9,8 @@ from synbench.instruments import scpi
 from synbench.instruments.channel import DriverChannel
 from synbench.instruments.driver import Driver
 from synbench.instruments.scpi import ScpiSetting
-from synbench.instruments.smu import MAINS, range_setting, ranges
+from synbench.instruments.smu import range_setting
+from synbench.instruments.smu_ratings import MAINS, ranges
 
 # Range, step, and accuracy as per cent plus offset.
 _RANGES = ranges(

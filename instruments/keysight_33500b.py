@@ -1,4 +1,4 @@
-"""Keysight 33500B waveform generators."""
+"""Keysight 33500B and 33600A waveform generators."""
 
 import numpy as np
 
@@ -69,7 +69,8 @@ class Keysight33500B(Driver):
     name = "keysight-33500b"
     title = "Keysight 33500B generator"
     channels = 2
-    identity = r"(Keysight|Agilent).*,335[012][0-9][AB],"
+    identity = r"(Keysight|Agilent).*,(335[012][0-9][AB]|336[12][12]A),"
+    single_channel_models = r"33[56][012][19]"
     longest_message = 500
 
     def make_channel(self, number: int) -> Keysight33500BChannel:

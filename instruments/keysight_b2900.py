@@ -9,16 +9,8 @@ from synbench.instruments.exchange import Group, Part, Question
 from synbench.instruments.keysight_b2900_port import LINES, DataRegister, DigitalLine
 from synbench.instruments.link import Link
 from synbench.instruments.scpi import ScpiSetting
-from synbench.instruments.smu import (
-    MAINS,
-    Function,
-    Ranges,
-    SmuChannel,
-    Sourcing,
-    fields,
-    range_setting,
-    ranges,
-)
+from synbench.instruments.smu import SmuChannel, Sourcing, fields, range_setting
+from synbench.instruments.smu_ratings import MAINS, Function, Ratings, ranges
 
 # Range, source step, and accuracy as per cent plus offset. Readings have a tenth of the step.
 _VOLTS = (
@@ -37,18 +29,21 @@ _AMPS = (
     (0.1, 1e-6, 0.02, 20e-6),
     (1, 10e-6, 0.03, 1.5e-3),
 )
+_RATINGS = Ratings(
+    source={"VOLT": ranges(*_VOLTS, glitch=0.25), "CURR": ranges(*_AMPS)},
+    meter={
+        "VOLT": ranges(*((size, step / 10, gain, offset) for size, step, gain, offset in _VOLTS)),
+        "CURR": ranges(*((size, step / 10, gain, offset) for size, step, gain, offset in _AMPS)),
+    },
+    lowest_compliance={"VOLT": 0.02, "CURR": 1e-8},
+)
 _OFF_COMPLIANCE = 100e-6
 """With which it holds 0 V while off, whatever the compliance that was set."""
 _FORMAT = (ScpiSetting(":FORM:DATA", "ASC"), ScpiSetting(":FORM:ELEM:SENS", "VOLT,CURR,STAT"))
 
 
 class KeysightB2900Channel(SmuChannel):
-    source_ranges: ClassVar[Ranges] = {"VOLT": ranges(*_VOLTS, glitch=0.25), "CURR": ranges(*_AMPS)}
-    meter_ranges: ClassVar[Ranges] = {
-        "VOLT": ranges(*((size, step / 10, gain, offset) for size, step, gain, offset in _VOLTS)),
-        "CURR": ranges(*((size, step / 10, gain, offset) for size, step, gain, offset in _AMPS)),
-    }
-    lowest_compliance: ClassVar[dict[Function, float]] = {"VOLT": 0.02, "CURR": 1e-8}
+    ratings: ClassVar[dict[str, Ratings]] = {"B29": _RATINGS}
     cycles = (4e-4, 100.0)
     pulse_widths = (50e-6, 1e5)
     compliance_bits = 0b111110  # Compliance, overvoltage, overcurrent, heat.
@@ -58,7 +53,7 @@ class KeysightB2900Channel(SmuChannel):
         super().__init__(driver, number)
         self._source, self._sense = f":SOUR{number}", f":SENS{number}"
         self._function = f":SOUR{number}:FUNC:MODE"
-        self._initiate, self._fetch = f":INIT (@{number})", f":FETC? (@{number})"
+        self._initiate, self._last_reading = f":INIT (@{number})", f":FETC? (@{number})"
         self._once = self._one_trigger()
         self._opens = self._discharges = False
 
@@ -91,6 +86,7 @@ class KeysightB2900Channel(SmuChannel):
             ScpiSetting(f"{self._sense}:REM", False),
             ScpiSetting(self._function, function),
             ScpiSetting(f"{self._source}:FUNC:SHAP", "DC"),
+            *self._steady(function),
             *self._triggering(),
         ]
 
@@ -114,14 +110,17 @@ class KeysightB2900Channel(SmuChannel):
         # These two have no query. Were they lost, no reading or pulse would be confirmed.
         return [f":ARM{self.number}:SOUR AINT", f":ARM{self.number}:DEL 0", self._once]
 
-    def _measure(self, wait: float) -> list[Part]:
+    def _measure(self, function: Function, wait: float) -> list[Part]:
         # :MEAS? would switch the output on, and :READ? would source the triggered level.
         return [
             *self._triggering(),
             f":OUTP{self.number}:ON:AUTO OFF",
             f":INIT:ACQ (@{self.number})",
-            Question(self._fetch, fields, wait),
+            Question(self._last_reading, fields, wait),
         ]
+
+    def _fetch(self, state: Sourcing) -> Question:
+        return Question(self._last_reading, fields)
 
     def _meter_settings(
         self, function: Function, state: Sourcing, span: float
@@ -173,6 +172,7 @@ class KeysightB2900(Driver):
     title = "Keysight B2900 SMU"
     channels = 2
     identity = r"(Keysight|Agilent).*,B29[01][12][AB],"
+    single_channel_models = r"B29[01]1"
     lines = LINES
     longest_message = 1000
 

@@ -1,6 +1,7 @@
-"""Keysight InfiniiVision 3000 X-series oscilloscopes."""
+"""Keysight InfiniiVision 2000 and 3000 X-series oscilloscopes."""
 
 import math
+import re
 from collections.abc import Sequence
 
 from synbench.core.capabilities import CaptureSetup, ScopeInput
@@ -10,7 +11,7 @@ from synbench.instruments.exchange import Group, Question
 from synbench.instruments.scope import SLACK, Preamble, Record, Scope, Window, step_down
 from synbench.instruments.scpi import ScpiSetting
 
-_MEMORY = 4_000_000
+_MEMORY, _MEMORY_OF_A_2000 = 4_000_000, 1_000_000
 _FINEST_INTERVAL = 0.4e-9
 _WINDOWS = (1e-7, 500.0)
 _LEAD = 0.005
@@ -32,7 +33,7 @@ _PREAMBLE = Question(":WAV:PRE?", Preamble.parse)
 class KeysightDSOX3000(Scope):
     name = "keysight-dsox3000"
     title = "Keysight DSOX3000 scope"
-    identity = r"(Keysight|Agilent).*,[DM]SO-?X ?3[01][0-9]4[ATG],"
+    identity = r"(Keysight|Agilent).*,[DM]SO-?X ?[23][01][0-9]4[ATG],"
     gain_error = 0.02
     largest_scale = 5.0
     valid_codes = range(1, 256)
@@ -41,6 +42,11 @@ class KeysightDSOX3000(Scope):
 
     _memory = _MEMORY
     """Until the scope shows that it has less."""
+
+    def become(self, model: str) -> None:
+        super().become(model)
+        if re.search(r"X ?2", self.model):
+            self._memory, self.gain_error = min(self._memory, _MEMORY_OF_A_2000), 0.04
 
     def longest_capture(self, interval: float, channels: Sequence[int]) -> float:
         if not interval >= _FINEST_INTERVAL:

@@ -1,4 +1,6 @@
-"""Keysight E36312A triple supply."""
+"""Keysight E36312A and E36313A triple supplies."""
+
+from dataclasses import replace
 
 from synbench.core.errors import InstrumentError
 from synbench.core.readings import Accuracy, Range
@@ -34,13 +36,35 @@ _CONSTANT_VOLTAGE = 2
 _INDEPENDENT = (ScpiSetting("OUTP:TRAC", False), ScpiSetting("OUTP:COUP:CHAN", "NONE"))
 
 
+def _of_an_e36313a(rail: Rail) -> Rail:
+    """Twice the current. Its errors are taken to be twice as large, to be on the safe side."""
+
+    def doubled(each: Range, high: float) -> Range:
+        accuracy = Accuracy(2 * each.accuracy.gain, 2 * each.accuracy.offset)
+        return replace(each, high=high, accuracy=accuracy)
+
+    (least, most), (low, high) = rail.current_limits, rail.ammeters
+    return replace(
+        rail,
+        source=doubled(rail.source, rail.source.high),
+        voltmeter=doubled(rail.voltmeter, rail.voltmeter.high),
+        ammeters=(doubled(low, low.high), doubled(high, 2 * most)),
+        current_limits=(least, 2 * most),
+    )
+
+
 class KeysightE36312AChannel(SupplyChannel):
     def __init__(self, driver: Driver, number: int) -> None:
-        super().__init__(driver, number, _SIX_VOLTS if number == 1 else _TWENTY_FIVE_VOLTS)
+        super().__init__(driver, number)
         self._at = f"(@{number})"
         self._measure_volts = f"MEAS:VOLT? {self._at}"
         self._measure_amps = f"MEAS:CURR? {self._at}"
         self._status = Question(f"STAT:QUES:INST:ISUM{number}:COND?", scpi.integer)
+
+    @property
+    def _rail(self) -> Rail:
+        rail = _SIX_VOLTS if self.number == 1 else _TWENTY_FIVE_VOLTS
+        return _of_an_e36313a(rail) if self.driver.model == "E36313A" else rail
 
     def _output(self, on: bool) -> ScpiSetting:
         return ScpiSetting("OUTP", on, address=self._at)
@@ -90,7 +114,7 @@ class KeysightE36312A(Driver):
     name = "keysight-e36312a"
     title = "Keysight E36312A supply"
     channels = 3
-    identity = r"Keysight.*,E36312A,"
+    identity = r"Keysight.*,E3631[23]A,"
     longest_message = 500
 
     def make_channel(self, number: int) -> KeysightE36312AChannel:

@@ -28,11 +28,15 @@ _FIVE_VOLTS = Rail(
 
 class RigolDP800Channel(SupplyChannel):
     def __init__(self, driver: Driver, number: int) -> None:
-        super().__init__(driver, number, _FIVE_VOLTS if number == 3 else _THIRTY_VOLTS)
+        super().__init__(driver, number)
         self._at = f"CH{number}"
         self._measure_volts = f":MEAS:VOLT? {self._at}"
         self._measure_amps = f":MEAS:CURR? {self._at}"
         self._status = Question(self._output(True).query, scpi.flag)
+
+    @property
+    def _rail(self) -> Rail:
+        return _FIVE_VOLTS if self.number == 3 else _THIRTY_VOLTS
 
     def _output(self, on: bool) -> ScpiSetting:
         return ScpiSetting(":OUTP", on, address=self._at)

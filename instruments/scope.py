@@ -75,7 +75,7 @@ class Window:
 
 class Scope(Driver):
     channels = 4
-    gain_error: ClassVar[float]
+    gain_error: float
     """As a share of the screen's height."""
     largest_scale: ClassVar[float]
     """Volts per division, at the input."""

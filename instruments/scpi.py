@@ -91,13 +91,17 @@ class ScpiSetting:
             return flag(reply) == self.value
         if isinstance(self.value, str):
             held, wanted = _words(reply), _words(self.value)
-            has_all = all(any(word.startswith(own) for word in held) for own in wanted)
+            has_all = all(any(_is_spelling_of(word, own) for word in held) for own in wanted)
             return has_all and (self.adds or len(held) == len(wanted))
         if self.value == math.inf:
             return math.isnan(measured(reply))
         # Replies have seven digits or more, but a count must be exact.
         digits = 0.0 if isinstance(self.value, int) else 1e-6 * abs(self.value)
         return abs(number(reply) - self.value) <= self.within + digits
+
+
+def _is_spelling_of(word: str, short: str) -> bool:
+    return word.startswith(short) and not word.removeprefix(short)[:1].isdigit()
 
 
 def _words(text: str) -> list[str]:

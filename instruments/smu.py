@@ -1,44 +1,30 @@
 """A channel of a source-measure unit, whoever made it."""
 
 import math
+import re
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass
-from typing import ClassVar, Literal
+from typing import ClassVar
 
 from synbench.core.capabilities import MeterSetup, SourceSetup
 from synbench.core.errors import InstrumentError, LinkError, Refused
 from synbench.core.quantities import format_quantity
-from synbench.core.readings import Accuracy, Flag, Range, Reading
+from synbench.core.readings import Flag, Range, Reading
 from synbench.instruments import scpi
 from synbench.instruments.channel import LevelChannel
 from synbench.instruments.driver import Driver
 from synbench.instruments.exchange import Check, Group, Part, Question
 from synbench.instruments.scpi import ScpiSetting
+from synbench.instruments.smu_ratings import MAINS, Function, Ranges, Ratings, nominal
 
-Function = Literal["VOLT", "CURR"]
-Ranges = Mapping[Function, tuple[Range, ...]]
+Fields = tuple[float, float, int]
+"""Of a reading: its volts, its amps and its status bits."""
 
 OTHER: Mapping[Function, Function] = {"VOLT": "CURR", "CURR": "VOLT"}
 _VOLTS_NOISE = 0.1
-MAINS = 50.0
-"""Taken for every grid: whole cycles stay whole at 60 Hz, and only get shorter."""
-
 _UNITS = {"VOLT": "V", "CURR": "A"}
 _FUNCTIONS: Mapping[str, Function] = {"V": "VOLT", "A": "CURR"}
-_OVERRANGE = 1.05
-
-
-def ranges(*rows: tuple[float, float, float, float], glitch: float = 0.0) -> tuple[Range, ...]:
-    """From a data sheet's rows: range, step, and accuracy as per cent plus offset."""
-    return tuple(
-        Range(-size * _OVERRANGE, size * _OVERRANGE, step, Accuracy(percent / 100, offset), glitch)
-        for size, step, percent, offset in rows
-    )
-
-
-def nominal(chosen: Range) -> float:
-    return chosen.high / _OVERRANGE
 
 
 @dataclass
@@ -58,9 +44,8 @@ class Pulse:
 
 
 class SmuChannel(LevelChannel):
-    source_ranges: ClassVar[Ranges]
-    meter_ranges: ClassVar[Ranges]
-    lowest_compliance: ClassVar[Mapping[Function, float]]
+    ratings: ClassVar[Mapping[str, Ratings]]
+    """By a pattern of the model's name. The first holds until the instrument has given that."""
     cycles: ClassVar[tuple[float, float]]
     """The shortest and longest integration, in mains cycles."""
     cycle_digits: ClassVar[int] = 6
@@ -68,19 +53,36 @@ class SmuChannel(LevelChannel):
     pulse_widths: ClassVar[tuple[float, float]]
     compliance_bits: ClassVar[int]
     overflow_bits: ClassVar[int]
+    may_switch_on_to_read: ClassVar[bool] = False
+    """If so, a message of its own first shows that the output is on."""
 
     # Headers and commands that differ by maker, or by channel.
     _source: str
     _sense: str
     _function: str
     _initiate: str
-    _fetch: str
+    _setting: ClassVar[type[ScpiSetting]] = ScpiSetting
 
     def __init__(self, driver: Driver, number: int) -> None:
         super().__init__(driver, number)
         self._meter = f"meter {number}"
         self._sourcing: Sourcing | None = None
         self._pulse: Pulse | None = None
+
+    @property
+    def source_ranges(self) -> Ranges:
+        return self._rated.source
+
+    @property
+    def meter_ranges(self) -> Ranges:
+        return self._rated.meter
+
+    @property
+    def _rated(self) -> Ratings:
+        found = (
+            rated for name, rated in self.ratings.items() if re.search(name, self.driver.model)
+        )
+        return next(found, None) or next(iter(self.ratings.values()))
 
     def voltage_range(self, span: float) -> Range:
         return self._source_range("VOLT", span)
@@ -95,7 +97,7 @@ class SmuChannel(LevelChannel):
         return self._meter_range("CURR", span)
 
     def least_compliance(self, unit: str) -> float:
-        return self.lowest_compliance["VOLT" if unit == "V" else "CURR"]
+        return self._rated.lowest_compliance[_FUNCTIONS[unit]]
 
     def source_voltage(self, setup: SourceSetup) -> None:
         self._start_sourcing("VOLT", setup)
@@ -148,7 +150,7 @@ class SmuChannel(LevelChannel):
             def prepare() -> None:
                 self.driver.recheck(self._limits)
                 self._prepare_pulse(state, wide, volts, seconds)
-                self.driver.prepare_start()
+                self._prepare_start()
 
             self.driver.attempt(prepare)
             with suppress(LinkError):  # It may have begun all the same; finish_pulse finds out.
@@ -165,11 +167,11 @@ class SmuChannel(LevelChannel):
 
         def fetch() -> Reading:
             nonlocal volts
-            volts = (fetched := self.driver.ask(self._fetch, fields))[0]
+            volts = (fetched := self.driver.exchange(self._fetch(state))[0])[0]
             return self._reading("CURR", fetched, state.compliance)
 
         with self.link.lock:
-            reading = self._valid_reading(fetch) if self.driver.await_completion() else None
+            reading = self._valid_reading(fetch) if self._has_pulsed() else None
             self._pulse = None
             self.driver.attempt(lambda: self._end_pulse(state, pulse.base))
         # After an abort, the fetch gives the reading from before the pulse.
@@ -180,6 +182,32 @@ class SmuChannel(LevelChannel):
                 "repeated. Check the cable, and the die, before another."
             )
         return reading
+
+    def _header(self, what: str, function: Function) -> str:
+        """Of a function's source `level` or `range`, its `limit`, or its meter's `cycles`."""
+        source, sense = f"{self._source}:{function}", f"{self._sense}:{function}"
+        return {
+            "level": source,
+            "range": f"{source}:RANG",
+            "limit": f"{sense}:PROT",
+            "cycles": f"{sense}:NPLC",
+        }[what]
+
+    def _sources(self, function: Function) -> ScpiSetting:
+        return ScpiSetting(self._function, function)
+
+    def _steady(self, function: Function) -> list[Part]:
+        """For the makers whose sources have modes."""
+        return [
+            ScpiSetting(f"{self._source}:{function}:MODE", "FIX"),
+            ScpiSetting(f"{self._source}:{function}:RANG:AUTO", False),
+            # A fixed measuring range left behind could stand in the compliance's way.
+            ScpiSetting(f"{self._sense}:{OTHER[function]}:RANG:AUTO", True),
+        ]
+
+    def _switch_off_first(self) -> None:
+        self.link.write((off := self.how_to_switch_off().commands)[0])  # It may be in a pulse.
+        self.driver.exchange(*off[1:], Check(self._output(False)))
 
     def _setup(self, function: Function, setup: SourceSetup) -> list[Part]:
         """The maker's settings for a steady source, sent with the output off."""
@@ -193,15 +221,25 @@ class SmuChannel(LevelChannel):
     ) -> list[ScpiSetting]:
         raise NotImplementedError
 
-    def _measure(self, wait: float) -> list[Part]:
-        """Ends in the question that gives `fields`. It must not switch on an output that is off."""
+    def _measure(self, function: Function, wait: float) -> list[Part]:
+        """Ends in the question that gives the `Fields`."""
+        raise NotImplementedError
+
+    def _fetch(self, state: Sourcing) -> Question:
+        """The `Fields` of a pulse."""
         raise NotImplementedError
 
     def _prepare_pulse(self, state: Sourcing, wide: Range, volts: float, seconds: float) -> None:
         raise NotImplementedError
 
+    def _prepare_start(self) -> None:
+        self.driver.prepare_start()
+
     def _launch_pulse(self) -> None:
         self.driver.start(self._initiate)
+
+    def _has_pulsed(self) -> bool:
+        return self.driver.await_completion()
 
     def _end_pulse(self, state: Sourcing, base: float) -> None:
         raise NotImplementedError
@@ -216,29 +254,24 @@ class SmuChannel(LevelChannel):
         other = OTHER[function]
         chosen = self._source_range(function, setup.span)
         self._check_positive(setup.compliance, "a compliance")
-        compliance = max(setup.compliance, self.lowest_compliance[other])
+        compliance = max(setup.compliance, self._rated.lowest_compliance[other])
         compliance = min(compliance, self.source_ranges[other][-1].high)
         state = Sourcing(function, abs(setup.span), compliance, None)
         self.expect(_UNITS[function], setup)
         limits = [
-            ScpiSetting(self._function, function),
-            ScpiSetting(f"{self._sense}:{other}:PROT", compliance, within=compliance * 1e-3),
+            self._sources(function),
+            self._setting(self._header("limit", other), compliance, within=compliance * 1e-3),
             *self._protection(function, setup),
         ]
 
         def once() -> None:
             self._sourcing = self._pulse = state.range = None
             self.driver.forget(self._limits, self._meter)
-            self.link.write((off := self.how_to_switch_off().commands)[0])  # It may be in a pulse.
-            self.driver.exchange(*off[1:], Check(self._output(False)))
+            self._switch_off_first()
             self.driver.exchange(
                 *self._setup(function, setup),
-                ScpiSetting(f"{self._source}:{function}:MODE", "FIX"),
-                ScpiSetting(f"{self._source}:{function}", 0.0),
-                ScpiSetting(f"{self._source}:{function}:RANG:AUTO", False),
-                # A fixed measuring range left behind could stand in the compliance's way.
-                ScpiSetting(f"{self._sense}:{other}:RANG:AUTO", True),
-                range_setting(f"{self._source}:{function}:RANG", chosen),
+                self._level(function, 0.0, chosen),
+                self._range(function, chosen),
                 Group(self._limits, tuple(limits)),
             )
             state.range = chosen
@@ -256,9 +289,8 @@ class SmuChannel(LevelChannel):
         return state
 
     def _found_state(self) -> Sourcing:
-        function = self.driver.ask(f"{self._function}?", _function)
-        span = self.driver.ask(f"{self._source}:{function}:RANG?", scpi.number)
-        compliance = self.driver.ask(f"{self._sense}:{OTHER[function]}:PROT?", scpi.number)
+        function: Function = "VOLT" if self.driver.holds(self._sources("VOLT")) else "CURR"
+        span, compliance = self._number("range", function), self._number("limit", OTHER[function])
         return Sourcing(function, span, abs(compliance), self._source_range(function, span))
 
     def _set(self, function: Function, level: float) -> None:
@@ -275,7 +307,7 @@ class SmuChannel(LevelChannel):
         """The range holds the level throughout: it widens before, and narrows after."""
         needed = self._source_range(state.function, max(state.span, abs(level)))
         if state.range is None:
-            size = self.driver.ask(f"{self._source}:{state.function}:RANG?", scpi.number)
+            size = self._number("range", state.function)
             state.range = self._source_range(state.function, size)
         present = state.range
         if needed.high > present.high:
@@ -286,7 +318,7 @@ class SmuChannel(LevelChannel):
             self.driver.send(self._level(state.function, level, needed))
 
     def _level(self, function: Function, level: float, on: Range) -> ScpiSetting:
-        return ScpiSetting(f"{self._source}:{function}", level, within=0.6 * on.step)
+        return self._setting(self._header("level", function), level, within=0.6 * on.step)
 
     def _level_query(self, unit: str) -> str:
         function = _FUNCTIONS[unit]
@@ -295,8 +327,14 @@ class SmuChannel(LevelChannel):
     def _set_range(self, state: Sourcing, chosen: Range) -> None:
         if state.range != chosen:
             state.range = None
-            self.driver.send(range_setting(f"{self._source}:{state.function}:RANG", chosen))
+            self.driver.send(self._range(state.function, chosen))
             state.range = chosen
+
+    def _range(self, function: Function, chosen: Range) -> ScpiSetting:
+        return range_setting(self._header("range", function), chosen, self._setting)
+
+    def _number(self, what: str, function: Function) -> float:
+        return self.driver.ask(self._setting(self._header(what, function), 0.0).query, scpi.number)
 
     @property
     def _is_on(self) -> Check:
@@ -328,16 +366,20 @@ class SmuChannel(LevelChannel):
                 span = min(abs(setup.span), state.compliance)
             settings = self._meter_settings(function, state, span)
             settings.append(
-                ScpiSetting(f"{self._sense}:{function}:NPLC", cycles, within=cycles / 20)
+                self._setting(self._header("cycles", function), cycles, within=cycles / 20)
             )
             if not self.driver.is_configured(self._meter, settings):
                 parts += [Group(self._meter, tuple(settings)), *self.driver.checks_of(self._limits)]
-            (read,) = self.driver.exchange(*parts, self._is_on, *self._measure(4 * cycles / MAINS))
+            parts.append(self._is_on)
+            if self.may_switch_on_to_read:
+                self.driver.exchange(*parts)
+                parts = []
+            (read,) = self.driver.exchange(*parts, *self._measure(function, 4 * cycles / MAINS))
             return self._reading(function, read, span)
 
         return self._valid_reading(once)
 
-    def _reading(self, function: Function, read: tuple[float, float, int], span: float) -> Reading:
+    def _reading(self, function: Function, read: Fields, span: float) -> Reading:
         volts, amps, status = read
         value = volts if function == "VOLT" else amps
         if math.isnan(value) or status & self.overflow_bits:
@@ -348,18 +390,11 @@ class SmuChannel(LevelChannel):
         return Reading(value, used.accuracy, flag)
 
 
-def range_setting(header: str, chosen: Range) -> ScpiSetting:
+def range_setting(header: str, chosen: Range, kind: type[ScpiSetting] = ScpiSetting) -> ScpiSetting:
     """One maker reads a range back by its name, the other by its full scale."""
-    return ScpiSetting(header, nominal(chosen), within=0.1 * chosen.high)
+    return kind(header, nominal(chosen), within=0.1 * chosen.high)
 
 
-def fields(reply: str) -> tuple[float, float, int]:
+def fields(reply: str) -> Fields:
     volts, amps, status = reply.split(",")
     return scpi.measured(volts), scpi.measured(amps), scpi.integer(status)
-
-
-def _function(reply: str) -> Function:
-    for function in OTHER:
-        if reply == function:
-            return function
-    raise ValueError(reply)

@@ -7,7 +7,6 @@ from synbench.core.capabilities import MeterSetup, SourceSetup, SwitchOff
 from synbench.core.readings import Accuracy, Range, Reading
 from synbench.instruments import scpi
 from synbench.instruments.channel import LevelChannel
-from synbench.instruments.driver import Driver
 from synbench.instruments.exchange import Group, Part, Question
 from synbench.instruments.scpi import ScpiSetting
 
@@ -33,9 +32,9 @@ class SupplyChannel(LevelChannel):
     _status: Question
     """What is asked with each reading, for `_is_limited`."""
 
-    def __init__(self, driver: Driver, number: int, rail: Rail) -> None:
-        super().__init__(driver, number)
-        self._rail = rail
+    @property
+    def _rail(self) -> Rail:
+        raise NotImplementedError
 
     def how_to_switch_off(self) -> SwitchOff:
         off = self._output(False)

@@ -11,7 +11,7 @@ from synbench.core.wiring import Channel
 from synbench.sim_backends.board import Board, Terminal
 from synbench.sim_backends.instruments.connection import ClientLink
 from synbench.sim_backends.scpi import CommandTable, Part, Reply, Wait, command
-from synbench.sim_backends.scpi_syntax import Argument, ScpiError, Unit
+from synbench.sim_backends.scpi_syntax import Argument, ScpiError, Unit, parse_message
 from synbench.sim_backends.scpi_values import Dialect, Number
 
 _SHARE_OF_DATA_SHEET = 0.8
@@ -93,6 +93,10 @@ class SimulatedInstrument(Part):
     def busy(self) -> bool:
         """Whether all but urgent commands have to wait."""
         return False
+
+    def parse(self, message: bytes) -> tuple[Unit, ...]:
+        """The commands of one message."""
+        return parse_message(message)
 
     def hears(self, units: tuple[Unit, ...], connection: ClientLink) -> bool:
         """Called as a message arrives. False drops it, in silence."""

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from typing import ClassVar, Protocol
 
 from synbench.sim_backends.scpi import Reply, Wait
-from synbench.sim_backends.scpi_syntax import Framer, ScpiError, Unit, parse_message
+from synbench.sim_backends.scpi_syntax import Framer, ScpiError, Unit
 
 _MOST_WAITING_MESSAGES = 1000
 _MOST_UNREAD_BYTES = 100_000_000
@@ -21,6 +21,7 @@ class Host(Protocol):
 
     @property
     def busy(self) -> bool: ...
+    def parse(self, message: bytes) -> tuple[Unit, ...]: ...
     def hears(self, units: tuple[Unit, ...], connection: "ClientLink") -> bool: ...
     def is_urgent(self, unit: Unit) -> bool: ...
     def execute(self, unit: Unit, connection: "ClientLink") -> Reply: ...
@@ -70,7 +71,7 @@ class ClientLink:
             self.write(before.replace(self._cancel, b""))
             self.clear()
         for message in self._framer.feed(data):
-            units = (Unit("", error=-363),) if message is None else parse_message(message)
+            units = (Unit("", error=-363),) if message is None else self.instrument.parse(message)
             if units:
                 self.receive(units)
 

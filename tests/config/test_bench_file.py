@@ -40,7 +40,7 @@ def test_however_it_was_saved(bench_file, encoding, changes):
         (("vr =", "vrr ="), "unknown stochastic-synapse pin 'vrr'"),
         (('"rails:2"', '"rail:2"'), "unknown instrument 'rail'"),
         (('"rails:2"', '"rails:4"'), "pins.vc: .* no channel 4"),
-        (("keithley-2400", "keithley-2450"), "unknown driver"),
+        (("keithley-2400", "keithley-2000"), "unknown driver .* adapter"),
         (('load = "high-z", ', ""), "doubles its pulses"),
         (("scale = 0.01", "scale = 0,01"), "line .* Use a point"),
         (("scale = 0.01", "scale = 0"), "cannot be zero"),

@@ -9,7 +9,7 @@ from synbench.instruments.registry import DRIVERS
 from synbench.instruments.scpi import ScpiSetting
 from synbench.sim_backends.instruments.smu import SmuChannel
 
-SMUS = ["keithley-2400", "keysight-b2900"]
+SMUS = ["keithley-2400", "keysight-b2900", "keithley-2450", "keithley-2600"]
 VOLTS = SourceSetup(span=2.0, compliance=1e-3, ceiling=5.5)
 
 
@@ -27,7 +27,7 @@ def test_a_level_with_its_reading_is_one_message_and_so_is_an_audit(lab, driver)
     channel = at_one_volt(it)
     assert channel.set_and_read("V", 1.5, MeterSetup(2.0)).value == pytest.approx(1.5, abs=0.01)
     assert channel.held("V") == 1.5
-    assert len(it.sent) == 2
+    assert len(it.sent) == 2 + (driver == "keithley-2450")  # It first asks whether it is on.
 
 
 @pytest.mark.parametrize("driver", SMUS)

@@ -2,6 +2,7 @@
 
 import math
 import random
+import re
 from contextlib import suppress
 
 import numpy as np
@@ -95,6 +96,8 @@ each_job = pytest.mark.parametrize(
     "drivers",
     [
         "keithley-2400",
+        "keithley-2450",
+        "keithley-2600",
         "keysight-b2900",
         "keysight-e36312a",
         "rigol-dp800",
@@ -117,7 +120,7 @@ def test_nine_jobs_in_ten_survive_a_passing_fault(lab, loop, drivers):
         except BenchFault as fault:
             failures.append(str(fault))
         assert it.struck
-        assert sum(line.startswith(":INIT") and "*OPC" in line for line in it.sent) <= 1
+        assert sum(bool(re.search(r"^:INIT.*OPC$|initiate", line)) for line in it.sent) <= 1
     assert len(failures) <= RUNS / 10, failures
 
 

@@ -11,8 +11,10 @@ from synbench.core.wiring import Channel, PinWiring
 from synbench.instruments import scpi
 
 SMUS = ["keithley-2400", "keysight-b2900"]
+NEWER_SMUS = ["keithley-2450", "keithley-2600"]
 SUPPLIES = ["keysight-e36312a", "rigol-dp800"]
 VOLTS = SourceSetup(span=2.0, compliance=1e-5, ceiling=5.5)
+PULSED = SourceSetup(span=2.0, compliance=1e-5, ceiling=16.0)
 AMPS = SourceSetup(span=1e-8, compliance=5.0, ceiling=1e-8)
 READ = {
     "keithley-2400": ":READ?",
@@ -83,13 +85,17 @@ def test_a_meter_is_set_up_once(lab, driver):
     [
         ("keithley-2400", 10, 9.99),
         ("keithley-2400", 0.02, 0.015),
+        ("keithley-2450", 10, 9.99),
+        ("keithley-2450", 0.02, 0.015),
+        ("keithley-2600", 10, 9.9999),
+        ("keithley-2600", 500e-6, 470e-6),
         ("keysight-b2900", 10, 9.9999),
         ("keysight-b2900", 50e-6, 49e-6),
     ],
 )
 def test_the_instrument_ends_a_pulse_no_later_than_asked(lab, driver, seconds, shortest):
     it = watched(lab, driver)
-    smu = sourcing(it)
+    smu = sourcing(it, PULSED)
     smu.start_pulse(14.5, seconds)
     it.clock.sleep(100)  # The computer is gone.
     assert abs(it.rack.truth()["pins"]["vtun"]) < 0.01
@@ -100,10 +106,13 @@ def test_the_instrument_ends_a_pulse_no_later_than_asked(lab, driver, seconds, s
     assert not it.faults
 
 
-def test_only_a_b2900_pulses_from_a_level(lab):
+@pytest.mark.parametrize(
+    ("can", "cannot"), [("keysight-b2900", "keithley-2400"), ("keithley-2600", "keithley-2450")]
+)
+def test_only_some_smus_pulse_from_a_level(lab, can, cannot):
     with pytest.raises(Refused, match="Start from 0 V"):
-        lab("keithley-2400").driver.channel(1).check_pulse(1.0, 5.0, 1.0)
-    it = watched(lab, "keysight-b2900")
+        lab(cannot).driver.channel(1).check_pulse(1.0, 5.0, 1.0)
+    it = watched(lab, can)
     smu = sourcing(it)
     smu.set_voltage(1.5)
     it.levels.clear()
@@ -115,19 +124,52 @@ def test_only_a_b2900_pulses_from_a_level(lab):
     assert max(level for level, _ in it.levels) == pytest.approx(5.0, abs=0.01)
 
 
-@pytest.mark.parametrize("driver", SMUS)
+@pytest.mark.parametrize("driver", SMUS + NEWER_SMUS)
 def test_a_lost_pulse_is_reported_and_not_repeated(lab, driver):
+    start = "smua.trigger.initiate" if driver == "keithley-2600" else ":INIT"
     it = lab(driver)
     smu = sourcing(it)
     smu.start_pulse(5.0, 0.1)
     smu.finish_pulse()  # Leaves a reading that could pass for the next one's.
     it.sent.clear()
-    it.lose(":INIT")
+    it.lose(start)
     smu.start_pulse(5.0, 0.1)
     with pytest.raises(InstrumentError, match="has not been repeated"):
         smu.finish_pulse()
-    assert sum(command.startswith(":INIT") for command in it.sent) == 1
+    assert sum(command.startswith(start) for command in it.sent) == 1
     assert smu.voltage_setting() == 0
+
+
+@pytest.mark.parametrize(
+    ("driver", "abort"), [("keithley-2450", ":ABOR"), ("keithley-2600", "smua.abort()")]
+)
+def test_a_pulse_that_someone_aborts_is_ended_on_time_and_not_confirmed(lab, driver, abort):
+    it = watched(lab, driver)
+    smu = sourcing(it, PULSED)
+    smu.read_voltage(MeterSetup(2))
+    smu.start_pulse(14.5, 1.0)
+    it.clock.sleep(0.1)
+    it.meddle(abort)
+    with pytest.raises(InstrumentError, match="did not confirm"):
+        smu.finish_pulse()
+    assert abs(it.rack.truth()["pins"]["vtun"]) < 0.01
+    assert 0.9 < sum(time for level, time in it.levels if level > 14) < 1.01
+
+
+@pytest.mark.parametrize(
+    ("driver", "offset"), [("keithley-2450", 50e-12), ("keithley-2600", 120e-15)]
+)
+def test_the_low_ranges_are_used(lab, driver, offset):
+    reading = sourcing(lab(driver)).read_current(MeterSetup(50e-12))
+    assert reading.accuracy.offset == offset
+    assert abs(reading.value) <= offset
+
+
+def test_a_2450_that_speaks_tsp_is_told_how_to_change(unconnected_lab):
+    it = unconnected_lab("keithley-2450")
+    it.lose(":SYST:ERR?", times=99)
+    with pytest.raises(LinkError, match="LANG SCPI"):
+        it.driver.connect()
 
 
 def test_connecting_to_a_2400_in_a_pulse_does_not_leave_it_on(lab):
@@ -203,7 +245,7 @@ def test_limits_are_checked_again_after_a_fault_on_the_link(lab):
     assert smu.voltage_setting() == 0
 
 
-@pytest.mark.parametrize("driver", SMUS)
+@pytest.mark.parametrize("driver", SMUS + NEWER_SMUS)
 def test_in_compliance(lab, driver):
     smu = lab(driver).driver.channel(1)
     smu.source_current(AMPS)
@@ -247,7 +289,7 @@ def test_overflow_sentinel_and_nan_passes_limits(lab, driver, code):
     assert math.isnan(reading.value)
 
 
-@pytest.mark.parametrize("driver", SMUS + SUPPLIES)
+@pytest.mark.parametrize("driver", SMUS + NEWER_SMUS + SUPPLIES)
 @pytest.mark.parametrize("volts", [math.nan, math.inf, 1e3])
 def test_an_impossible_level_sends_nothing(lab, driver, volts):
     it = lab(driver)

@@ -46,7 +46,7 @@ from synbench.core.wiring import (
     TemperatureWiring,
     Wiring,
 )
-from synbench.instruments.registry import DRIVERS
+from synbench.instruments.registry import DRIVERS, unknown_driver
 
 FORMAT = 1
 
@@ -267,8 +267,9 @@ def _code_place(given: object, folder: Path) -> str:
 
 def _parse_instrument(entry: object, folder: Path) -> InstrumentWiring:
     own_keys = {PYTHON: ["factory"], SERIAL_DAC: DacBoard.key_names()}
-    if driver := text_of(table_of(entry).get("driver", "")):
-        driver = one_of(driver, "driver", [*DRIVERS, *own_keys])
+    driver = text_of(table_of(entry).get("driver", "")).lower()
+    if driver and driver not in (*DRIVERS, *own_keys):
+        raise unknown_driver(driver, own_keys)
     own, place = own_keys.get(driver, []), "factory" if driver == PYTHON else "resource"
     table = table_of(entry, [*_Instrument.key_names(), *own], required=("driver", place))
     options = {key: table.pop(key) for key in own if key in table}

@@ -78,8 +78,9 @@ def _check_wiring(target: Target, checkup: Checkup) -> None:
     with _access(target, target, checkup) as (instruments, backend, is_ours):
         for name in _used(target) if is_ours else ():
             checkup.findings += _identify(name, instruments, checkup)
+        models = {name: driver.model for name, driver in instruments.drivers.items()}
         for name, wire in wiring.pins.items():
-            checkup.findings += pin_findings(target.chip, name, wiring, backend)
+            checkup.findings += pin_findings(target.chip, name, wiring, backend, models)
             if wire.channel and wire.channel.instrument in checkup.identities:
                 checkup.findings += _found_on(target.chip.pins[name], wire, instruments)
         checkup.findings += _pull_ups(target)

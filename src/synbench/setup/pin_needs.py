@@ -58,10 +58,14 @@ def logic_high(chip: Chip, spec: PinSpec, levels: Mapping[str, float] | None = N
     return chip.logic_high(spec.name, levels or working_levels(chip))
 
 
-def pin_findings(chip: Chip, name: str, wiring: Wiring, backend: Backend) -> list[Finding]:
-    """`wiring` need have no other pin."""
+def pin_findings(
+    chip: Chip, name: str, wiring: Wiring, backend: Backend, models: Mapping[str, str] | None = None
+) -> list[Finding]:
+    """`wiring` need have no other pin. `models` are those that the instruments have named."""
     own = replace(wiring, pins={name: wiring.pins[name]})
     needs = _Needs(chip, chip.pins[name], own, replace(backend, stand_ins={}))
+    for instrument, driver in needs.instruments.drivers.items():
+        driver.become((models or {}).get(instrument, ""))
     try:
         return list(needs.findings())
     except Refused as error:

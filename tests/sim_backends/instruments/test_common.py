@@ -8,6 +8,7 @@ from synbench.sim_backends.instruments.base import Module
 from synbench.sim_backends.instruments.registry import SIMULATORS
 from synbench.sim_backends.scpi import headers
 
+SPEAK_SCPI = [name for name in SIMULATORS if name != "keithley-2600"]
 ARGUMENTS = [
     *b"0 1 -1 2 5 0.1 1e-9 1e-3 100 1e6 1e999 -0 MIN MAX DEF INF ON OFF (@1) (@1:2) (@9)".split(),
     *b"CH1 CHAN1 CHAN3 BUS IMM MAN PULS DC ARB USER LIST SWE CURR VOLT 'VOLT' RAW PEAK".split(),
@@ -23,7 +24,7 @@ def spelt_headers(instrument):
     return [header.translate(str.maketrans("", "", "[]#")).encode() for header in written]
 
 
-@pytest.mark.parametrize("driver", SIMULATORS)
+@pytest.mark.parametrize("driver", SPEAK_SCPI)
 def test_errors_queue_up_to_a_depth_and_set_the_status(source, driver):
     box = source(driver)
     assert box.number("*ESR?") == 128
@@ -36,7 +37,7 @@ def test_errors_queue_up_to_a_depth_and_set_the_status(source, driver):
     assert box.errors() == [-113] * (box.instrument.error_depth - 1) + [-350]
 
 
-@pytest.mark.parametrize("driver", SIMULATORS)
+@pytest.mark.parametrize("driver", SPEAK_SCPI)
 def test_every_setting_takes_its_own_reply(source, driver):
     box = source(driver)
     known = spelt_headers(box.instrument)

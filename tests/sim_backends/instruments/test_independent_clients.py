@@ -265,3 +265,78 @@ def test_qcodes_dpo7000_reads_the_mdo3000(lab):
         assert volts[volts > 0.1].mean() == pytest.approx(0.2, abs=2e-3)
     scope.data.stop_index(1000)
     assert len(channel.waveform.trace()) == 1000
+
+
+@pytest.mark.parametrize("lab", [{"tunnel": "keithley-2450"}], indirect=True)
+def test_pymeasure_2450(lab):
+    smu = lab.pymeasure("keithley", "Keithley2450", "tunnel")
+    smu.reset()
+    smu.use_rear_terminals()
+    smu.apply_voltage(voltage_range=20, compliance_current=1e-5)
+    smu.source_voltage = 3
+    smu.measure_voltage(nplc=1)
+    smu.enable_source()
+    assert (smu.source_mode, smu.compliance_current) == ("voltage", 1e-5)
+    assert (smu.voltage, lab.pin("vtun")) == pytest.approx((3, 3), abs=1e-3)
+    smu.measure_current(nplc=1, current=1e-8, auto_range=False)
+    assert abs(smu.current) < 1e-10
+    smu.shutdown()
+    assert lab.pin("vtun") == 0
+
+
+@pytest.mark.parametrize("lab", [{"tunnel": "keithley-2450"}], indirect=True)
+def test_qcodes_2450(lab):
+    smu = lab.qcodes("Keithley", "Keithley2450", "tunnel")
+    smu.source.function("voltage")
+    smu.source.range(20)
+    smu.source.limit(1e-6)
+    smu.source.voltage(3)
+    smu.sense.function("voltage")
+    smu.sense.nplc(1)
+    smu.output_enabled(True)
+    assert (smu.sense.voltage(), lab.pin("vtun")) == pytest.approx((3, 3), abs=1e-3)
+    assert (smu.source.limit(), smu.source.limit_tripped()) == (1e-6, False)
+
+
+@pytest.mark.parametrize("lab", [{"tunnel": "keithley-2600"}], indirect=True)
+def test_pymeasure_2600(lab):
+    smu = lab.pymeasure("keithley", "Keithley2600", "tunnel")
+    smu.ChA.apply_voltage(voltage_range=20, compliance_current=1e-5)
+    smu.ChA.source_voltage = 3
+    smu.ChA.source_output = "ON"
+    smu.ChA.measure_current(nplc=1)
+    assert (smu.ChA.source_mode, smu.ChB.source_output) == ("voltage", "OFF")
+    assert (smu.ChA.voltage, lab.pin("vtun")) == pytest.approx((3, 3), abs=1e-3)
+    assert abs(smu.ChA.current) < 1e-11
+    assert smu.next_error == (0, "Queue Is Empty")
+    smu.ChA.shutdown()
+    assert lab.pin("vtun") == 0
+
+
+@pytest.mark.parametrize("lab", [{"tunnel": "keithley-2600"}], indirect=True)
+def test_qcodes_2636b(lab):
+    smu = lab.qcodes("Keithley", "Keithley2636B", "tunnel")
+    smu.reset()
+    channel = smu.smua
+    channel.mode("voltage")
+    channel.sourcerange_v(20)
+    channel.limiti(1e-6)
+    channel.measurerange_i(1e-9)
+    channel.volt(3)
+    channel.output(True)
+    assert (channel.volt(), lab.pin("vtun")) == pytest.approx((3, 3), abs=1e-3)
+    assert abs(channel.curr()) < 1e-11
+    assert (channel.limiti(), smu.smub.output()) == (1e-6, False)
+
+
+@pytest.mark.parametrize("lab", [{"tunnel": "keysight-34465a"}], indirect=True)
+def test_qcodes_34465a_and_pymeasure_34410a(lab):
+    meter = lab.qcodes("Keysight", "Keysight34465A", "tunnel")
+    meter.NPLC(1)
+    meter.range(10)
+    meter.sample.count(3)
+    assert meter.read() == pytest.approx([0, 0, 0], abs=1e-4)
+    assert (meter.volt(), meter.curr()) == pytest.approx((0, 0), abs=1e-4)
+    assert (meter.NPLC(), meter.range(), meter.resolution()) == (1, 10, 3e-6)
+    sibling = lab.pymeasure("agilent", "Agilent34410A", "tunnel")
+    assert (sibling.voltage_dc, sibling.current_dc) == pytest.approx((0, 0), abs=1e-6)
