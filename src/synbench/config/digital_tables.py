@@ -7,6 +7,7 @@ from itertools import pairwise
 from typing import Annotated, Any
 
 import numpy as np
+from pydantic import Field as Key
 
 from synbench.chips.chip import Chip, ControlSpec, PinSpec
 from synbench.chips.dac import CoarseFine, Dac, Linear, Measured
@@ -92,7 +93,7 @@ class _Bus(Table):
     kind: Annotated[Any, _choice("kind of bus", *_JOBS)]
     pins: Entries
     write: Annotated[Layout, rule(_layout)] = ()
-    read: Annotated[Layout, rule(_layout)] = ()
+    reading: Annotated[Layout, rule(_layout), Key(alias="read")] = ()
     mode: Annotated[int, _integer(0, 3)] = 0
     first: Annotated[str, _choice("bit", "msb", "lsb")] = "msb"
     device: Annotated[int, _integer(0, 127)] = 0
@@ -105,8 +106,8 @@ class _Field(Table):
     address: Annotated[int | None, _integer(0, 2**32 - 1)] = None
     bits: Annotated[Any, rule(_bits)]
     coarse: Annotated[Any, rule(_bits)] = ()
-    ranges: Items = []  # noqa: RUF012
-    table: Items = []  # noqa: RUF012
+    ranges: Items = Key([])
+    table: Items = Key([])
     zero: Any = None
     step: Any = None
     min: Any = None
@@ -119,7 +120,7 @@ class _Field(Table):
 
 class _Port(Table):
     direction: Annotated[Any, _choice("direction", "in", "out")]
-    address: Items = []  # noqa: RUF012
+    address: Items = Key([])
     request: Any
     acknowledge: Any
     active: Annotated[str, _choice("level", "high", "low")] = "high"
@@ -196,10 +197,10 @@ def _parse_bus(name: str, entry: object, pins: _Pins) -> Bus:
         given = table_of(bus.pins, (*needed, *optional), needed)
         jobs = {job: pins.take(pin, job == "data_out") for job, pin in given.items()}
     write = bus.write or (("d", bus.length),)
-    if bus.kind == "spi" and bool(bus.read) != ("data_out" in jobs):
+    if bus.kind == "spi" and bool(bus.reading) != ("data_out" in jobs):
         raise Refused("read-back needs a 'read' frame and a data_out pin. Give both, or neither.")
-    parts = [[part for part in frame if part[0] in "ad"] for frame in (bus.read, write)]
-    if bus.read and (bus.read == write or parts[0] != sorted(parts[1])):
+    parts = [[part for part in frame if part[0] in "ad"] for frame in (bus.reading, write)]
+    if bus.reading and (bus.reading == write or parts[0] != sorted(parts[1])):
         raise Refused(
             "read: it takes the address and then the data, as wide as in 'write', and differs "
             'from that in a fixed bit. Write them like "0 a7 d16" and "1 a7 d16".'
@@ -207,7 +208,7 @@ def _parse_bus(name: str, entry: object, pins: _Pins) -> Bus:
     if bus.kind == "i2c" and (write[-1][0] != "d" or write[-1][1] % 8 or _length(write) % 8):
         raise Refused('write: I²C sends whole bytes, with the data last. Write it like "a8 d16".')
     is_lsb = bus.first == "lsb"
-    return Bus(name, bus.kind, jobs, write, bus.read, bus.mode, is_lsb, bus.device, bus.speed)
+    return Bus(name, bus.kind, jobs, write, bus.reading, bus.mode, is_lsb, bus.device, bus.speed)
 
 
 def _length(layout: Layout) -> int:
