@@ -22,7 +22,12 @@ from synbench.procedures.floating_gate.program_verify import ProgramVerify
 from synbench.procedures.floating_gate.pulse_response import PulseResponse
 from synbench.procedures.floating_gate.retention import Retention
 from synbench.procedures.general.bringup import Bringup
+from synbench.procedures.general.calibrate import Calibrate
+from synbench.procedures.general.fi_curve import FiCurve
+from synbench.procedures.general.load_calibration import LoadCalibration
 from synbench.procedures.general.prompt import Prompt
+from synbench.procedures.general.spike_statistics import SpikeStatistics
+from synbench.procedures.general.step_response import StepResponse
 from synbench.procedures.general.sweep import Sweep
 from synbench.procedures.imported.injection import ImportedInjection
 from synbench.procedures.imported.iv import ImportedIv
@@ -48,6 +53,7 @@ __all__ = [
     "ArrayAddress",
     "ArrayMismatch",
     "Bringup",
+    "Calibrate",
     "DepressingRate",
     "DepressingTrain",
     "DiodeCharge",
@@ -55,11 +61,13 @@ __all__ = [
     "EpspTrain",
     "FgErase",
     "FgProgram",
+    "FiCurve",
     "ImportedInjection",
     "ImportedIv",
     "ImportedSettling",
     "ImportedSpikes",
     "ImportedTrain",
+    "LoadCalibration",
     "NetworkCrossing",
     "NetworkTable",
     "PairedPulse",
@@ -67,10 +75,12 @@ __all__ = [
     "Prompt",
     "PulseResponse",
     "Retention",
+    "SpikeStatistics",
     "StdCorrelation",
     "StdIdentify",
     "StdSweep",
     "StdTrajectory",
+    "StepResponse",
     "SubthresholdIv",
     "Sweep",
     "TranslinearGain",

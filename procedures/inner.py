@@ -1,6 +1,7 @@
 """A procedure that is run inside another's step, which then goes on by its results."""
 
 from synbench.bench.bench import Bench
+from synbench.procedures.cells.over_cells import OverCells
 from synbench.procedures.procedure import Outcome, Procedure
 from synbench.records.files import file_name
 from synbench.records.manifest import StepRecord, StoredEstimate
@@ -20,6 +21,8 @@ def run_inside(procedure: Procedure, bench: Bench, log: StepLog) -> Outcome:
         levels=bench.levels,
         inputs={name: StoredEstimate.of(each) for name, each in log.inputs.items()},
     )
+    if isinstance(procedure, OverCells):
+        record.cells, record.array = list(procedure.chosen_cells), procedure.array_shape
     inner = log.inner(record)
     with inner, bench.holding({}):
         procedure.acquire(bench, inner)

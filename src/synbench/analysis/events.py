@@ -1,7 +1,6 @@
 """Spikes in a trace of which nothing is known beforehand, and the statistics of their times."""
 
 import math
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -9,6 +8,7 @@ from synbench.analysis.intervals import series_mean
 from synbench.analysis.repeated import mean_of
 from synbench.core.arrays import Floats
 from synbench.core.estimate import Estimate
+from synbench.core.spikes import Spikes as Spikes
 
 FEWEST_SPIKES = 3
 
@@ -16,16 +16,6 @@ _HYSTERESIS = 0.2
 """After a spike, the trace must go back by this share of its range before another counts."""
 _ABOVE_NOISE = 12
 _FEWEST_FOR_CORRELATION = 200
-
-
-@dataclass(frozen=True, eq=False)
-class Spikes:
-    """What `find_spikes` found: the `times` at which the trace crossed the `threshold`."""
-
-    times: Floats
-    threshold: float
-    resolution: float
-    """The time between samples. Zero for a logic analyser's list of changes."""
 
 
 def sharper_edge(values: Floats) -> int:

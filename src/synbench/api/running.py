@@ -1,6 +1,6 @@
 """The Python forms of `synbench run` and `synbench resume`."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 
 from synbench.api.growing_plot import in_notebook
@@ -33,6 +33,7 @@ def run_steps(
     settings: Mapping[str, object] | None = None,
     pins: Levels | None = None,
     repeat: Mapping[str, object] | None = None,
+    cells: int | str | Iterable[int] | None = None,
     die: str | None = None,
     out: str | Path | None = None,
     dry_run: bool = False,
@@ -49,7 +50,7 @@ def run_steps(
     `synbench run`, where `settings` is `--set`. A fault is raised once it is on the run's record.
     """
     target = Target.resolve(bench, dry_run=dry_run, sim=sim, seed=seed, die=die)
-    requests = requests_from(steps, settings or {}, target.chip, repeat)
+    requests = requests_from(steps, settings or {}, target.chip, repeat, cells)
     listeners = listeners_of_script(report)
     beginning = Beginning(out, Labels.of(note, tags))
     return Run(start(target, requests, pins, beginning, listeners, rehearsal).carry_out())

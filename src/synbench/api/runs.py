@@ -4,6 +4,7 @@ import warnings
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from synbench.core.errors import Refused
 from synbench.core.estimate import Estimate
 from synbench.records.manifest import Status
 from synbench.reports import publishing
@@ -89,6 +90,13 @@ class Step:
     def points(self) -> "pd.DataFrame":
         """A row for each point that was measured, in SI units."""
         return self._view.points
+
+    @property
+    def cells(self) -> "pd.DataFrame":
+        """For a step on cells: a row for each, with its verdict and its results."""
+        if self._view.procedure is None or "cells" not in self._view.outcome.tables:
+            raise Refused(f"{self.label} has no results by cell. Run it with cells=.")
+        return self._view.table("cells").set_index("cell")
 
     def figure(self) -> "Figure | None":
         """None for a step that has nothing to draw. An interrupted one shows the points it has."""

@@ -1,6 +1,6 @@
 """An open bench that records what is run on it."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import ExitStack
 from pathlib import Path
 from types import TracebackType
@@ -76,14 +76,19 @@ class Session:
         self._bench.clock.sleep(seconds)
 
     def run(
-        self, procedure: Procedure, *, pins: Levels | None = None, limits: Limits | None = None
+        self,
+        procedure: Procedure,
+        *,
+        pins: Levels | None = None,
+        limits: Limits | None = None,
+        cells: int | str | Iterable[int] | None = None,
     ) -> Step:
         """Measure, store and analyse. `pins` are levels for this step only.
 
         `limits` gives results their lowest and highest value. If the measurement raises, the
-        bench is made safe before the error reaches you.
+        bench is made safe before the error reaches you. `cells` are as for `--cells`, or a list.
         """
-        return Step(self._run([Request(procedure, pins or {}, limits or {})])[0])
+        return Step(self._run([Request(procedure, pins or {}, limits or {}, cells=cells)])[0])
 
     def repeat(
         self,
@@ -92,9 +97,11 @@ class Session:
         *,
         pins: Levels | None = None,
         limits: Limits | None = None,
+        cells: int | str | Iterable[int] | None = None,
     ) -> Series:
         """Run a procedure at every combination of the pin levels and settings in `over`."""
-        requests = Request(procedure, pins or {}, limits or {}).repeated(over, self.chip)
+        request = Request(procedure, pins or {}, limits or {}, cells=cells)
+        requests = request.repeated(over, self.chip)
         return Series([Step(step) for step in self._run(requests)])
 
     def _run(self, requests: Sequence[Request]) -> list[StepView]:

@@ -1,6 +1,6 @@
 """Several dies through the same steps, with the bench safe while they are swapped."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
@@ -82,6 +82,7 @@ def run_tray(
     *,
     settings: Mapping[str, object] | None = None,
     repeat: Mapping[str, object] | None = None,
+    cells: int | str | Iterable[int] | None = None,
     pins: Levels | None = None,
     out: str | Path | None = None,
     dry_run: bool = False,
@@ -99,7 +100,17 @@ def run_tray(
     """
     labels = Labels.of(note, tags)
     job = TrayJob(
-        steps, bench, settings or {}, pins or {}, dry_run, sim, seed, rehearsal, labels, repeat
+        steps,
+        bench,
+        settings or {},
+        pins or {},
+        dry_run,
+        sim,
+        seed,
+        rehearsal,
+        labels,
+        repeat,
+        cells,
     )
     tray, stopped_by = job.carry_out(dies, out, [prompts.Speaker(), *listeners_of_script(report)])
     if stopped_by:
@@ -119,6 +130,7 @@ class TrayJob:
     rehearsal: bool
     labels: Labels
     repeat: Mapping[str, object] | None = None
+    cells: object = None
 
     def carry_out(
         self, dies: Sequence[str], out: str | Path | None, listeners: Sequence[Listener]
@@ -129,7 +141,7 @@ class TrayJob:
             Target.resolve, self.bench, dry_run=self.dry_run, sim=self.sim, seed=self.seed
         )
         first = aim(die=names[0])
-        requests = requests_from(self.steps, self.settings, first.chip, self.repeat)
+        requests = requests_from(self.steps, self.settings, first.chip, self.repeat, self.cells)
         is_real, is_new = first.options is None, not (out and Path(out).exists())
         folder = claim_folder(None if out is None else Path(out), "tray")
         varies = not is_real and first.has_model and not {"die", "twin"} & set(self.sim or {})

@@ -80,6 +80,11 @@ class Bench:
         return dict(self._supervisor.guard.levels)
 
     @property
+    def die(self) -> tuple[str, str, bool]:
+        """What finds the die's record: the chip, the die's name, and whether it is a served one."""
+        return self._wiring.chip, self._wiring.die, self._wiring.simulated
+
+    @property
     def is_powered(self) -> bool:
         return self._supervisor.state == "on"
 

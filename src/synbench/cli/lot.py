@@ -39,6 +39,7 @@ def lot(
     ] = None,
     settings: options.SetOption = None,
     pins: options.PinOption = None,
+    cells: options.CellsOption = None,
     sim: options.SimOption = None,
     seed: options.SeedOption = 0,
     out: options.OutOption = None,
@@ -63,7 +64,7 @@ def lot(
         out, dies = resume, asked if dies is None else dies
     elif steps and bench and dies is not None:
         target = Target.resolve(bench, dry_run=True, sim=options.pairs("--sim", sim), seed=seed)
-        requests = requests_from(steps, options.pairs("--set", settings), target.chip)
+        requests = requests_from(steps, options.pairs("--set", settings), target.chip, None, cells)
         job = Job.of(target, requests, options.pairs("--pin", pins))
     else:
         raise Refused("a lot needs STEP..., --bench and --dies. Give all three, or --resume DIR.")

@@ -34,6 +34,10 @@ RepeatOption = Annotated[
         help="Repeat the steps over a pin, the temperature or a setting. Several make a grid.",
     ),
 ]
+CellsOption = Annotated[
+    str | None,
+    Option("--cells", metavar="CELLS", help="Run the steps on an array's cells: all, 3 or 0:7."),
+]
 SimOption = Annotated[
     list[str] | None,
     Option(

@@ -30,6 +30,7 @@ def run(
     settings: options.SetOption = None,
     pins: options.PinOption = None,
     repeat: options.RepeatOption = None,
+    cells: options.CellsOption = None,
     out: options.OutOption = None,
     die: options.DieOption = None,
     dry_run: options.DryRunOption = False,
@@ -54,7 +55,7 @@ def run(
         bench, dry_run=dry_run, sim=options.pairs("--sim", sim), seed=seed, die=die
     )
     over = options.pairs("--repeat", repeat)
-    requests = requests_from(steps, options.pairs("--set", settings), target.chip, over)
+    requests = requests_from(steps, options.pairs("--set", settings), target.chip, over, cells)
     levels = options.pairs("--pin", pins)
     beginning = Beginning(out, Labels.of(note, tags))
     if junit:

@@ -19,6 +19,7 @@ def tray(
     settings: options.SetOption = None,
     pins: options.PinOption = None,
     repeat: options.RepeatOption = None,
+    cells: options.CellsOption = None,
     out: options.OutOption = None,
     dry_run: options.DryRunOption = False,
     sim: options.SimOption = None,
@@ -46,6 +47,7 @@ def tray(
         not no_rehearsal,
         labels,
         options.pairs("--repeat", repeat),
+        cells,
     )
     done, stopped_by = job.carry_out(dies, out, listeners())
     with suppress(OSError):

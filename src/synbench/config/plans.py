@@ -29,6 +29,7 @@ class _Step(Table):
     pins: Entries = Field({})
     repeat: Entries = Field({})
     limits: Entries = Field({})
+    cells: Any = None
 
 
 @dataclass(frozen=True)
@@ -42,6 +43,7 @@ class PlannedStep:
     limits: Mapping[str, Any] = field(default_factory=dict)
     place: str = ""
     """Where it was typed, for messages."""
+    cells: object = None
 
 
 def shipped_plans() -> dict[str, Path]:
@@ -97,7 +99,7 @@ def parse_step(entry: object, place: str) -> PlannedStep:
             raise Refused('a step has either procedure = "NAME" or prompt = "TEXT". Give one.')
         settings = step.settings | ({"text": step.prompt} if "prompt" in table else {})
         name, repeat = step.procedure.lower(), _dotted(step.repeat)
-        return PlannedStep(name, settings, step.pins, repeat, step.limits, place)
+        return PlannedStep(name, settings, step.pins, repeat, step.limits, place, step.cells)
 
 
 def _step_tables() -> list[str]:

@@ -18,6 +18,7 @@ from synbench.core.estimate import Estimate
 from synbench.core.wiring import Wiring
 from synbench.records.code import StoredCode
 from synbench.records.manifest import Status
+from synbench.results.rows import true_results
 from synbench.results.tables import first_complaint, named_results
 from synbench.results.views import RunView
 from synbench.run.connection import Connection
@@ -85,6 +86,7 @@ class Job:
                 step["pins"],
                 step["limits"],
                 Repetition(**step["repetition"]) if step["repetition"] else None,
+                cells=step.get("cells"),
             )
             for step in stored["steps"]
         ]
@@ -101,6 +103,7 @@ class Job:
                 "pins": dict(each.pins),
                 "limits": dict(each.limits),
                 "repetition": asdict(each.repetition) if each.repetition else None,
+                **({} if each.cells is None else {"cells": each.cells}),
             }
             for each in self.requests
         ]
@@ -142,6 +145,5 @@ class Job:
 def _true_values(run: RunView) -> Iterator[object]:
     model = model_of(run.record.chip, run.record.sim)
     for step in run.steps:
-        truth = step.record.truth
-        true = model.true_results(truth, step.record.settings) if truth else {}
+        true = true_results(model, step.record)
         yield from (true.get(name) for name in step.results)

@@ -1,7 +1,7 @@
 """The same steps on many numbered dies, each through the full simulated bench."""
 
 import os
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from contextlib import ExitStack, closing
 from pathlib import Path
 
@@ -30,6 +30,7 @@ def run_lot(
     dies: int,
     *,
     pins: Levels | None = None,
+    cells: int | str | Iterable[int] | None = None,
     sim: Mapping[str, object] | None = None,
     seed: int = 0,
     jobs: int | None = None,
@@ -42,7 +43,7 @@ def run_lot(
     The arguments are those of `synbench lot`. If `out` holds the same lot, it goes on from there.
     """
     target = Target.resolve(bench, dry_run=True, sim=sim, seed=seed)
-    job = Job.of(target, requests_from(steps, {}, target.chip), pins or {})
+    job = Job.of(target, requests_from(steps, {}, target.chip, None, cells), pins or {})
     return Lot(carry_out(job, dies, None if out is None else Path(out), jobs, scheduler, report))
 
 

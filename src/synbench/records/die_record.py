@@ -1,16 +1,41 @@
-"""A die's record: its runs, and all the tunneling and injection that it has had."""
+"""A die's record: its runs, its calibration, and the tunneling and injection that it has had."""
 
 import warnings
 import zlib
 from pathlib import Path
+from typing import Any
 
 from pydantic import BaseModel, ConfigDict, ValidationError
 
 from synbench.core.errors import Refused
 from synbench.core.home import home
 from synbench.records.files import file_name, newest, replace_file, stand_in
+from synbench.records.manifest import RunRecord, StepRecord
 
 FORMAT = 1
+
+
+class Calibration(BaseModel):
+    """The levels that one step found."""
+
+    model_config = ConfigDict(extra="allow", allow_inf_nan=False)
+
+    levels: dict[str, float]
+    run: str
+    found: str
+    """When that run started."""
+    status: str
+    settings: dict[str, Any] = {}
+
+    @classmethod
+    def of(cls, step: StepRecord, run: RunRecord, folder: Path) -> "Calibration":
+        return cls(
+            levels=step.kept,
+            run=str(folder),
+            found=run.started,
+            status=step.status,
+            settings=step.settings,
+        )
 
 
 class DieRecord(BaseModel):
@@ -27,12 +52,21 @@ class DieRecord(BaseModel):
     budgets: dict[str, float] = {}
     open_doses: dict[str, float] = {}
     """Of each dose that may be running, the POSIX time up to which it is booked."""
+    calibrations: list[Calibration] = []
+    """The oldest first. One is dropped once later ones have replaced all its levels."""
 
     @classmethod
     def of(cls, chip: str, die: str, simulated: bool) -> "DieRecord":
         """The stored one, or a new one."""
         new = cls(chip=chip, die=die, simulated=simulated)
         return _read(new._path) if newest(new._path).exists() else new
+
+    def add_calibration(self, new: Calibration) -> None:
+        later, kept = set(new.levels), [new]
+        for each in reversed(self.calibrations):
+            kept += [each] if each.levels.keys() - later else []
+            later |= each.levels.keys()
+        self.calibrations = kept[::-1]
 
     def save(self) -> None:
         self._path.parent.mkdir(parents=True, exist_ok=True)

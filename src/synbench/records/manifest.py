@@ -118,6 +118,14 @@ class StepRecord(_Record):
     typed_limits: dict[str, tuple[float | str | None, float | str | None]] = {}
     """Limits that cannot be read until their result's unit is known."""
     repeat: Repeat | None = None
+    cells: list[int] = []
+    """Those of an array that it runs on."""
+    array: tuple[int, int] | None = None
+    """With `cells`, the array's rows and columns."""
+    kept: dict[str, float] = {}
+    """Levels that it leaves for the steps after it."""
+    calibrates: bool = False
+    """Whether those go into the die's record."""
     status: Status = "pending"
     message: str = ""
     measured: bool = False

@@ -136,6 +136,14 @@ class StepLog:
         self._record.facts.update(json.loads(json.dumps(facts, default=_plain)))
         self._save_record()
 
+    def keep(self, levels: Mapping[str, float], *, for_die: bool = True) -> None:
+        """Have controls stay at these levels for the later steps, where all others go back.
+
+        With `for_die`, they go into the die's record too, and `load-calibration` finds them there.
+        """
+        self._record.kept.update({name: float(level) for name, level in levels.items()})
+        self._record.calibrates |= for_die
+
     def random(self) -> np.random.Generator:
         """Randomness for the next point's stimulus, from the run's seed."""
         return np.random.default_rng((*self._seed, self.count))

@@ -5,12 +5,15 @@ from collections import Counter
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass
+from statistics import fmean
 
 from synbench.core.errors import Refused
 from synbench.core.quantities import format_quantity
+from synbench.records.manifest import StepRecord
 from synbench.results.limits import Judgement
 from synbench.results.tables import rounded_keys
 from synbench.results.views import SeriesView, StepView
+from synbench.sim_backends.chip_model import ChipModel
 from synbench.sim_backends.models.registry import model_of
 
 
@@ -25,6 +28,16 @@ class ResultRow:
     """The simulated die's own value, if it has one of that name."""
 
 
+def true_results(model: type[ChipModel], record: StepRecord) -> Mapping[str, object]:
+    """A model gives a list where each cell has its own. A step with no cells measures the first."""
+    true = dict(model.true_results(record.truth, record.settings)) if record.truth else {}
+    for name, each in true.items():
+        if isinstance(each, list) and all(isinstance(value, int | float) for value in each):
+            cells = [cell for cell in record.cells or [0] if cell < len(each)]
+            true[name] = fmean(each[cell] for cell in cells) if cells else None
+    return true
+
+
 def result_rows(step: StepView | SeriesView) -> list[ResultRow]:
     if isinstance(step, SeriesView):
         return []
@@ -32,9 +45,9 @@ def result_rows(step: StepView | SeriesView) -> list[ResultRow]:
     truth: Mapping[str, object] = {}
     # The model may be a plugin's that did not run, or the stored truth may be damaged.
     with suppress(ValueError, TypeError, LookupError):
-        if hidden := step.record.truth:
+        if step.record.truth:
             model = model_of(step.run.record.chip, step.run.record.sim)
-            truth = model.true_results(hidden, step.record.settings)
+            truth = true_results(model, step.record)
     for name, result in step.results.items():
         value, *interval = result.texts()
         true = truth.get(name)

@@ -11,6 +11,7 @@ from synbench.config.plugins import load_working
 from synbench.config.target import procedure_named
 from synbench.core.errors import Refused, no_exit
 from synbench.core.estimate import Estimate
+from synbench.procedures.cells.over_cells import over_cells
 from synbench.procedures.procedure import Outcome, Procedure
 from synbench.procedures.settings import Setting
 from synbench.records.files import file_name
@@ -40,7 +41,7 @@ class StepView:
         self.trouble = ""
         """Why it has no new plot or analysis. About this installation, so it is not stored."""
         if procedure is not None:
-            self.procedure = procedure
+            self.procedure = self._on_cells(procedure)
 
     @property
     def name(self) -> str:
@@ -90,7 +91,7 @@ class StepView:
         """Finding it may run the code that the run's bench file named, so listing never asks."""
         withheld = load_plugins(self.run)
         try:
-            return procedure_named(self.name)(**self.record.settings)
+            return self._on_cells(procedure_named(self.name)(**self.record.settings))
         except Refused as error:
             cause = withheld or error
             self.trouble = f"it keeps its stored results, as it cannot be analysed here: {cause}"
@@ -102,6 +103,10 @@ class StepView:
         assert self.procedure is not None
         with no_exit(self.name):
             return self.procedure.analyze(self.data())
+
+    def _on_cells(self, procedure: Procedure) -> Procedure:
+        array = self.record.array
+        return over_cells(procedure, self.record.cells, array) if array else procedure
 
     def data(self) -> StepData:
         return StepData(self.run.path, self.record)
@@ -128,7 +133,12 @@ class StepView:
         if so_far := self.provisional:
             summary |= so_far.model_dump(include={"results"}) | {"provisional": True}
         logged = self.record.temperature and self.record.temperature.model_dump()
-        extras = {"varied": self.varied, "limits": limits, "temperature": logged}
+        extras = {
+            "varied": self.varied,
+            "cells": self.record.cells,
+            "limits": limits,
+            "temperature": logged,
+        }
         extras |= self.record.model_dump(include={"checks", "assumed"})
         return summary | {"points": self.record.points} | {k: v for k, v in extras.items() if v}
 

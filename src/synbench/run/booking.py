@@ -13,7 +13,7 @@ from synbench.bench.dose import DoseMeter
 from synbench.bench.lock import Claim
 from synbench.core.clock import calendar_time
 from synbench.core.errors import SynbenchError
-from synbench.records.die_record import DieRecord
+from synbench.records.die_record import Calibration, DieRecord
 
 AHEAD = 15.0
 """Seconds: more than the watchdog needs to end a dose."""
@@ -45,6 +45,10 @@ class DoseBook:
         meter.used.update(self.used())
         record.runs += [] if str(folder) in record.runs else [str(folder)]
         self._save(meter)
+
+    def add_calibration(self, calibration: Calibration) -> None:
+        self._record.add_calibration(calibration)
+        self._record.save()
 
     def follow(self, meter: DoseMeter) -> None:
         record, running = self._record, meter.running

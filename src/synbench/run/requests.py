@@ -10,10 +10,14 @@ from synbench.chips.chip import Chip
 from synbench.config.plans import PlannedStep, plan_path, read_plan
 from synbench.config.target import procedure_named
 from synbench.core.errors import Refused, located, unknown
+from synbench.procedures.cells.over_cells import OverCells, over_cells, parse_cells
+from synbench.procedures.cells.together import Together
 from synbench.procedures.general.bringup import Bringup
+from synbench.procedures.general.load_calibration import LoadCalibration
 from synbench.procedures.general.prompt import Prompt
 from synbench.procedures.procedure import Procedure
 from synbench.procedures.registry import PROCEDURES
+from synbench.procedures.units import units_on
 from synbench.records.files import file_name
 from synbench.records.manifest import Repeat, StepRecord
 from synbench.results.limits import Limits, set_limits
@@ -43,11 +47,15 @@ class Request:
     repetition: Repetition | None = None
     place: str = ""
     """Where a plan asks for it."""
+    cells: object = None
+    """Of an array, as they were typed."""
 
     def repeated(self, over: Mapping[str, object], chip: Chip) -> list["Request"]:
         """One request for each combination of the pin levels and settings in `over`."""
         given = _given(self.procedure)
-        step = PlannedStep(self.procedure.name, given, self.pins, over, self.limits, self.place)
+        step = PlannedStep(
+            self.procedure.name, given, self.pins, over, self.limits, self.place, self.cells
+        )
         return _series(type(self.procedure), step, chip)
 
     def checked(self, bench: Bench, number: int) -> StepRecord:
@@ -63,6 +71,7 @@ class Request:
                 )
             with located(procedure.name), bench.checking_only():
                 bench.set(self.pins)
+                procedure = self._on_cells(bench.chip)
                 record = StepRecord(
                     procedure=procedure.name,
                     folder=f"{number:02}-{file_name(procedure.name)}",
@@ -71,13 +80,27 @@ class Request:
                     pins={name: bench.levels[name] for name in self.pins},
                     made=_made(bench),
                 )
+                if isinstance(procedure, OverCells):
+                    record.cells, record.array = list(procedure.chosen_cells), procedure.array_shape
                 if self.limits and _gives_no_results(procedure):
                     raise Refused("it gives no results, so it can have no limits. Remove them.")
-                set_limits(record, self.limits, procedure.result_units())
+                set_limits(record, self.limits, units_on(procedure, bench))
                 procedure.check(bench)
         if at := self.repetition:
             record.repeat = Repeat(first=number - at.index, values=at.values, units=at.units)
         return record
+
+    def _on_cells(self, chip: Chip) -> Procedure:
+        procedure, cells = self.procedure, self.cells
+        if isinstance(procedure, OverCells):
+            return procedure
+        if cells is None and isinstance(procedure, Together) and procedure.needs_cells(chip):
+            cells = "all"
+        if cells is None:
+            return procedure
+        chosen = parse_cells(cells, chip)
+        assert chip.array
+        return over_cells(procedure, chosen, (chip.array.rows, chip.array.columns))
 
 
 def check_all(requests: Sequence[Request], bench: Bench, first: int = 1) -> list[StepRecord]:
@@ -94,15 +117,21 @@ def requests_from(
     settings: Mapping[str, object],
     chip: Chip,
     repeat: Mapping[str, object] | None = None,
+    cells: object = None,
 ) -> list[Request]:
     """As a user lists them: procedures, and names of procedures or plans.
 
     Of `settings` and `repeat`, `KEY` goes to every step that has it and `PROCEDURE.KEY` to one,
-    over a plan's.
+    over a plan's. `cells` go to every step that measures.
     """
     listed = [steps] if isinstance(steps, str | Path | Procedure) else steps
     planned = [step for each in listed for step in _planned(each, chip)]
-    return requests_of(planned, settings, chip, repeat)
+    requests = requests_of(planned, settings, chip, repeat)
+    if cells is None:
+        return requests
+    cells = list(parse_cells(cells, chip))
+    whole = Prompt | Bringup | LoadCalibration
+    return [r if isinstance(r.procedure, whole) else replace(r, cells=cells) for r in requests]
 
 
 def requests_of(
@@ -214,7 +243,7 @@ def _requests(kind: type[Procedure], step: PlannedStep, chip: Chip) -> list[Requ
     refuse_driven(step.pins, kind)
     if step.repeat:
         return _series(kind, step, chip)
-    return [Request(kind(**step.settings), step.pins, step.limits, place=step.place)]
+    return [Request(kind(**step.settings), step.pins, step.limits, None, step.place, step.cells)]
 
 
 def _series(kind: type[Procedure], step: PlannedStep, chip: Chip) -> list[Request]:
@@ -228,7 +257,8 @@ def _series(kind: type[Procedure], step: PlannedStep, chip: Chip) -> list[Reques
         procedure = kind(**{**step.settings, **settings})
         values = {name: pins[name] if name in pins else _plain(procedure, name) for name in units}
         at = Repetition(index, values, units)
-        requests.append(Request(procedure, {**step.pins, **pins}, step.limits, at, step.place))
+        levels = {**step.pins, **pins}
+        requests.append(Request(procedure, levels, step.limits, at, step.place, step.cells))
     return requests
 
 

@@ -112,11 +112,12 @@ class _Resumption(Beginning):
 
 
 def _restore_lasting_levels(runner: Runner) -> None:
-    """A temperature that an earlier step set holds for the next, unless that sets its own."""
+    """An earlier step's calibration holds. So does its temperature, unless the next sets one."""
     bench, records = runner.bench, runner.run.record.steps
     own = next((record.pins for record in records if record.status == "pending"), {})
     last = next((record.levels for record in reversed(records) if record.levels), {})
     bench.set({k: at for k, at in last.items() if not bench.controls[k].returns and k not in own})
+    bench.set({k: at for record in records if record.measured for k, at in record.kept.items()})
 
 
 def _require_same_instruments(before: Mapping[str, str], now: Mapping[str, str]) -> None:

@@ -15,6 +15,7 @@ from synbench.bench.make_pin import learn_adapters
 from synbench.config.target import Target
 from synbench.core.errors import BenchFault, InDoubt, Refused, SynbenchError, no_exit
 from synbench.procedures.procedure import Procedure
+from synbench.records.die_record import Calibration
 from synbench.records.manifest import RunRecord, StepRecord, StoredEstimate
 from synbench.records.run_folder import RunFolder, check_unused, claim_folder
 from synbench.records.step import StepLog
@@ -192,6 +193,8 @@ class Runner:
         try:
             with no_exit(step.name), signals_noted(self._supervisor.stop, ctrl_c=True):
                 self._measure(step)
+                if step.record.kept:
+                    self.bench.set(step.record.kept)
         except BaseException as error:
             self._abort(error)
             step.record.message = self.run.record.message
@@ -200,6 +203,8 @@ class Runner:
         self._save(step)
         evaluate(step)
         self._save(step)
+        if step.record.calibrates and (book := self.connection.book):
+            book.add_calibration(Calibration.of(step.record, self.run.record, self.run.folder))
         self._tell_progress(step, 1.0)
 
     def seed_of(self, step: StepView) -> tuple[int, int]:

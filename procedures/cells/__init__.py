@@ -1,0 +1,1 @@
+"""Running a procedure on the cells of an array."""

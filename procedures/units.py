@@ -1,0 +1,19 @@
+"""Results that are in the unit of a control, which is known only on a bench."""
+
+from synbench.bench.bench import Bench
+from synbench.procedures.procedure import Procedure
+
+_PREFIX = "unit of "
+
+
+def unit_of(name: str) -> str:
+    """`name` is a control, or a setting that names one."""
+    return _PREFIX + name
+
+
+def units_on(procedure: Procedure, bench: Bench) -> dict[str, str]:
+    units = dict(procedure.result_units())
+    for result, unit in units.items():
+        if (name := unit.removeprefix(_PREFIX)) != unit:
+            units[result] = bench.controls[getattr(procedure, name, name).strip().lower()].unit
+    return units
