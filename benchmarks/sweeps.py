@@ -15,6 +15,7 @@ import sys
 import tempfile
 import time
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 import pandas as pd
@@ -49,10 +50,12 @@ def timed(action):
 
 
 def dond(folder):
-    """Both set the gate and read the drain of a simulated B2900, and flush as often as they can."""
+    """Both set the gate and read the drain of a simulated B2900. We also read the gate back."""
     from qcodes import dataset as qcodes
+    from qcodes.dataset.measurements import DataSaver
     from qcodes.instrument_drivers.Keysight import KeysightB2962A
 
+    always_due = property(lambda saver: 0.0, lambda saver, period: None)
     target = Target.resolve("sim:mosfet")
     manager = resource_manager(target.rack(VirtualClock()))
     library, address = f"{manager.visalib.library_path}@synbench", "GPIB0::22::INSTR"
@@ -69,13 +72,23 @@ def dond(folder):
             channel.enable("on")
         gate = qcodes.LinSweep(smu.ch1.source_voltage, 0, 1, POINTS)
         quiet = {"write_period": 0.001, "do_plot": False, "show_progress": False}
+
+        def peer():
+            qcodes.dond(gate, smu.ch2.current, **quiet)
+
+        def peer_at_each_point():
+            # Its least write period is 1 ms, in which several simulated points may fall.
+            with mock.patch.object(DataSaver, "write_period", always_due, create=True):
+                peer()
+
         with synbench.open_bench("sim:mosfet", **options) as bench:
-            both = (lambda: bench.run(sweep), lambda: qcodes.dond(gate, smu.ch2.current, **quiet))
-            ours, theirs = np.min([list(map(timed, both)) for _ in range(5)], axis=0) / POINTS * 1e6
+            actions = (lambda: bench.run(sweep), peer_at_each_point, peer)
+            times = np.min([list(map(timed, actions)) for _ in range(5)], axis=0) / POINTS * 1e6
         smu.close()
-    print(f"per point: {ours[0]:.0f} µs; QCoDeS's dond: {theirs[0]:.0f} µs", end="; ")
-    print(f"by the wall clock, {ours[1]:.0f} and {theirs[1]:.0f} µs")
-    return ours[0] <= theirs[0]
+    names = ("synbench", "dond, flushing each point", "dond, flushing each millisecond")
+    for name, (cpu, wall) in zip(names, times, strict=True):
+        print(f"{name}: {cpu:.0f} µs of CPU per point, and {wall:.0f} µs by the wall clock")
+    return times[0, 0] <= times[1, 0]
 
 
 def tenfold(folder):
