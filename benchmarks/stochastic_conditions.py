@@ -18,6 +18,8 @@ from statistics import median
 from tempfile import TemporaryDirectory
 from typing import Any
 
+from stochastic_direct import CHIP, DirectBench
+
 import synbench
 from synbench import Procedure
 from synbench.procedures import (
@@ -30,7 +32,6 @@ from synbench.procedures import (
 )
 from synbench.sim_backends.models.registry import model_of
 
-CHIP = "stochastic-synapse"
 Found = dict[str, Any]
 
 PROGRAM, CURVE, IDENTIFY = FgProgram(), TuningCurve(), StdIdentify()
@@ -61,23 +62,13 @@ ROWS = {
     "relaxation": Row([PROGRAM], {"relaxation": 0.2e-3}, UNPROGRAMMED),
     "jumps": Row([PROGRAM, CURVE], {"jumps": 0.5e-3}, UNPROGRAMMED),
     "supply shift": Row([PROGRAM], {"supply_shift": 10e-3}, UNPROGRAMMED),
-    "crosstalk": Row([PROGRAM], {"crosstalk": 0.1}, {"mismatch": 15e-3}),
+    "crosstalk": Row([TuningCurve(spikes=500, levels=7)], {"crosstalk": 0.1}, {"mismatch": 15e-3}),
 }
 
 
-def measure(
-    steps: Sequence[Procedure],
-    sim: Mapping[str, object],
-    seed: int,
-    bench_file: str = f"sim:{CHIP}",
-) -> Iterator[Found]:
+def measure(steps: Sequence[Procedure], opened: Any, sim: Mapping[str, object]) -> Iterator[Found]:
     """For each step that has results: its status, its time, and each result beside the truth."""
-    with (
-        TemporaryDirectory() as out,
-        synbench.open_bench(
-            bench_file, dry_run=True, sim=sim, seed=seed, out=out, report=False
-        ) as bench,
-    ):
+    with opened as bench:
         for procedure in steps:
             began = bench.clock.now()
             try:
@@ -98,6 +89,23 @@ def measure(
                         if name in true
                     },
                 }
+
+
+def run_case(
+    case: str,
+    steps: Sequence[Procedure],
+    sim: Mapping[str, object],
+    seed: int,
+    bench_file: str = f"sim:{CHIP}",
+    direct: bool = False,
+) -> list[Found]:
+    with TemporaryDirectory() as out:
+        if direct and "crosstalk" not in sim:
+            opened: Any = DirectBench(bench_file, sim, seed)
+        else:
+            options = {"sim": sim, "seed": seed, "out": out, "report": False}
+            opened = synbench.open_bench(bench_file, dry_run=True, **options)
+        return [{"case": case, "seed": seed, **each} for each in measure(steps, opened, sim)]
 
 
 def cases(what: str, number: int, only: Sequence[str]) -> Iterator[tuple[str, Any, dict[str, Any]]]:
@@ -150,6 +158,7 @@ def main() -> None:
     parser.add_argument("--only", nargs="+", default=list(ROWS), choices=list(ROWS))
     parser.add_argument("--bench", default=f"sim:{CHIP}", help="one that names a model's plugin")
     parser.add_argument("--sim", action="append", default=[], metavar="KEY=VALUE")
+    parser.add_argument("--direct", action="store_true", help="with no instruments: much faster")
     parser.add_argument("--keep", type=Path)
     given = parser.parse_args()
     kept = given.keep.read_text().splitlines() if given.keep and given.keep.exists() else []
@@ -160,9 +169,7 @@ def main() -> None:
             if (case, seed) in done:
                 continue
             sim |= dict(pair.split("=", 1) for pair in given.sim)
-            new = [
-                {"case": case, "seed": seed, **f} for f in measure(steps, sim, seed, given.bench)
-            ]
+            new = run_case(case, steps, sim, seed, given.bench, given.direct)
             found += new
             if given.keep:
                 with given.keep.open("a") as file:

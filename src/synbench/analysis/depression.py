@@ -46,6 +46,7 @@ _SUSPECT = 2.8
 _LEFT_OVER = 5.0
 """In δ: the depression at the end of a train."""
 _WANDERS = np.geomspace(0.003, 0.4, 12)
+_STRIDE_OF_SHAPE = 0.6
 _MOST_BLOCKS = 48
 _TRIED_TAUS = np.geomspace(0.01, 3.0, 5)
 _SPIKES_FOR_GUESS = 4000
@@ -363,7 +364,10 @@ class DepressionFit:
     @cached_property
     def _fitted(self) -> tuple[ProbitFit, OutcomeHum]:
         model = self.model
-        trials = Probit(model.passed, model.starts, self._spreads, _LEFT_OVER, model.counts)
+        # Far from the maximum, a long step bends the curve to make up for a wrong τ.
+        strides = np.full(self._size, np.inf)
+        strides[SHAPE] = _STRIDE_OF_SHAPE
+        trials = Probit(model.passed, model.starts, self._spreads, _LEFT_OVER, model.counts, strides)
         fit = fit_probit(trials, model, self._guess(), np.zeros(len(model.starts)))
         slope = -fit.rows[SHIFT]
         pulls, weights = fit.pulls * slope, fit.weights * slope**2

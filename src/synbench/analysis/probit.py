@@ -30,6 +30,8 @@ class Probit:
     own_spread: float
     counts: Floats | float = 1.0
     """How many trials each stands for."""
+    strides: Floats | float = np.inf
+    """How far one step of the search may move each shared parameter."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,7 +82,8 @@ def fit_probit(trials: Probit, model: Model, shared: Floats, own: Floats) -> Pro
         own_step = (own_score - step @ coupling) / own_weight
         if settled := bool(step @ score + own_step @ own_score < 2 * _SETTLED):
             break
-        for share in 0.5 ** np.arange(_MOST_HALVINGS):
+        longest = 1 / max(1.0, float(np.max(np.abs(step) / trials.strides)))
+        for share in longest * 0.5 ** np.arange(_MOST_HALVINGS):
             tried = evaluate(shared + share * step, own + share * own_step)
             if tried[0] > likelihood:
                 shared, own, state = shared + share * step, own + share * own_step, tried

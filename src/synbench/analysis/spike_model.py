@@ -151,12 +151,12 @@ def shaped(margin: Floats, shape: Floats) -> tuple[Floats, Floats, Floats]:
 
     Whatever the shape, p is one half at 0, and goes from 16 % to 84 % in two δ.
     """
-    tails, far, skew = np.clip(shape, (-4.0, -3.0, -0.7), (1.9, 3.0, 0.7))
+    tails, far, skew = shape
     square = margin**2
     wide, near = 1 + _LOGISTIC * square, 9 / (9 + square)
     flattening, lean = np.log((1 + _LOGISTIC) / wide) / 4, margin * np.sqrt(near) / 3
     terms = np.array([flattening, flattening * (1 - near), lean])
-    stretch = np.exp(tails * flattening + far * terms[1] + skew * lean)
+    stretch = np.exp(np.minimum(tails * flattening + far * terms[1] + skew * lean, 10.0))
     bend = (tails + far * (1 - near)) * (1 / wide - 1) / 2 + near * (
         2 * far * terms[1] + skew * lean
     )
