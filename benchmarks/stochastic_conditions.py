@@ -36,6 +36,7 @@ Found = dict[str, Any]
 
 PROGRAM, CURVE, IDENTIFY = FgProgram(), TuningCurve(), StdIdentify()
 SWEEP, CORRELATION = StdSweep(), StdCorrelation()
+SHORT_SWEEP = StdSweep(rates="400Hz:1kHz:200Hz")
 FLOW = (FgErase(), PROGRAM, CURVE, SWEEP, CORRELATION, IDENTIFY)
 UNPROGRAMMED = {"mismatch": 5e-3}
 
@@ -51,10 +52,10 @@ class Row:
 
 ROWS = {
     "slowing recovery": Row([IDENTIFY, SWEEP], {"curvature": 1.0}),
-    "quickening recovery": Row([IDENTIFY, SWEEP], {"curvature": -1.0}),
+    "quickening recovery": Row([IDENTIFY, SHORT_SWEEP], {"curvature": -1.0}),
     "hum": Row([CURVE, CORRELATION], {"input_hum": 1e-3}),
     "hum at 60 Hz, no depression": Row([CORRELATION], {"input_hum": 1e-3}, {"mains": 60, "dv": 0}),
-    "late tran": Row([PROGRAM, SWEEP], {"latency": 70e-6}),
+    "late tran": Row([PROGRAM, SHORT_SWEEP], {"latency": 70e-6}),
     "warming": Row([SWEEP], {"warming": 1 / 300}, {"tau_per_kelvin": -0.05}),
     "1/f noise": Row([CURVE, IDENTIFY], {"flicker": 0.2e-3}),
     "memory": Row([CURVE], {"memory": 0.3e-3}),

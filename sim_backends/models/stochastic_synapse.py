@@ -50,7 +50,7 @@ class StochasticSynapse(Die):
         "mismatch": Parameter("V", 0.0, -1.0, 1.0),
         "g_plus": Parameter("V", 0.0, -2.5, 2.5),
         "g_minus": Parameter("V", 0.0, -2.5, 2.5),
-        "curvature": Parameter("", 0.0, -5.0, 5.0, lab=1.0),
+        "curvature": Parameter("", 0.0, -5.0, 5.0, lab=0.7),
         "latency": Parameter("s", 0.0, 0.0, 1.0, lab=40e-6),
         "tau_per_kelvin": Parameter("", 0.0, -0.2, 0.2, lab=-0.05),
         "memory": Parameter("V", 0.0, -0.1, 0.1, lab=0.2e-3),

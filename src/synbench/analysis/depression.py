@@ -38,11 +38,11 @@ from synbench.core.estimate import Z95, Estimate
 
 _UNKNOWN = 100.0
 """The spread of a prior that says nothing."""
-_NEXT_TERMS = {MEMORY: 0.2, TAILS: 0.7, FAR_TAILS: 0.5, SKEW: 0.1, CURVATURE: 0.2, DRIFT: 0.15}
+_NEXT_TERMS = {MEMORY: 0.2, TAILS: 0.7, FAR_TAILS: 0.5, SKEW: 0.2, CURVATURE: 0.2, DRIFT: 0.15}
 """How large each may well be."""
 _SHOWN = 2.2
 """The standard deviations from which a next term counts as shown by the record."""
-_SUSPECT = 2.8
+_SUSPECT = 2.5
 _LEFT_OVER = 5.0
 """In δ: the depression at the end of a train."""
 _WANDERS = np.geomspace(0.003, 0.4, 12)
@@ -53,8 +53,9 @@ _SPIKES_FOR_GUESS = 4000
 _VAGUEST = 0.35
 """A standard error of a logarithm past which its interval means little."""
 _UNLIKELY = 1e-4
-_FORM_OF_CURVATURE = 0.25
-"""Other laws that bend as much where it is measured differ by this share of the correction."""
+_LATER_BEND, _EARLIER_BEND = 0.5, 0.12
+"""Other laws bend as much where it is measured. One that sets in later, like tanh, needs less of
+the correction to τ by the first share, and a parabola needs more by the second."""
 _WIDTH_OF_LOGISTIC = 0.07
 """How far a logistic curve's δ moves, if it is taken from the middle slope or from the variance."""
 _DOUBT_OF_HUM = 0.2
@@ -143,11 +144,11 @@ class DepressionFit:
         if max(self._full.along(self._unit(JUMP) / jump)[1], self._error(LOG_TAU)) > _VAGUEST:
             return None
         straight = self._full.without([CURVATURE]).mean[LOG_TAU] - self._full.mean[LOG_TAU]
-        form = _FORM_OF_CURVATURE * straight * self.shows(CURVATURE)
+        forms = _LATER_BEND * straight, -_EARLIER_BEND * straight
         by_jump = self._unit(JUMP) / jump
         dv = self._estimate(by_jump - self._unit(GAIN), lambda x: self._delta * log_jump(x), "V")
         return Depression(
-            self._estimate(self._unit(LOG_TAU), math.exp, "s", form),
+            self._estimate(self._unit(LOG_TAU), math.exp, "s", -min(forms), max(forms)),
             self._estimate(by_jump, log_jump, "", self._doubt_of_width),
             dv if self._has_volts else None,
         )
@@ -248,7 +249,12 @@ class DepressionFit:
         return float(chdtrc(len(sizes), sizes @ inverse_of(covariance) @ sizes))
 
     def _estimate(
-        self, gradient: Floats, through: Callable[[float], float], unit: str, doubt: float = 0.0
+        self,
+        gradient: Floats,
+        through: Callable[[float], float],
+        unit: str,
+        below: float = 0.0,
+        above: float | None = None,
     ) -> Estimate:
         """The interval spans that of every model that the record has a word for."""
         suspects = [
@@ -259,8 +265,8 @@ class DepressionFit:
         ends = []
         for belief in (self._simplest, self._full, *suspects):
             value, error = belief.along(gradient)
-            reach = math.hypot(Z95 * error, doubt)
-            ends += [value - reach, value + reach]
+            found = Estimate.around(value, Z95 * error).widened(below, above)
+            ends += [found.low, found.high]
         values = self._simplest.along(gradient)[0], min(ends), max(ends)
         value, low, high = (through(min(max(each, -50.0), 50.0)) for each in values)
         return Estimate(value, low, high, unit)
@@ -270,7 +276,8 @@ class DepressionFit:
         tails = max(
             abs(self._simplest.mean[TAILS]), abs(self._full.mean[TAILS]) - self._error(TAILS)
         )
-        return math.hypot(_WIDTH_OF_LOGISTIC * tails, _DOUBT_OF_HUM * self.hum.variance / 2)
+        shape = math.hypot(tails, 2 * self._simplest.mean[SKEW])
+        return math.hypot(_WIDTH_OF_LOGISTIC * shape, _DOUBT_OF_HUM * self.hum.variance / 2)
 
     def _unit(self, index: int) -> Floats:
         unit: Floats = np.eye(len(self._full.mean))[index]
@@ -367,7 +374,9 @@ class DepressionFit:
         # Far from the maximum, a long step bends the curve to make up for a wrong τ.
         strides = np.full(self._size, np.inf)
         strides[SHAPE] = _STRIDE_OF_SHAPE
-        trials = Probit(model.passed, model.starts, self._spreads, _LEFT_OVER, model.counts, strides)
+        trials = Probit(
+            model.passed, model.starts, self._spreads, _LEFT_OVER, model.counts, strides
+        )
         fit = fit_probit(trials, model, self._guess(), np.zeros(len(model.starts)))
         slope = -fit.rows[SHIFT]
         pulls, weights = fit.pulls * slope, fit.weights * slope**2
