@@ -94,8 +94,9 @@ def test_a_programmed_die_keeps_its_delta_and_not_its_offset(twin_of):
     assert curve.results["offset"].value == pytest.approx(0.06, rel=0.01)
     assert twin.truth["offset"] == 0
     delta, ratio, dv = curve.results["delta"], sweep.results["dv_over_delta"], sweep.results["dv"]
-    assert twin.truth["dv"] == pytest.approx(ratio.value * delta.value)
-    assert dv.reach / dv.value > ratio.reach / ratio.value
+    assert twin.truth["dv"] == pytest.approx(dv.value)
+    assert twin.truth["delta"] == delta.value
+    assert dv.value == pytest.approx(ratio.value * delta.value, abs=ratio.reach * delta.value)
 
 
 def test_a_die_that_misses_its_limits_has_a_twin(twin_of):

@@ -149,7 +149,7 @@ class DepressionFit:
         dv = self._estimate(by_jump - self._unit(GAIN), lambda x: self._delta * log_jump(x), "V")
         return Depression(
             self._estimate(self._unit(LOG_TAU), math.exp, "s", -min(forms), max(forms)),
-            self._estimate(by_jump, log_jump, "", self._doubt_of_width),
+            self._estimate(by_jump, lambda x: log_jump(x) / self._span, "", self._doubt_of_width),
             dv if self._has_volts else None,
         )
 
@@ -157,7 +157,10 @@ class DepressionFit:
     def delta(self) -> Estimate:
         """Half the distance from p = 16 % to p = 84 %."""
         return self._estimate(
-            -self._unit(GAIN), lambda x: self._delta * math.exp(x), "V", self._doubt_of_width
+            -self._unit(GAIN),
+            lambda x: self._span * self._delta * math.exp(x),
+            "V",
+            self._doubt_of_width,
         )
 
     @property
@@ -237,7 +240,7 @@ class DepressionFit:
         """The fitted p with depression off, hum and memory left out."""
         from scipy.special import ndtr
 
-        margins = (levels - self.offset.value) / self.delta.value
+        margins = (levels - self.offset.value) / self.delta.value * self._span
         return ndtr(shaped(margins, self._simplest.mean[SHAPE])[0])
 
     def _misfit_beside(self, rival: str | None) -> float:
@@ -278,6 +281,13 @@ class DepressionFit:
         )
         shape = math.hypot(tails, 2 * self._simplest.mean[SKEW])
         return math.hypot(_WIDTH_OF_LOGISTIC * shape, _DOUBT_OF_HUM * self.hum.variance / 2)
+
+    @cached_property
+    def _span(self) -> float:
+        """A skewed curve takes more than two of the model's units from 16 % to 84 %."""
+        margins = np.linspace(-3, 3, 601)
+        z = shaped(margins, self._simplest.mean[SHAPE])[0]
+        return float(np.ptp(np.interp([-1, 1], z, margins))) / 2
 
     def _unit(self, index: int) -> Floats:
         unit: Floats = np.eye(len(self._full.mean))[index]

@@ -149,7 +149,7 @@ class SpikeModel:
 def shaped(margin: Floats, shape: Floats) -> tuple[Floats, Floats, Floats]:
     """z of p = Φ(z), and its derivatives by the margin and by the parameters of the `SHAPE`.
 
-    Whatever the shape, p is one half at 0, and goes from 16 % to 84 % in two δ.
+    p is one half at 0. Whatever the tails, it is 16 % at −1 and 84 % at 1.
     """
     tails, far, skew = shape
     square = margin**2

@@ -6,6 +6,9 @@ from scipy.integrate import solve_ivp
 from scipy.signal import welch
 from scipy.stats import norm
 
+from synbench.procedures import StdCorrelation, StdSweep
+from synbench.sim_backends.models.stochastic_synapse import StochasticSynapse
+
 RATES = np.arange(100, 1001, 100)
 SWEEPS = [
     (2e-3, 0.1, ".3215 .1838 .1305 .1019 .0839 .0714 .0623 .0554 .0498 .0453", 37.69),
@@ -168,3 +171,15 @@ def test_spread_of_the_lot(synapse):
     for name, sigma in {"delta": 0.05, "dv": 0.15, "tau": 0.15}.items():
         assert np.std(np.log([die[name] for die in lot])) == pytest.approx(sigma, rel=0.1)
     assert np.std([die["mismatch"] for die in lot]) == pytest.approx(0.01, rel=0.1)
+
+
+@pytest.mark.parametrize(
+    ("dv", "tau", "slope"), [(2e-3, 0.1, 37.69), (2e-3, 0.2, 20.76), (6e-3, 0.2, 8.57)]
+)
+def test_true_results_agree_with_the_reference_values(dv, tau, slope):
+    truth = {"delta": 2.16e-3, "dv": dv, "tau": tau, "df": 0, "tau_f": 0.05, "drive": 5e-3}
+    true = StochasticSynapse.true_results(truth, StdSweep().model_dump())
+    assert true["slope"] == pytest.approx(slope, rel=2e-3)
+    if dv == 6e-3:
+        true = StochasticSynapse.true_results(truth, StdCorrelation().model_dump())
+        assert true["a1"] == pytest.approx(-0.00607, abs=1e-5)
