@@ -68,15 +68,17 @@ def keep_watch(
         if last and not (last["unconfirmed"] or last["strays"]):
             return
         rack.take_over(last)
-        if not last and rack.claim.stems:
+        if not (last or rack.has_yielded):
             rack.switch_off(rack.pending)
             record(rack.progress(why))
-    _detach()
+    run.detach()
     began, is_done = clock.now(), False
-    while not is_done and rack.claim.stems and clock.now() - began < longest:
+    while not (is_done or rack.has_yielded) and clock.now() - began < longest:
         clock.sleep(_PAUSE)
         with suppress(Refused), rack.keep_own().watching(patience=0):
             rack.keep_own()
+            if rack.has_yielded:
+                return
             if clock.now() - began > _STRAYS_WATCHED:
                 rack.strays = []
             rack.try_again()
@@ -98,6 +100,13 @@ class _Run:
     def answer(self, text: str) -> None:
         with suppress(OSError):
             os.write(sys.stdout.fileno(), f"{text}\n".encode())
+
+    def detach(self) -> None:
+        """Whoever reads the run's output must not have to wait for the watchdog's end."""
+        self.answer("goodbye")
+        nowhere = os.open(os.devnull, os.O_WRONLY)
+        for stream in filter(None, (sys.stdout, sys.stderr)):
+            os.dup2(nowhere, stream.fileno())
 
     def wait_for_trouble(self, pid: int, clock: Clock) -> tuple[str, dict[str, Any] | None]:
         """What became of the run, and its last message if it had one."""
@@ -170,6 +179,7 @@ class _Rack:
         self.claim = Claim(**orders["claim"])
         self.pending = [step.pin for step in self._steps]
         self.strays: list[str] = []
+        self.has_yielded = False
         self._off: list[str] = []
 
     def take_over(self, last: dict[str, Any] | None) -> None:
@@ -182,11 +192,14 @@ class _Rack:
             self.claim.take()
 
     def keep_own(self) -> Claim:
-        self.claim = self.claim.held()
+        had_any, self.claim = bool(self.claim.stems), self.claim.held()
+        self.has_yielded |= had_any and not self.claim.stems
+        self._steps = [step for step in self._steps if step.instrument in self.claim.stems]
+        self.pending = [step.pin for step in self._steps if step.pin in self.pending]
         return self.claim
 
     def switch_off(self, pins: Collection[str], absent: Collection[str] = ()) -> None:
-        steps = [s for s in self._steps if s.pin in pins and s.instrument in self.claim.stems]
+        steps = [step for step in self._steps if step.pin in pins]
         if any(step.needs_rail and step.instrument in absent for step in steps):
             steps = [step for step in steps if not step.is_rail]
         steps = [step for step in steps if step.instrument not in absent]
@@ -197,16 +210,10 @@ class _Rack:
 
     def try_again(self) -> None:
         """Only with instruments that say who they are, as another may have got an address."""
-        steps = [
-            step
-            for step in self._steps
-            if step.instrument in self.claim.stems
-            and (step.pin in self.pending or step.instrument in self.strays)
-        ]
+        steps = [s for s in self._steps if s.pin in self.pending or s.instrument in self.strays]
         absent = [name for name in {step.instrument for step in steps} if not self._answers(name)]
-        self.switch_off(
-            [s.pin for s in steps if s.pin in self.pending or s.instrument not in absent], absent
-        )
+        pins = [s.pin for s in steps if s.pin in self.pending or s.instrument not in absent]
+        self.switch_off(pins, absent)
 
     def progress(self, why: str) -> Progress:
         return Progress(why, list(self._off), list(self.pending))
@@ -222,13 +229,6 @@ class _Rack:
         with suppress(Exception), switching_off(self._links[name], math.inf):
             return self._links[name].identify() == self._identities[name]
         return False
-
-
-def _detach() -> None:
-    """Whoever reads the run's output must not have to wait for the watchdog's end."""
-    nowhere = os.open(os.devnull, os.O_WRONLY)
-    for stream in filter(None, (sys.stdout, sys.stderr)):
-        os.dup2(nowhere, stream.fileno())
 
 
 def _step_from(fields: dict[str, Any]) -> ShutdownStep:

@@ -119,6 +119,8 @@ class Watchdog:
         with suppress(OSError, ValueError), self._answers:
             for line in self._answers:
                 self._unanswered = 0
+                if line.startswith(b"goodbye"):  # On Windows a launcher may keep the pipe open.
+                    break
                 if line.startswith(b"ready "):
                     self.pid = int(line.split()[1])
                     self._has_started.set()
