@@ -112,12 +112,9 @@ class KeysightB2900Channel(SmuChannel):
 
     def _measure(self, function: Function, wait: float) -> list[Part]:
         # :MEAS? would switch the output on, and :READ? would source the triggered level.
-        return [
-            *self._triggering(),
-            f":OUTP{self.number}:ON:AUTO OFF",
-            f":INIT:ACQ (@{self.number})",
-            Question(self._last_reading, fields, wait),
-        ]
+        # These are never parted: if the first two were lost, an old reading would be fetched.
+        start = f":OUTP{self.number}:ON:AUTO OFF;:INIT:ACQ (@{self.number})"
+        return [*self._triggering(), Question(f"{start};{self._last_reading}", fields, wait)]
 
     def _fetch(self, state: Sourcing) -> Question:
         return Question(self._last_reading, fields)

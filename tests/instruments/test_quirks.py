@@ -65,10 +65,9 @@ def test_a_dg1000z_does_not_run_before_it_is_fired(lab):
 
 def test_a_dg1000z_takes_a_pattern_while_its_other_channel_is_armed(lab):
     it = lab("rigol-dg1000z")
-    first, second = it.driver.channel(1), it.driver.channel(2)
-    for generator in (first, second):
-        generator.source_pulses(PULSES)
-    first.load_train(Burst(5, 0.01, 1e-3), 0.0, 3.0)
+    it.meddle(":SOUR1:BURS:TRIG:SOUR MAN", ":SOUR1:BURS ON")
+    second = it.driver.channel(2)
+    second.source_pulses(PULSES)
     second.load_train(Pattern(np.arange(16) % 4 == 1, 1e-3), 0.0, 3.0)
     assert second.is_on()
     assert not it.faults

@@ -5,7 +5,9 @@ import re
 Entry = tuple[float, str]
 """A bench time, and a line such as `smu > :OUTP?`."""
 
-_QUERY = re.compile(r"(\S+) > [^\s;]+\?( [^;]*)?")
+_ONE_QUERY = r"[^\s;]+\?(?: [^;]*)?"
+_QUERY = re.compile(rf"(\S+) > (?:{_ONE_QUERY}(?:;{_ONE_QUERY})*|print\(.*)")
+"""A message that only asks, in SCPI or in Lua."""
 _COUNT_EVERY = 60.0
 """Seconds."""
 
