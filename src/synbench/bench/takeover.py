@@ -173,6 +173,7 @@ class _Rack:
         }
         for name, link in self._links.items():
             link.gap = max(orders["gaps"][name], _GAP)
+            link.error_query = orders["error_queries"][name]
         self._wirings = {name: link.wiring for name, link in self._links.items()}
         self._patience = itertools.cycle(_PATIENCE)
         self._next_try()

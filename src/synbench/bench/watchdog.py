@@ -50,6 +50,7 @@ def orders_for(
         "claim": asdict(claim),
         "instruments": {name: asdict(link.wiring) for name, link in links.items()},
         "gaps": {name: link.gap for name, link in links.items()},
+        "error_queries": {name: link.error_query for name, link in links.items()},
         "identities": {name: link.identity for name, link in links.items()},
         "steps": [asdict(step) for step in steps if step.how],
     }
