@@ -5,7 +5,7 @@ import numpy as np
 from pydantic import Field
 
 from synbench.analysis.depression import DepressionFit
-from synbench.analysis.intervals import Mean, weighted_sum
+from synbench.analysis.intervals import Mean, line_through
 from synbench.bench.bench import Bench
 from synbench.core.arrays import Bits, Floats
 from synbench.core.errors import Refused
@@ -144,8 +144,9 @@ class StdSweep(SteadyStateProcedure):
         moments = np.array([fit.time_shares(each.sent.began) for each in records])
         weights = np.linalg.pinv(np.vander(1 / rates, 2))
         line = {}
-        for (name, unit), weight in zip(_LINE.items(), weights, strict=True):
-            mean, excess = weighted_sum(weight, means), float(weight @ humming)
+        fitted = zip(_LINE.items(), line_through(1 / rates, means), weights, strict=True)
+        for (name, unit), mean, weight in fitted:
+            excess = float(weight @ humming)
             wander = Z95 * fit.wander.error_of(weight * response @ moments)
             found = replace(mean, value=mean.value - excess).estimate(unit)
             line[name] = found.widened(wander).widened(_DOUBT_OF_HUM * abs(excess))

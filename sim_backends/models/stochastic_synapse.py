@@ -84,7 +84,7 @@ class StochasticSynapse(Die):
         self._last_passed = math.nan
         self._quiet = SILENCE
         self._bend = self.values["curvature"] / _THERMAL_VOLTAGE
-        self._last_sign = 0.0
+        self._has_passed = False
         self._slow_noise = None
         if self.values["flicker"] or self.values["jumps"]:
             flicker, jump, dwell = (self.values[name] for name in ("flicker", "jumps", "jump_time"))
@@ -196,12 +196,9 @@ class StochasticSynapse(Die):
         )
         return float(np.mean(begins / np.maximum(1 - goes_on + begins, 1e-300)))
 
-    def _faded(self, depression: float, kept: float) -> float:
-        """`kept` is the share that a small depression would keep."""
-        if not self._bend:
-            return depression * kept
-        bent = math.expm1(min(self._bend * depression, 700))
-        return math.log1p(max(bent * kept, -1 + 1e-15)) / self._bend
+    def _faded(self, kept: Floats) -> Floats:
+        """The depression, after times in which a small one would keep these shares."""
+        return _bent(_straightened(np.array(self._depression), self._bend) * kept, self._bend)
 
     def _draw(self, lot: np.random.Generator) -> dict[str, float]:
         spreads = {"delta": 0.05, "dv": 0.15, "tau": 0.15}
@@ -214,7 +211,7 @@ class StochasticSynapse(Die):
 
     def _rebias(self, levels: Mapping[str, float], now: float) -> None:
         kept = math.exp((self._decayed_until - now) / self._tau)
-        self._depression = self._faded(self._depression, kept)
+        self._depression = float(self._faded(np.array(kept)))
         self._facilitation *= math.exp((self._decayed_until - now) / self.values["tau_f"])
         self._decayed_until = now
         self._vdd, self._vtun, self._voff = levels["vdd"], levels["vtun"], levels["voff"]
@@ -279,13 +276,16 @@ class StochasticSynapse(Die):
         noise += self._shift + self._wandered(rises) - hum
         # As if every earlier spike had failed. One that passed takes twice its step off this.
         margins = self._voff - self._offset + (injected - steps) + self._facilitate(gaps) - noise
-        is_ideal = not (self._bend or self.values["memory"])
-        if self._std or injected[-1] > 0.05 * self.values["delta"] or not is_ideal:
-            jumps = np.minimum(self._dv * widths, self._vdd) * self._std
+        if self._std:
+            jumps = np.minimum(self._dv * widths, self._vdd)
             passed = self._decide_in_turn(margins, np.exp(-gaps / self._tau), jumps, 2 * steps)
         else:
-            depression = self._depression * np.exp((self._decayed_until - rises) / self._tau)
-            passed = _decide_together(margins - depression, 2 * steps)
+            depression = self._faded(np.exp((self._decayed_until - rises) / self._tau))
+            margins -= depression
+            if injected[-1] > 0.05 * self.values["delta"] or self.values["memory"]:
+                passed = self._decide_in_turn(margins, 0 * gaps, 0 * gaps, 2 * steps)
+            else:
+                passed = _decide_together(margins, 2 * steps)
             self._depression = float(depression[-1])
         if self._std:
             self._effective = self._dv * float(widths[-1]), self._biased_tau
@@ -322,26 +322,33 @@ class StochasticSynapse(Die):
     def _decide_in_turn(
         self, margins: Floats, decays: Floats, jumps: Floats, shifts: Floats
     ) -> Bits:
-        """With a curvature c, it is (exp(c·d) − 1) / c that decays exponentially."""
-        bend, memory = self._bend, self.values["memory"]
-        linear, shift, pull = self._depression, 0.0, memory * self._last_sign
-        if bend:
-            linear = math.expm1(min(bend * linear, 700)) / bend
-        passed = bytearray(len(margins))
-        for spike, (margin, decay) in enumerate(
-            zip(margins.tolist(), decays.tolist(), strict=True)
-        ):
-            linear *= decay
-            depression = math.log1p(max(bend * linear, -1 + 1e-15)) / bend if bend else linear
-            if margin + pull > depression + shift:
-                passed[spike], pull = 1, memory
-                depression += jumps.item(spike)
-                linear = math.expm1(min(bend * depression, 700)) / bend if bend else depression
+        """All is compared as (exp(c·d) − 1) / c, which decays exponentially at a curvature c."""
+        bend, memory = self._bend * self._std, self.values["memory"]
+        after_failure = _straightened(margins - memory, bend).tolist()
+        after_pass = _straightened(margins + memory, bend).tolist() if memory else after_failure
+        jumps = _straightened(jumps, bend)
+        depression = float(_straightened(np.array(self._depression), bend))
+        passed, shift = bytearray(len(margins)), 0.0
+        limits = after_pass if self._has_passed else after_failure
+        for spike, decay in enumerate(decays.tolist()):
+            depression *= decay
+            if limits[spike] > depression + shift:
+                passed[spike], limits = 1, after_pass
+                depression += jumps.item(spike) * (1 + bend * depression)
                 shift += shifts.item(spike)
             else:
-                pull = -memory
-        self._depression, self._last_sign = depression, 2.0 * passed[-1] - 1
+                limits = after_failure
+        self._depression = float(_bent(np.array(depression), bend))
+        self._has_passed = bool(passed[-1])
         return np.frombuffer(passed, np.bool_)
+
+
+def _straightened(volts: Floats, bend: float) -> Floats:
+    return np.expm1(np.minimum(bend * volts, 600.0)) / bend if bend else volts
+
+
+def _bent(straightened: Floats, bend: float) -> Floats:
+    return np.log1p(np.maximum(bend * straightened, -1 + 1e-15)) / bend if bend else straightened
 
 
 def _decide_together(margins: Floats, shifts: Floats) -> Bits:
