@@ -8,6 +8,7 @@ from typing import Literal
 
 from synbench.chips.array import Array
 from synbench.chips.digital import Bus, EventPort, Field
+from synbench.core.netlist import Netlist
 
 Kind = Literal["level", "logic", "pulse", "output"]
 
@@ -135,6 +136,7 @@ class Chip:
     fields: Mapping[str, Field] = field(default_factory=dict)
     """The named fields of its registers."""
     events: Mapping[str, EventPort] = field(default_factory=dict)
+    netlist: Netlist | None = None
 
     @cached_property
     def pins(self) -> dict[str, PinSpec]:

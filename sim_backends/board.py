@@ -6,35 +6,23 @@ import math
 import traceback
 from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import replace
 
 from synbench.core.clock import Clock
-from synbench.core.errors import BenchFault
+from synbench.core.errors import BenchFault, SynbenchError
 from synbench.core.wiring import Channel, PinWiring
 from synbench.sim_backends.cabling import Cabling
 from synbench.sim_backends.chip_model import ChipModel, Response, Stimulus
 from synbench.sim_backends.pads import NO_DEFECTS, Defects, Pads
 from synbench.sim_backends.pickup import Pickup
 from synbench.sim_backends.recording import Recording
-from synbench.sim_backends.signals import Pulses, Schedule, Signal, Steady
+from synbench.sim_backends.signals import Drive as Drive
+from synbench.sim_backends.signals import Pulses, Signal, Steady
 from synbench.sim_backends.surroundings import Surroundings
 
 _MOST_PULSES_PER_SPAN = 1_000_000
 _SUPPLY_IS_UP = 0.5
 _ZERO = Steady(0.0)
-
-
-@dataclass(frozen=True)
-class Drive:
-    """What an instrument's output really applies, its own errors included."""
-
-    unit: str
-    level: float
-    """Open-circuit, for a source with `resistance`."""
-    peak: float = 0.0
-    schedule: Schedule | None = None
-    """When the output is at `peak` in place of `level`."""
-    resistance: float = 0.0
 
 
 class Terminal:
@@ -156,6 +144,8 @@ class Board:
         while True:
             stimulus = self._stimulus(self._span_end(until))
             response = self._respond(stimulus)
+            if response.until is not None:
+                stimulus = replace(stimulus, stop=response.until)
             self._recordings = [entry for entry in self._recordings if entry[2].is_open]
             for terminal, unit, recording in self._recordings:
                 recording.extend(stimulus.stop, self._seen(terminal, unit, stimulus, response))
@@ -174,6 +164,8 @@ class Board:
             return self.pads.advance(stimulus)
         except Exception as error:
             self._model_failed = True
+            if isinstance(error, SynbenchError) and "drives" in self.model.handles:
+                raise BenchFault(str(error)) from None
             frame = traceback.extract_tb(error.__traceback__)[-1]
             raise BenchFault(
                 f"the model of {self.model.name} raised {type(error).__name__}: {error} "
@@ -202,7 +194,13 @@ class Board:
         if (end := self._cabling.deliver(levels, pulses, self.now, stop)) < stop:
             pulses = self._sourced(end)[1]
         driven = frozenset(levels)
-        return Stimulus(self.now, end, levels, pulses, driven, temperature, self.surroundings)
+        drives = self._drives() if "drives" in self.model.handles else {}
+        return Stimulus(
+            self.now, end, levels, pulses, driven, temperature, self.surroundings, drives
+        )
+
+    def _drives(self) -> dict[str, Drive]:
+        return {pin: each.applied for pin, each in self._drivers.items() if each.applied}
 
     def _sourced(self, stop: float) -> tuple[dict[str, float], dict[str, Pulses]]:
         levels: dict[str, float] = defaultdict(float)

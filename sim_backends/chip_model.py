@@ -7,7 +7,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from synbench.sim_backends.signals import Pulses, Signal
+from synbench.sim_backends.signals import Drive, Pulses, Signal
 from synbench.sim_backends.surroundings import QUIET, Surroundings
 
 
@@ -30,6 +30,8 @@ class Stimulus:
     """Of the room, in kelvin."""
     surroundings: Surroundings = QUIET
     """Has each pin's `loads`, with a `resistance` and a `capacitance`, and `hum_on(pin, times)`."""
+    drives: Mapping[str, Drive] = field(default_factory=dict)
+    """For a model that `handles` them: each instrument's own `resistance` and `limit`."""
 
 
 @dataclass(frozen=True)
@@ -40,6 +42,8 @@ class Response:
     """On outputs, and on pins that are fed a current."""
     currents: Mapping[str, Signal] = field(default_factory=dict)
     """As the instrument on that pin reads them: positive into the chip."""
+    until: float | None = None
+    """Where a costly model has stopped short of the span's end. The next span starts there."""
 
 
 class ChipModel(ABC):
@@ -54,7 +58,7 @@ class ChipModel(ABC):
     lab: ClassVar[Mapping[str, float]] = {}
     """What `--sim conditions=lab` sets: its own parameters, and other sizes for the bench's."""
     handles: ClassVar[frozenset[str]] = frozenset()
-    """What it takes from `stimulus.surroundings` itself, of "input_hum" and "loads"."""
+    """What it takes from the stimulus itself, of "input_hum", "loads" and "drives"."""
 
     lags: Mapping[str, float] = {}
     """By output, the time constant of a buffer on the die. The board applies it."""

@@ -2,17 +2,23 @@
 
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from synbench.core.errors import Refused, unknown
+from synbench.core.errors import Refused, located, unknown
+from synbench.core.netlist import Netlist
 from synbench.core.quantities import parse_quantity
+from synbench.sim_backends.blank_model import Blank
+from synbench.sim_backends.chip_model import ChipModel
 from synbench.sim_backends.conditions import CLEAN, CONDITIONS, LAB, Conditions
 from synbench.sim_backends.faults import Fault, parse_fault
 from synbench.sim_backends.models.registry import MODELS, model_of
+from synbench.sim_backends.netlist.circuit import KEYS, Circuit
 from synbench.sim_backends.pads import DEFECTS, NO_DEFECTS, Defects
 from synbench.sim_backends.parameter import require_possible
+
+_KEYS = ("die", "instruments", "fault", *DEFECTS, "conditions", "model")
 
 
 @dataclass(frozen=True)
@@ -29,10 +35,16 @@ class SimOptions:
     conditions: Conditions = CLEAN
     model: str | None = None
     """The name of a model that serves in place of the chip's own."""
+    circuit: Circuit | None = None
+    """The chip's netlist, which serves unless a model is named."""
 
 
 def parse_options(
-    chip: str, pairs: Mapping[str, object], seed: int, mains: float | None = None
+    chip: str,
+    pairs: Mapping[str, object],
+    seed: int,
+    mains: float | None = None,
+    netlist: Netlist | None = None,
 ) -> SimOptions:
     """From the `KEY=VALUE` pairs of `--sim`. `mains` is the bench file's."""
     named = str(pairs["model"]).strip().lower() if "model" in pairs else None
@@ -41,14 +53,45 @@ def parse_options(
             f"{unknown('model', named, MODELS, '--sim')} One of your own needs its file under "
             "plugins, at the top of the bench file."
         )
-    model = model_of(chip, pairs)
+    if netlist and named is None:
+        return _parse_for_netlist(netlist, pairs, seed, mains)
+    return replace(_parse_for(model_of(chip, pairs), pairs, seed, mains), model=named)
+
+
+def _parse_for_netlist(
+    netlist: Netlist, pairs: Mapping[str, object], seed: int, mains: float | None
+) -> SimOptions:
+    circuit = Circuit.choose(netlist, pairs)
+    usual, own = (*_KEYS, *CONDITIONS, *KEYS, "temperature"), circuit.design.parameters
+    # A parameter whose name is taken is set as param.NAME.
+    names = {f"param.{name}": name for name in own} | {n: n for n in own if n not in usual}
+    for key in pairs:
+        if key not in usual and key not in names:
+            raise unknown("key", key, [*usual, *circuit.design.own_parameters, *own[:20]], "--sim")
+    rest = {key: value for key, value in pairs.items() if key in usual and key not in KEYS}
+    if "temperature" in rest:
+        with located("--sim temperature"):
+            if (
+                isinstance(given := rest.pop("temperature"), int | float)
+                or str(given)[-1:].isdigit()
+            ):
+                raise Refused(f'{given} has no unit. Write it like "85 °C" or "300 K".')
+            rest["room"] = parse_quantity(given, "K")
+    options = _parse_for(Blank, rest, seed, mains)
+    values = {names[key]: value for key, value in pairs.items() if key in names}
+    return replace(options, circuit=circuit.of_die(options.die, values))
+
+
+def _parse_for(
+    model: type[ChipModel], pairs: Mapping[str, object], seed: int, mains: float | None
+) -> SimOptions:
     if seed < 0:
         raise Refused(f"--seed: {seed} is negative. Give a whole number from 0 up.")
     die, ideal, is_lab, numbers = None, False, False, {}
     faults: tuple[Fault, ...] = ()
     defects: dict[str, frozenset[str]] = {}
     units = {name: each.unit for name, each in CONDITIONS.items()} | dict(model.parameters)
-    keys = ("die", "instruments", "fault", *DEFECTS, "conditions", "model", *units)
+    keys = (*_KEYS, *units)
     for key, given in pairs.items():
         if key not in keys:
             raise unknown("key", key, keys, "--sim")
@@ -82,7 +125,7 @@ def parse_options(
     except Refused as error:
         raise Refused(f"--sim {error}") from None
     conditions = Conditions(**numbers)
-    return SimOptions(die, seed, ideal, overrides, faults, Defects(**defects), conditions, named)
+    return SimOptions(die, seed, ideal, overrides, faults, Defects(**defects), conditions)
 
 
 def _parse_die(given: object) -> int | None:

@@ -90,7 +90,7 @@ class Pads:
                 voltages[pin] = self._diode(pin, amps, levels.get(supply, 0.0))
         if self._is_latched:
             currents[supply] = Steady(levels[supply] / _LATCHED_OHMS)
-        return Response(voltages, currents)
+        return Response(voltages, currents, core.until)
 
     def _to_model(self, stimulus: Stimulus) -> Response:
         """A model also finds the supply's level under its own name for it."""
@@ -135,4 +135,6 @@ def _no_path(amps: float) -> Signal:
 def _without(stimulus: Stimulus, cut: set[str]) -> Stimulus:
     levels = defaultdict(float, {p: v for p, v in stimulus.levels.items() if p not in cut})
     pulses = {pin: train for pin, train in stimulus.pulses.items() if pin not in cut}
-    return replace(stimulus, levels=levels, pulses=pulses, driven=stimulus.driven - cut)
+    drives = {pin: drive for pin, drive in stimulus.drives.items() if pin not in cut}
+    driven = stimulus.driven - cut
+    return replace(stimulus, levels=levels, pulses=pulses, driven=driven, drives=drives)

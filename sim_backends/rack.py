@@ -16,6 +16,7 @@ from synbench.sim_backends.instruments.connection import ClientLink
 from synbench.sim_backends.instruments.registry import SIMULATORS
 from synbench.sim_backends.instruments.scope import Scope
 from synbench.sim_backends.models.registry import model_of
+from synbench.sim_backends.netlist.model import NetlistModel
 from synbench.sim_backends.options import SimOptions
 from synbench.sim_backends.stand_in import StandIn
 from synbench.sim_backends.surroundings import Surroundings
@@ -26,10 +27,12 @@ class Rack:
         self.wiring = wiring
         self.clock = clock
         noise = np.random.default_rng(_seed(options, "chip"))
-        model = model_of(options.model or wiring.chip)(options.die, options.overrides, noise)
         surroundings = Surroundings(
             wiring.pins, options.conditions, _seed(options, "mains"), _probed(wiring)
         )
+        self.netlist = options.circuit and NetlistModel(options.circuit, wiring.pins, surroundings)
+        kind = model_of(options.model or wiring.chip)
+        model = self.netlist or kind(options.die, options.overrides, noise)
         self.board = Board(model, wiring.pins, clock, options.defects, surroundings)
         self.instruments: dict[str, SimulatedInstrument] = {
             name: SIMULATORS[instrument.driver](
@@ -49,6 +52,15 @@ class Rack:
             if fault.instrument not in (None, *self.instruments):
                 raise unknown("instrument", str(fault.instrument), self.instruments, "--sim fault")
         self.injector = Injector(options.faults, self.board)
+
+    def open(self) -> None:
+        """Refuses a netlist that ngspice cannot read."""
+        if self.netlist:
+            self.netlist.open()
+
+    def close(self) -> None:
+        if self.netlist:
+            self.netlist.close()
 
     def connect(self, name: str, serial: bool = False) -> ClientLink:
         """Call `board.sync()` before each use of the connection."""

@@ -212,3 +212,20 @@ class Schedule:
         rises, falls = (origins + self.rises).ravel(), (origins + self.falls).ravel()
         inside = (falls > start) & (rises < stop)
         return rises[inside], falls[inside]
+
+
+@dataclass(frozen=True)
+class Drive:
+    """What an instrument's output really applies, its own errors included."""
+
+    unit: str
+    level: float
+    """Open-circuit, for a source with `resistance`."""
+    peak: float = 0.0
+    schedule: Schedule | None = None
+    """When the output is at `peak` in place of `level`."""
+    resistance: float = 0.0
+    limit: float = math.inf
+    """Its compliance, in the other unit."""
+    setting: float | None = None
+    """What `level` would be, if the instrument has lowered it to keep to `limit`."""

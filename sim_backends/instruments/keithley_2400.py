@@ -115,7 +115,8 @@ class _Channel(SmuChannel):
         if self.on:
             self.transient.cancel()
             level = min(max(self.level, -self.ovp), self.ovp)
-            self.terminal.drive(Drive(source.unit, source.output(level, self.source_range())))
+            level = source.output(level, self.source_range())
+            self.terminal.drive(Drive(source.unit, level, limit=self.compliance()))
         elif self.transient.running:
             return
         elif self.off_mode == "NORM" and was and was.unit == "V" and abs(was.level) > 0.1:

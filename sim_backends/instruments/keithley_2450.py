@@ -116,7 +116,7 @@ class _Channel(SmuChannel):
         if self.on:
             most = float(self.protection.removeprefix("PROT").replace("NONE", "inf"))
             level = self._source.output(min(max(self.level, -most), most), self.source_range())
-            self.terminal.drive(Drive(self._source.unit, level))
+            self.terminal.drive(Drive(self._source.unit, level, limit=self.compliance()))
         else:
             self.terminal.drive(None if self._source.off_mode == "HIMP" else Drive("V", 0.0))
 

@@ -142,7 +142,7 @@ class TspChannel(SmuChannel):
     def changed(self) -> None:
         if self.on:
             level = self.sourced.output(self.level, self.source_range())
-            self.terminal.drive(Drive(self.sourced.unit, level))
+            self.terminal.drive(Drive(self.sourced.unit, level, limit=self.compliance()))
         else:
             is_open = self.off_mode == 2 or (self.off_mode == 0 and not self.off_holds_volts)
             self.terminal.drive(None if is_open else Drive("V", 0.0))

@@ -208,7 +208,7 @@ class _Channel(SmuChannel):
         if was and self._range and was is not on:
             level += _GLITCH_VOLTS * self.instrument.noise.random()
             self.transient.delay(_GLITCH_SECONDS, self.changed)
-        self.terminal.drive(Drive(source.unit, level))
+        self.terminal.drive(Drive(source.unit, level, limit=self.compliance()))
         if self.protects and self.in_compliance():
             self.on = False
             self.changed()

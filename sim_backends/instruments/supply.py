@@ -70,11 +70,11 @@ class Rail(Module):
         if self.live:
             self.protect(volts, 0.0)
         if self.live:
-            self.terminal.drive(Drive("V", volts))
+            self.terminal.drive(Drive("V", volts, limit=limit))
             amps = self.probe("A")
             if amps > limit:
                 self.limiting = True
-                self.terminal.drive(Drive("V", volts * limit / amps))
+                self.terminal.drive(Drive("V", volts * limit / amps, limit=limit, setting=volts))
             self.protect(volts, min(amps, limit))
         if not self.live:
             self.limiting = False

@@ -13,7 +13,8 @@ from pydantic import Field
 
 from synbench.bench.serial_dac import DacBoard
 from synbench.chips.chip import Chip, PinSpec
-from synbench.config.chip_file import CHIPS, chip_of, parse_chip
+from synbench.config.chip_file import CHIPS, chip_of, parse_chip, read_chip_file
+from synbench.config.netlist_table import with_whole_paths
 from synbench.config.toml_files import check_format, read_toml
 from synbench.core.errors import Refused, located, unknown
 from synbench.core.quantities import parse_difference, parse_quantity
@@ -250,11 +251,12 @@ def bench_file_text(wiring: Wiring, chip_file: str = "") -> str:
 def _parse_chip(given: object, folder: Path) -> tuple[Chip, Mapping[str, Any] | None]:
     """A known chip's name, a chip file, or that file's content as a table."""
     if isinstance(given, Mapping):
+        tables = with_whole_paths(given, folder)
         with located("chip"):
-            return parse_chip(given), given
+            return parse_chip(tables), tables
     name = text_of(given)
     if name.lower().endswith(".toml"):
-        tables = read_toml(folder / name)
+        tables = read_chip_file(folder / name)
         with located(name):
             return parse_chip(tables), tables
     return CHIPS[one_of(name, "chip", CHIPS)], None

@@ -20,6 +20,7 @@ from synbench.chips.chip import (
     PinSpec,
 )
 from synbench.config.digital_tables import with_digital_side
+from synbench.config.netlist_table import parse_netlist, with_whole_paths
 from synbench.config.toml_files import check_format, read_toml
 from synbench.core.errors import Refused, located, unknown
 from synbench.core.quantities import parse_quantity
@@ -50,9 +51,13 @@ _RELATIVE = re.compile(r"\s*([a-z_][a-z0-9_]*)\s*(?:([-+−–])(.*))?", re.IGNO
 
 def load_chip(path: str | Path) -> Chip:
     """For a plugin, which makes the chip known by its name."""
-    content = read_toml(Path(path))
+    content = read_chip_file(Path(path))
     with located(path):
         return parse_chip(content)
+
+
+def read_chip_file(path: Path) -> dict[str, Any]:
+    return with_whole_paths(read_toml(path), path.parent)
 
 
 CHIPS = Registry(Chip, "synbench.chips", load_chip)
@@ -128,6 +133,7 @@ class _ChipFile(Table):
     modes: Entries = Field({})
     doses: Entries = Field({})
     array: Entries | None = None
+    netlist: Entries | None = None
     buses: Entries = Field({})
     registers: Entries = Field({})
     events: Entries = Field({})
@@ -210,6 +216,9 @@ def parse_chip(content: object) -> Chip:
     interlocks = tuple(Interlock(each.pin.name, each.above, each.needs) for each in locks)
     title = top.name if top.title is None else top.title
     chip = Chip(top.name, title, tuple(pins.values()), rails, interlocks, modes, top.step, doses)
+    with located("netlist"):
+        if top.netlist is not None:
+            chip = replace(chip, netlist=parse_netlist(top.netlist, pins))
     return with_digital_side(chip, top.buses, top.registers, top.events, top.array)
 
 

@@ -36,10 +36,18 @@ def shipped_benches() -> dict[str, Path]:
     return {path.stem: path for path in sorted(folder.glob("*.toml"), key=lambda path: path.stem)}
 
 
+@cache
+def netlist_benches() -> dict[str, Path]:
+    """Those of the example netlists. Their chip files and netlists lie beside them."""
+    paths = sorted((Path(str(files("synbench.data"))) / "netlists").glob("*.bench.toml"))
+    return {f"netlist-{path.name.partition('.')[0]}": path for path in paths}
+
+
 def shipped_bench(name: str) -> Path:
-    if name not in shipped_benches():
-        raise unknown("shipped bench", name, shipped_benches())
-    return shipped_benches()[name]
+    benches = shipped_benches() | netlist_benches()
+    if name not in benches:
+        raise unknown("shipped bench", name, benches)
+    return benches[name]
 
 
 @dataclass(frozen=True)
@@ -60,7 +68,8 @@ class Target:
 
     @property
     def has_model(self) -> bool:
-        return self.wiring.chip in MODELS or bool(self.options and self.options.model)
+        is_chosen = self.options and (self.options.model or self.options.circuit)
+        return self.wiring.chip in MODELS or bool(is_chosen)
 
     @classmethod
     def resolve(
@@ -116,14 +125,21 @@ class Target:
         return cls(wiring, record.seed, {}, None)
 
     def simulated(self) -> "Target":
-        """The same bench, simulated, with the nominal die and the time that a link takes."""
-        return self.simulating(self.wiring, ORDINARY_LINK, self.seed)
+        """The same bench, simulated, with the nominal die and the time that a link takes.
+
+        A netlist is slow, and is left out unless the chip file asks for it.
+        """
+        is_asked = self.chip.netlist is not None and self.chip.netlist.rehearse
+        return self.simulating(self.wiring, ORDINARY_LINK, self.seed, with_netlist=is_asked)
 
     @classmethod
-    def simulating(cls, wiring: Wiring, sim: Mapping[str, object], seed: int) -> "Target":
+    def simulating(
+        cls, wiring: Wiring, sim: Mapping[str, object], seed: int, with_netlist: bool = True
+    ) -> "Target":
         is_twin, sim = "twin" in sim, twin_file.expand(wiring.chip, sim)
         keys = {key: value for key, value in sim.items() if key != "wiring"}
-        options = parse_options(wiring.chip, keys, seed, wiring.mains)
+        netlist = chip_of(wiring).netlist if with_netlist else None
+        options = parse_options(wiring.chip, keys, seed, wiring.mains, netlist)
         built = _as_built(wiring, sim["wiring"]) if "wiring" in sim else None
         # Ideal instruments are as if just calibrated: intervals then cover the noise alone.
         instruments = {

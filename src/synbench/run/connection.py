@@ -46,6 +46,8 @@ class Access:
         # A real library's manager is shared with whatever else the program has open.
         if self.rack and self._manager:
             self._manager.close()
+        if self.rack:
+            self.rack.close()
         self.traffic.close()
 
     def _polls_spared(self, waited: float) -> float:
@@ -62,6 +64,7 @@ class Access:
         if self._manager is None and self.rack:
             from synbench.sim_backends.backend import resource_manager
 
+            self.rack.open()
             self._manager = resource_manager(self.rack)
         elif self._manager is None:
             from pyvisa import ResourceManager

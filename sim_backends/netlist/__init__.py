@@ -1,0 +1,1 @@
+"""A designer's netlist as the simulated chip, solved by ngspice."""

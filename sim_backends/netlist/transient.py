@@ -1,0 +1,215 @@
+"""One die in ngspice, moved on span by span, and started anew where ngspice gives up."""
+
+import math
+import re
+import signal
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from synbench.core.arrays import Floats
+from synbench.core.errors import BenchFault, Refused
+from synbench.core.quantities import format_quantity
+from synbench.core.wiring import ZERO_CELSIUS
+from synbench.sim_backends.netlist.cards import Card
+from synbench.sim_backends.netlist.circuit import INSTANCE, RETRIES, Circuit
+from synbench.sim_backends.netlist.fixture import PREFIX, Socket, Source, alteration
+from synbench.sim_backends.netlist.ngspice import Ngspice
+
+_EDGE, _CLOSEST = 50e-9, 2e-9
+"""Seconds: how long a jump takes, and how near two knots may lie."""
+_MOST_CORNERS = 100
+_NO_CONVERGENCE = re.compile(r"timestep too small|singular matrix|iteration limit", re.IGNORECASE)
+
+
+class Transient:
+    """Its `row` has the time, each socket's voltage, and then each one's current."""
+
+    def __init__(self, circuit: Circuit, sockets: Sequence[Socket], kelvin: float) -> None:
+        self.circuit, self.sockets, self.kelvin = circuit, sockets, kelvin
+        self.tolerances = circuit.tolerances
+        self.row: Floats = np.zeros(1 + 2 * len(sockets))
+        self.sources = {each.pin: Source() for each in sockets}
+        self.version = ""
+        self.remarks: list[str] = []
+        self._held = [each for each in sockets if each.holds]
+        self._levels = [0.0] * len(self._held)
+        self._retries = list(RETRIES)
+        self._origin = 0.0
+        self._ngspice: Ngspice | None = None
+
+    @property
+    def is_running(self) -> bool:
+        return self._ngspice is not None
+
+    @property
+    def time(self) -> float:
+        return float(self.row[0])
+
+    def start(self, nodes: Mapping[str, float]) -> None:
+        """From these voltages, and zero elsewhere. Refuses a netlist that ngspice cannot read."""
+        while True:
+            self.close()
+            self._ngspice, self._origin, deck = Ngspice(), self.time, list(self._deck(nodes))
+            job = {
+                "deck": [card.text for card in deck],
+                "command": f"tran 1e-9 1e12 0 {self.tolerances.longest_step!r} uic",
+                "growth": self.tolerances.growth,
+                "sources": [(s.source, x) for s, x in zip(self._held, self._levels, strict=True)],
+                "watched": [
+                    "time",
+                    *(each.node for each in self.sockets),
+                    *(f"{each.source}#branch" for each in self.sockets),
+                ],
+            }
+            kind, content = self._ngspice.load(job)
+            if kind == "ready":
+                self.version = content
+                return
+            self.close()
+            if kind == "failed" and not _NO_CONVERGENCE.search(" ".join(content[0])):
+                raise Refused(_unreadable(content[0], deck))
+            self._loosen(kind, content)
+
+    def close(self) -> None:
+        if self._ngspice:
+            self._ngspice.close()
+        self._ngspice = None
+
+    def nodes(self) -> dict[str, float]:
+        kind, content = self._ask("nodes")
+        if kind != "nodes":
+            self._loosen(kind, content)
+        return dict(content)
+
+    def set_temperature(self, kelvin: float) -> None:
+        """ngspice holds it fixed during an analysis."""
+        self.kelvin = kelvin
+        self.start(self.nodes())
+
+    def fork(self, sockets: Sequence[Socket]) -> "Transient":
+        """The same die in the same state, with other loads."""
+        twin = Transient(self.circuit, sockets, self.kelvin)
+        twin.row, twin.sources, twin.tolerances = self.row, self.sources, self.tolerances
+        twin._levels = list(self._levels)
+        twin.start(self.nodes())
+        return twin
+
+    def advance(self, sources: Mapping[str, Source], stop: float) -> Floats:
+        """Rows from now on. Where there is much to compute, they end before `stop`."""
+        if stop - self.time < 2 * self._closest():
+            return self.row[None, :]
+        commands = list(self._switch(sources))
+        times, corners, levels = self._knots(stop, bool(commands))
+        knots = zip((times - self._origin).tolist(), corners.tolist(), levels.tolist(), strict=True)
+        kind, content = self._ask((commands, list(knots)))
+        data = content if kind == "rows" else content[1] if kind == "failed" else b""
+        rows = np.frombuffer(data).reshape(-1, len(self.row)).copy()
+        rows[:, 0] += self._origin
+        rows = np.vstack((self.row, rows[rows[:, 0] > self.time]))
+        if abs(rows[-1, 0] - times[-1]) < self._closest():
+            rows[-1, 0] = times[-1]
+        self.row = rows[-1].copy()
+        self._levels = [float(np.interp(self.time, times, column)) for column in levels.T]
+        if kind != "rows":
+            self._loosen(kind, content)
+            self.start(content[2])
+        return rows
+
+    def _ask(self, order: object) -> tuple[str, Any]:
+        assert self._ngspice
+        return self._ngspice.ask(order)
+
+    def _closest(self) -> float:
+        """Late in a long run, a float cannot tell nanoseconds apart."""
+        return max(_CLOSEST, (self.time - self._origin) * 1e-12, self.time * 1e-14)
+
+    def _switch(self, sources: Mapping[str, Source]) -> Iterator[str]:
+        for index, socket in enumerate(self._held):
+            old, new = self.sources[socket.pin], sources[socket.pin]
+            if (old.unit, old.resistance, old.limit) == (new.unit, new.resistance, new.limit):
+                continue
+            before = socket.values(old)
+            yield from (alteration(n, x) for n, x in socket.values(new).items() if x != before[n])
+            if new.unit != old.unit:  # A source that is switched on meets the pin where it is.
+                volts = self.row[1 + self.sockets.index(socket)]
+                self._levels[index] = float(volts) if new.unit == "V" else 0.0
+        self.sources = dict(sources)
+
+    def _knots(self, stop: float, has_switched: bool) -> tuple[Floats, Any, Floats]:
+        """Times between which all levels go straight, which of them are corners, and the levels."""
+        start, closest = self.time, self._closest()
+        edge = max(_EDGE, 10 * closest)
+        signals = [self.sources[each.pin].signal for each in self._held]
+        jumps = np.unique(np.concatenate([[], *(each.corners() for each in signals)]))
+        jumps = jumps[(jumps > start - edge) & (jumps < stop)]
+        if len(jumps) > _MOST_CORNERS:
+            jumps, stop = jumps[:_MOST_CORNERS], float(jumps[_MOST_CORNERS])
+        pairs = zip(signals, self._levels, strict=True)
+        if has_switched or any(each.value(start + closest) != level for each, level in pairs):
+            jumps = np.append(jumps, start)
+        corners = np.union1d(jumps, jumps + edge)
+        inner = corners[(corners > start + closest) & (corners < stop - closest)]
+        inner = inner[np.diff(inner, prepend=-math.inf) > closest]
+        times = np.concatenate(([start], inner, [stop]))
+        is_corner = np.ones(len(times), bool)
+        is_corner[[0, -1]] = np.any(corners <= start + closest), False
+        # Just before each knot, so that a jump begins at its time, and is over an edge later.
+        levels = np.array([each.at(times - closest / 2) for each in signals], float)
+        levels = levels.reshape(len(signals), len(times)).T
+        levels[0] = self._levels
+        return times, is_corner, levels
+
+    def _deck(self, nodes: Mapping[str, float]) -> Iterator[Card]:
+        head = self.circuit.design.head
+        yield head._replace(text="* synbench")
+        yield from self.circuit.cards({each.pin: each.node for each in self.sockets})
+        lines = [line for each in self.sockets for line in each.lines(self.sources[each.pin])]
+        lines += [self.tolerances.line, f".option temp={self.kelvin - ZERO_CELSIUS!r}"]
+        for name, volts in nodes.items():
+            if name != "time" and not re.search(r"#\w|[()]", name) and math.isfinite(volts):
+                lines.append(f".ic v({name})={volts!r}")
+        yield from (head._replace(text=line) for line in (*lines, ".end"))
+
+    def _loosen(self, kind: str, content: Any) -> None:
+        """Or raises, if there is nothing left to try."""
+        self.close()
+        design, when = self.circuit.design, format_quantity(self.time, "s")
+        if kind == "crashed":
+            names = {-each.value: each.name for each in signal.Signals}
+            raise BenchFault(
+                f"{design.head.place}: ngspice crashed ({names.get(content, f'status {content}')}) "
+                f"at {when} of simulating {design.name}. Try the netlist in plain ngspice, or a "
+                "newer ngspice."
+            )
+        found = re.search(
+            r'trouble with (?:\S+-)?(node|instance) "?([^"\s]+)', " ".join(content[0])
+        )
+        name = found[2].replace(f"{INSTANCE}.", "") if found else ""
+        name = re.sub(rf"^\w?{PREFIX}[a-z]+_|^\w\.|#branch$", "", name)
+        if not self._retries:
+            raise BenchFault(
+                f"{design.head.place}: ngspice does not converge at {when} of simulating "
+                f"{design.name}{f', at {name}' * bool(name)}, even with looser tolerances. Look "
+                "there for an ideal switch, a negative capacitor, or a node with no capacitance."
+            )
+        changes: Any = self._retries.pop(0)
+        self.tolerances = replace(self.tolerances, **changes)
+        self.remarks.append(
+            f"ngspice did not converge at {when}{f', at {name}' * bool(name)}, and went on with "
+            + ", ".join(f"{key}={value:g}" for key, value in changes.items())
+        )
+
+
+def _unreadable(complaints: Sequence[str], deck: Sequence[Card]) -> str:
+    """ngspice's own first complaint, at its place in the user's files."""
+    lines = [" ".join(line.split()) for line in complaints if line.strip()]
+    first = next((n for n, x in enumerate(lines) if re.match("(?i)error|netlist line", x)), 0)
+    text = " ".join(lines[first : first + 3])
+    found = re.search(r"(?i)(?:error on line|netlist line no\.) (\d+)[^:]*:", text)
+    card = deck[int(found[1]) - 1] if found and 0 < int(found[1]) <= len(deck) else deck[0]
+    text = (text[found.end() :] if found else text).replace(f"{INSTANCE}.", "")
+    text = re.sub(rf"{PREFIX}[a-z]+_", "", text).strip(" .")
+    return f"{card.place}: ngspice cannot read the netlist: {text[:300]}. Correct it there."
