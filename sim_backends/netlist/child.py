@@ -44,6 +44,7 @@ class _Transient:
         self._lines = {name.encode(): (0.0, level, 0.0) for name, level in self._job["sources"]}
         """By source: a time, its level then, and its slope."""
         self._next, self._corner, self._growth = float("inf"), 0.0, self._job["growth"]
+        self._proposed, self._cap, self._longest = 0.0, self._job["cap"], self._job["longest"]
 
     def run(self) -> NoReturn:
         try:
@@ -63,7 +64,7 @@ class _Transient:
         deck = [line.encode() for line in self._job["deck"]]
         spice.ngSpice_Circ((c_char_p * (len(deck) + 1))(*deck, None))
         spice.ngSpice_Command(b"save none")
-        spice.ngSpice_Command(self._job["command"].encode())
+        spice.ngSpice_Command(f"tran 1e-8 1e12 0 {self._cap!r} uic".encode())
         self._fail()
 
     def _listen(self) -> NoReturn:
@@ -91,8 +92,12 @@ class _Transient:
         self, time: float, step: Any, old: float, redo: int, ident: int, at: int, _: Any
     ) -> int:
         """No step passes a knot. Steps grow slowly after a corner, to resolve a small response."""
-        if at == 0:
-            longest = min(step[0], max(self._growth * (time - self._corner), _FINEST_AFTER_CORNER))
+        if at:
+            self._proposed = step[0]
+        else:
+            # ngspice's shortest step is a fixed share of its longest, so that is lifted here.
+            wanted = min(self._proposed, self._longest) if step[0] == self._cap else step[0]
+            longest = min(wanted, max(self._growth * (time - self._corner), _FINEST_AFTER_CORNER))
             left = self._next - time
             step[0] = left if left <= longest * 1.01 else min(longest, left / 2)
         return 0
@@ -135,12 +140,12 @@ class _Transient:
         if is_corner:
             self._spice.ngSpice_SetBkpt(self._next)
         if passed:
-            since, is_corner, starts = passed
+            _, is_corner, starts = passed
             if is_corner:
                 self._corner = time
                 self._spice.ngSpice_SetBkpt(time)
             for name, start, end in zip(self._lines, starts, ends, strict=True):
-                self._lines[name] = since, start, (end - start) / (self._next - since)
+                self._lines[name] = time, start, (end - start) / (self._next - time)
 
     def _pass_knots(self, time: float) -> tuple[float, bool, list[float]] | None:
         passed = None

@@ -27,8 +27,8 @@ class Tolerances:
     chgtol: float = 1e-16
     gmin: float = 1e-15
     itl4: int = 20
-    longest_step: float = 1.0
-    """ngspice gives up at a step of 1e-11 times this."""
+    shortest_step: float = 1e-14
+    """At which ngspice gives up."""
     growth: float = 0.05
     """The longest step, as a share of the time since an input last jumped."""
 
@@ -43,9 +43,9 @@ TOLERANCES = {
     "tight": Tolerances(reltol=1e-5, chgtol=1e-17, gmin=1e-16, growth=0.02),
 }
 RETRIES: tuple[Mapping[str, float], ...] = (
-    {"longest_step": 1e-2, "itl4": 100},
+    {"shortest_step": 1e-16, "itl4": 100},
     {"abstol": 1e-13, "trtol": 7.0},
-    {"abstol": 1e-12, "gmin": 1e-13, "chgtol": 1e-15, "longest_step": 1e-3},
+    {"abstol": 1e-12, "gmin": 1e-13, "chgtol": 1e-15},
 )
 """Each adds to those before it."""
 
@@ -89,6 +89,12 @@ class Circuit:
     @property
     def has_mismatch(self) -> bool:
         return any(_RANDOM.search(card.text) for card in self.design.cards(self.values))
+
+    @property
+    def has_own_clock(self) -> bool:
+        """Whether it has sources with edges, or lines with a delay."""
+        cards = (card for card in self.design.cards({}) if card.kind[0] != ".")
+        return any(c.kind in "to" or re.search(r"\b(pulse|pwl|time)\b", c.text) for c in cards)
 
     @property
     def checksum(self) -> str:

@@ -21,6 +21,7 @@ from synbench.sim_backends.netlist.ngspice import Ngspice
 _EDGE, _CLOSEST = 50e-9, 2e-9
 """Seconds: how long a jump takes, and how near two knots may lie."""
 _MOST_CORNERS = 100
+_LONGEST_STEP, _STEP_RANGE = 1.0, 1e11
 _NO_CONVERGENCE = re.compile(r"timestep too small|singular matrix|iteration limit", re.IGNORECASE)
 
 
@@ -55,7 +56,8 @@ class Transient:
             self._ngspice, self._origin, deck = Ngspice(), self.time, list(self._deck(nodes))
             job = {
                 "deck": [card.text for card in deck],
-                "command": f"tran 1e-9 1e12 0 {self.tolerances.longest_step!r} uic",
+                "cap": (cap := self.tolerances.shortest_step * _STEP_RANGE),
+                "longest": cap if self.circuit.has_own_clock else _LONGEST_STEP,
                 "growth": self.tolerances.growth,
                 "sources": [(s.source, x) for s, x in zip(self._held, self._levels, strict=True)],
                 "watched": [
