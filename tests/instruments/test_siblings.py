@@ -2,8 +2,10 @@
 
 import pytest
 
+import synbench
 from synbench.core.errors import InstrumentError, Refused
 from synbench.instruments.registry import unknown_driver
+from synbench.sim_backends.instruments.registry import SIMULATORS
 
 
 @pytest.fixture
@@ -86,3 +88,11 @@ def test_another_kind_of_instrument_is_sent_to_the_adapter(name):
     message = str(unknown_driver(name, ["python"]))
     assert "Did you mean" not in message
     assert "adapter" in message
+
+
+def test_check_goes_by_the_model_that_answers(monkeypatch):
+    simulator = SIMULATORS["keithley-2600"]
+    monkeypatch.setattr(simulator, "identity", simulator.identity.replace("2636B", "2601B"))
+    findings = synbench.check_bench("sim:fg-transistor-keithley").findings
+    (failure,) = [each for each in findings if each.status == "fail"]
+    assert (failure.subject, "no channel 2" in failure.detail) == ("vg", True)
