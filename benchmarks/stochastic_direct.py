@@ -47,7 +47,7 @@ class Pin:
 class Step:
     """Both the log and the data of one step."""
 
-    mains = (50.0, 60.0)
+    mains, temperature = (50.0, 60.0), None
 
     def __init__(self, inputs):
         self.inputs, self.facts, self._rows, self._raw = inputs, {}, [], {}

@@ -7,9 +7,6 @@ from synbench.core.checks import Check, Residuals
 from synbench.core.quantities import format_quantity
 from synbench.records.step import StepData
 
-IDEAL_DIE = "recovery is exponential and the curve an error function, which this record cannot show"
-ROOM = "the die's temperature is known by other means: τ is its mean over the step"
-
 _STANDS_OUT = 3.0
 _MISFIT = "the spikes do not follow the model of depression."
 _ADVICE = {
@@ -21,6 +18,12 @@ _ADVICE = {
 def has_look(data: StepData) -> bool:
     """Steps of format 1 took none, and lack what the other checks need too."""
     return "tran" in data.facts
+
+
+def assumed_of_tau(data: StepData, is_probed: bool) -> list[str]:
+    room = "τ is wanted at the room's temperature, which no thermometer logged"
+    ideal = "recovery is exponential and the curve an error function, which this record cannot show"
+    return [room] * (data.temperature is None) + [ideal] * (not is_probed)
 
 
 def waveform(data: StepData) -> list[Check]:
@@ -56,14 +59,15 @@ def comparator(fit: DepressionFit) -> list[Check]:
         )
     wander = (
         f"Results are means over {format_quantity(seconds, 's', 2)}, in which the offset wandered "
-        f"by about {_volts(fit.wander.rms * delta)} rms or less. The intervals include that."
+        f"by about {_volts(fit.wander.rms * delta)} rms or less. The intervals include that. "
+        "The residuals are in standard deviations."
     )
     memory = f"The last outcome moves the next decision by {fit.term(MEMORY, delta, 'V')}."
     return [
         hum(fit.hum, delta),
         Check("memory", True, memory),
         Check("shape of the curve", True, shape),
-        Check("wander", True, wander, Residuals(*fit.residuals(), "σ")),
+        Check("wander", True, wander, Residuals(*fit.residuals())),
     ]
 
 

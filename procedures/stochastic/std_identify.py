@@ -64,11 +64,10 @@ class StdIdentify(UndepressedProcedure):
     def analyze(self, data: StepData) -> Outcome:
         if not (data.points["phase"] == "bursts").any():
             return Outcome("fail", message=STUCK)
-        fit, checks, assumed = _fit(data), findings.waveform(data), [findings.ROOM]
+        fit, checks = _fit(data), findings.waveform(data)
+        assumed = findings.assumed_of_tau(data, findings.has_look(data))
         if findings.has_look(data):
             checks += findings.comparator(fit)
-        else:
-            assumed.append(findings.IDEAL_DIE)
         checks.append(findings.form(fit))
         if not fit.follows_model:
             return Outcome(checks=checks)

@@ -99,7 +99,7 @@ class StdSweep(SteadyStateProcedure):
         checks = findings.comparator(fit) if is_probed else []
         if results and is_probed:
             checks += [findings.form(fit), *findings.recovery(fit)]
-        assumed = [findings.ROOM] if is_probed else [findings.ROOM, findings.IDEAL_DIE]
+        assumed = findings.assumed_of_tau(data, is_probed)
         if len(set(rates)) < 2:
             remark = f"one rate gives no line. {remark}".strip()
         else:

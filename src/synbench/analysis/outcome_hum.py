@@ -15,6 +15,8 @@ from synbench.core.arrays import Bits, Floats, Integers
 _LONGEST_PIECE = 12.0
 _FARTHEST = 0.4
 """In hertz, from the nominal frequency."""
+_STEADY = 0.015
+"""In hertz: how far the mains moves in a few minutes."""
 _BIN = 0.1
 _HARMONICS = (1, 2, 3)
 _SURE = 4.0
@@ -61,6 +63,8 @@ def find_hum(
         for harmonic in _HARMONICS:
             phases = 2 * np.pi * nominal * harmonic * times
             seen = sums(phases, pulls - weights * values) @ turns
+            # A rate that divides the frequency sees the hum as a wandering offset, and no rhythm.
+            seen[np.abs(sums(phases, weights).sum(axis=1)) > known[:, 0] / 2] = 0
             # A rate that divides twice the frequency sees the hum beside its mirror image.
             mirror = 0.95 * sums(2 * phases, weights) @ turns**2
             phasors = 2 * (known * seen - mirror * seen.conj()) / (known**2 - np.abs(mirror) ** 2)
@@ -69,14 +73,17 @@ def find_hum(
                 break  # Without the line itself, there are no harmonics.
             # Weak pieces lean on the frequency that all of them favour.
             common = _OFFSETS[powers.sum(axis=0).argmax()]
-            best = (powers - ((_OFFSETS - common) / 0.03) ** 2).argmax(axis=1)
+            best = (powers - ((_OFFSETS - common) / _STEADY) ** 2).argmax(axis=1)
             rows = np.arange(pieces)
             power = np.maximum(powers[rows, best], 1e-9)
-            phasor = phasors[rows, best] * np.maximum(1 - 2 / power, 0)
-            angles = phases + 2 * np.pi * _OFFSETS[best][piece] * times + np.angle(phasor)[piece]
-            values += np.abs(phasor)[piece] * np.cos(angles)
-            excess = max(float(power.sum()) - 2 * pieces, 0.0)
-            amplitudes[nominal * harmonic] = math.sqrt(2 * excess / known.sum())
+            size = math.sqrt(2 * max(float(power.sum()) - 2 * pieces, 0.0) / known.sum())
+            if harmonic > 1 and size < amplitudes[nominal] ** 2:
+                break  # The bend of the curve makes that much of a pure sine.
+            angles = (
+                2 * np.pi * _OFFSETS[best][piece] * times + np.angle(phasors[rows, best])[piece]
+            )
+            values += size * (power / (1 + power))[piece] * np.cos(phases + angles)
+            amplitudes[nominal * harmonic] = size
     return OutcomeHum(values, amplitudes)
 
 

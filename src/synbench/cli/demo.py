@@ -5,7 +5,7 @@ from typer import Exit
 from synbench.cli import options
 from synbench.cli.console import ABORTED, STATUS_CODES, print_json, status_of
 
-_DIE = 7
+_SIM = {"die": 7, "conditions": "lab"}
 _FLOWS = {
     "stochastic-synapse": [
         "fg-erase",
@@ -30,7 +30,7 @@ def demo(
     from synbench.run.requests import requests_from
     from synbench.run.runner import Beginning, Runner
 
-    targets = {chip: Target.resolve(f"sim:{chip}", sim={"die": _DIE}, seed=seed) for chip in _FLOWS}
+    targets = {chip: Target.resolve(f"sim:{chip}", sim=_SIM, seed=seed) for chip in _FLOWS}
     folder, runs = claim_folder(out, "demo"), []
     for chip, steps in _FLOWS.items():
         requests = requests_from(steps, {}, targets[chip].chip)
