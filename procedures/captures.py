@@ -80,6 +80,8 @@ class Watch:
         self._span = min(span, self._widest)
         self._may_narrow = True
         self._arming = math.nan
+        self.below = 0.0
+        """How far hum and crosstalk may take the output below zero."""
 
     def refit(self) -> None:
         """The next signal may be much smaller."""
@@ -149,7 +151,7 @@ class Watch:
             duration,
             interval,
             stimulus=(self._source, train),
-            swings={self._pin: (0.0, self._span)},
+            swings={self._pin: (-self.below, self._span)},
         )
         sent = traces[self._source]
         seen = edge_times(sent, self._bench.pins[self._source].level)

@@ -14,7 +14,8 @@ from synbench.procedures.adaptive.arrays import (
     check_lines,
     select,
 )
-from synbench.procedures.adaptive.epsp import epsp, requests, watch_membrane
+from synbench.procedures.adaptive.epsp import requests
+from synbench.procedures.adaptive.membrane import epsp, watch_membrane
 from synbench.procedures.captures import Shot, edge_times
 from synbench.procedures.drawing import error_bars, label
 from synbench.procedures.procedure import Outcome, Procedure

@@ -4,13 +4,11 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
-from synbench.analysis.intervals import Mean
-from synbench.analysis.repeated import difference
-from synbench.analysis.responses import line_at_onset, rounded_peak
 from synbench.bench.bench import Bench
 from synbench.core.trains import Burst
 from synbench.procedures.adaptive.arrays import ARRAYS, CHIP, REST, ROWS, Rest, select
-from synbench.procedures.captures import Shot, Watch
+from synbench.procedures.adaptive.membrane import Membrane
+from synbench.procedures.captures import Shot
 from synbench.procedures.procedure import Outcome, Procedure
 from synbench.procedures.settings import Setting
 from synbench.records.step import StepLog
@@ -23,12 +21,11 @@ NO_EPSP = Outcome(
     message="vmem shows no EPSP. Check its probe and the biases, and run array-address.",
 )
 
-_USUAL_EPSP = 1.0
+_NULL_RATE = 20.0
+"""The null has pulses as wide as this rate's, or wider."""
 _SAMPLES_PER_PERIOD = 4000
 _COARSEST = 20e-6
 _SAMPLES_PER_REQUEST = 4
-_FOOT_SAMPLES = 200
-_PEAK_WITHIN = 0.05
 
 
 class EpspProcedure(Procedure):
@@ -38,9 +35,13 @@ class EpspProcedure(Procedure):
     row: Annotated[int, Setting("", "of the synapse", 0, ROWS - 1)] = 0
     rest: Rest = REST
 
-    def watch(self, bench: Bench) -> Watch:
+    def select(self, bench: Bench) -> None:
         select(bench, ARRAYS.index(self.array) * ROWS + self.row)
-        return watch_membrane(bench)
+
+    def membrane(self, bench: Bench, log: StepLog, rate: float) -> Membrane:
+        self.select(bench)
+        train, interval = requests(1, min(rate, _NULL_RATE))
+        return Membrane(bench, log, train.width, interval)
 
 
 def store(log: StepLog, name: str, shot: Shot) -> None:
@@ -50,19 +51,7 @@ def store(log: StepLog, name: str, shot: Shot) -> None:
     )
 
 
-def watch_membrane(bench: Bench) -> Watch:
-    return Watch(bench, "req", "vmem", _USUAL_EPSP)
-
-
 def requests(count: int, rate: float) -> tuple[Burst, float]:
     """A train, and the interval between samples that its EPSPs need."""
     interval = min(1 / (rate * _SAMPLES_PER_PERIOD), _COARSEST)
     return Burst(count, 1 / rate, _SAMPLES_PER_REQUEST * interval), interval
-
-
-def epsp(shot: Shot, onset: float, rate: float) -> Mean:
-    """The peak after a pulse, minus the membrane's level as the pulse came."""
-    interval = shot.trace.interval
-    foot = line_at_onset(*shot.part(-_FOOT_SAMPLES * interval, -interval, onset))
-    peak = rounded_peak(*shot.part(interval, min(1 / rate, _PEAK_WITHIN) - 2 * interval, onset))
-    return difference(peak, foot)

@@ -12,10 +12,10 @@ from synbench.procedures.adaptive.epsp import (
     SLOWEST,
     STEADY_PULSES,
     EpspProcedure,
-    epsp,
     requests,
     store,
 )
+from synbench.procedures.adaptive.membrane import allowing_for_lag, findings
 from synbench.procedures.captures import RANGE_COLUMNS
 from synbench.procedures.drawing import error_bars, label
 from synbench.procedures.names import result_at
@@ -44,19 +44,28 @@ class EpspRate(EpspProcedure):
         return {result_at("epsp", rate, "Hz"): "V" for rate in self.rates} | ratio
 
     def check(self, bench: Bench) -> None:
-        self.watch(bench)
+        self.select(bench)
         for rate in (min(self.rates), max(self.rates)):
             train, interval = requests(self.pulses, rate)
             bench.capture(["vmem"], STEADY_PULSES / rate, interval, stimulus=("req", train))
 
     def acquire(self, bench: Bench, log: StepLog) -> None:
-        watch, rates = self.watch(bench), sorted(set(self.rates))
+        rates = sorted(set(self.rates))
+        membrane = self.membrane(bench, log, rates[0])
         for rate in rates[log.count :]:
             lead, interval = requests(self.pulses, rate)
             duration = (STEADY_PULSES - 0.01) / rate
-            shot = watch.steady(lead, STEADY_PULSES, duration, interval, self.rest)
+            if is_plain := membrane.is_plain:
+                shot = membrane.watch.steady(lead, STEADY_PULSES, duration, interval, self.rest)
+                cleaned = membrane.cleaned(shot, lead)
+                is_plain = not membrane.is_slow(cleaned, rate)
+            if not is_plain:  # Hum and a slow buffer show only beside a membrane at rest.
+                whole = requests(self.pulses + STEADY_PULSES, rate)[0]
+                shot = membrane.response(whole, interval, self.rest)
+                membrane.find_lag(cleaned := membrane.cleaned(shot, whole), rate)
             store(log, f"{log.count:04}", shot)
-            mean = mean_of(np.array([epsp(shot, onset, rate).value for onset in shot.onsets]))
+            steady = [membrane.epsp(cleaned, each, rate) for each in shot.onsets[-STEADY_PULSES:]]
+            mean = mean_of(np.array([each.value for each in steady]))
             log.add(rate=rate, epsp=mean.value, epsp_error=mean.variance**0.5, **shot.range_cells)
             log.progress(log.count / len(rates))
 
@@ -74,7 +83,9 @@ class EpspRate(EpspProcedure):
         results = {result_at("epsp", rate, "Hz"): e.estimate("V") for rate, e in steady.items()}
         if len(steady) > 1:
             results["fast_over_slow"] = steady[max(steady)].over(steady[min(steady)])
-        return Outcome("pass", results)
+        results = {name: allowing_for_lag(result, data) for name, result in results.items()}
+        checks, assumed = findings(data)
+        return Outcome("pass", results, checks=checks, assumed=assumed)
 
     def plot(self, figure: "Figure", data: StepData, outcome: Outcome) -> None:
         axes, rates = figure.subplots(), data.column("rate")

@@ -12,10 +12,10 @@ from synbench.procedures.adaptive.epsp import (
     SLOWEST,
     STEADY_PULSES,
     EpspProcedure,
-    epsp,
     requests,
     store,
 )
+from synbench.procedures.adaptive.membrane import allowing_for_lag, findings
 from synbench.procedures.captures import RANGE_COLUMNS, gauged
 from synbench.procedures.drawing import error_bars, label
 from synbench.procedures.procedure import Outcome
@@ -26,6 +26,8 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _SETTLED = 0.05
+_ALL_AT_ONCE = 1.5
+"""Any of a dozen pulses near the mark may be the one that errs, so each needs a 99.7 % interval."""
 _SHOWN = 10
 
 
@@ -40,15 +42,17 @@ class EpspTrain(EpspProcedure):
     pulses: Annotated[int, Setting("", "in the train", 2 * STEADY_PULSES, 1000)] = 60
 
     def check(self, bench: Bench) -> None:
-        self.watch(bench)
+        self.select(bench)
         train, interval = requests(self.pulses, self.rate)
         bench.capture(["vmem"], train.duration, interval, stimulus=("req", train))
 
     def acquire(self, bench: Bench, log: StepLog) -> None:
-        shot = self.watch(bench).response(*requests(self.pulses, self.rate), self.rest)
-        store(log, "trace", shot)
+        membrane = self.membrane(bench, log, self.rate)
+        train, interval = requests(self.pulses, self.rate)
+        store(log, "trace", shot := membrane.response(train, interval, self.rest))
+        membrane.find_lag(shot := membrane.cleaned(shot, train), self.rate)
         for pulse, onset in enumerate(shot.onsets, 1):
-            found = epsp(shot, onset, self.rate)
+            found = membrane.epsp(shot, onset, self.rate)
             noise = {"epsp_error": found.variance**0.5, "freedom": found.freedom}
             log.add(pulse=pulse, epsp=found.value, **noise, **shot.range_cells)
 
@@ -61,9 +65,11 @@ class EpspTrain(EpspProcedure):
             "tenth": each[9].estimate("V"),
             "steady": steady.estimate("V"),
             "steady_ratio": steady.over(each[0]),
-            "settled_at": _settled_at([one.over(steady) for one in each]),
         }
-        return Outcome("pass", results)
+        results = {name: allowing_for_lag(result, data) for name, result in results.items()}
+        results["settled_at"] = _settled_at([one.over(steady) for one in each])
+        checks, assumed = findings(data)
+        return Outcome("pass", results, checks=checks, assumed=assumed)
 
     def plot(self, figure: "Figure", data: StepData, outcome: Outcome) -> None:
         of_time, of_pulse = figure.subplots(1, 2)
@@ -95,7 +101,7 @@ def _epsps(data: StepData) -> list[Gauged]:
 def _settled_at(ratios: list[Estimate]) -> Estimate:
     """The first pulse within 5 % of the steady EPSP: as measured, earliest and latest."""
     excess = np.array([abs(ratio.value - 1) - _SETTLED for ratio in ratios])
-    half_width = np.array([ratio.half_width for ratio in ratios])
+    half_width = np.array([_ALL_AT_ONCE * ratio.half_width for ratio in ratios])
     pulses = (
         np.argmax(np.append(excess + side * half_width <= 0, True)) + 1 for side in (0, -1, 1)
     )

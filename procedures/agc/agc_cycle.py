@@ -88,7 +88,7 @@ class AgcCycle(Procedure):
             f"vds_settled takes V_DS to switch between ±{format_quantity(swing, 'V', 3)}, from the "
             "stated e_fold. Mismatch that moves those levels shows up in it."
         )
-        return Outcome("pass", results, remark)
+        return Outcome("pass", results, remark, assumed=[loop.STATED_E_FOLD])
 
     def plot(self, figure: "Figure", data: StepData, outcome: Outcome) -> None:
         panels = figure.subplot_mosaic([["sw", "sw"], ["period", "duty"]])

@@ -15,12 +15,15 @@ from synbench.records.step import StepData
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+_LOCKS_WITHIN = 2.0
+
 
 class AgcPredict(RampProcedure, SteppedProcedure):
     """Predict both lock times from the start of each ramp, without waiting for a lock."""
 
     name = "agc-predict"
     results = {"predicted_lock_up": "s", "predicted_lock_down": "s"}
+    assumption = f"the loop locks within a factor of {_LOCKS_WITHIN:g} of iref"
     remark = (
         "these lock times are predictions: they hold if each ramp goes on as it began. "
         "agc-settling measures them."
@@ -31,10 +34,23 @@ class AgcPredict(RampProcedure, SteppedProcedure):
         bench.set({"iin": self.high})
         super().check(bench)
 
-    def from_rate(self, phase: str, rate: Estimate) -> tuple[str, Estimate]:
+    def from_rate(
+        self, phase: str, rate: Estimate, gain: float, curvature: Estimate, data: StepData
+    ) -> tuple[str, Estimate]:
         step = math.log(self.high / self.low)
-        time = Estimate(step / rate.value, step / rate.high, step / rate.low, "s")
-        return f"predicted_lock_{phase}", time
+        top = math.log((data.levels["iref"] or self.low) / self.low) - gain
+        way = np.linspace(top - step, top, 65)
+        length, *others = (
+            step * float(np.mean(np.exp(-each * way)))
+            for each in (curvature.value, curvature.low, curvature.high)
+        )
+        time = Estimate(length / rate.value, length / rate.high, length / rate.low, "s")
+        time = time.widened(*(abs(each - length) / rate.value for each in sorted(others)))
+        of_lock = time.value * abs(curvature.value) * math.log(_LOCKS_WITHIN)
+        return f"predicted_lock_{phase}", time.widened(of_lock)
+
+    def farthest(self) -> float:
+        return max(math.log(self.high / self.low), 1.0)
 
     def plot(self, figure: "Figure", data: StepData, outcome: Outcome) -> None:
         if not outcome.results:

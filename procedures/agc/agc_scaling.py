@@ -68,7 +68,8 @@ class AgcScaling(Procedure):
             advice = "the gain hardly changed. Lengthen duration, or move level away from iref."
             return Outcome("inconclusive", message=advice)
         fit = self._fit(data)
-        return Outcome("pass", {"ratio": fit.ratio, "ratio_change": fit.change})
+        results = {"ratio": fit.ratio, "ratio_change": fit.change}
+        return Outcome("pass", results, checks=loop.start_checks(data))
 
     def plot(self, figure: "Figure", data: StepData, outcome: Outcome) -> None:
         course, ratios = figure.subplots(1, 2)
@@ -89,7 +90,7 @@ class AgcScaling(Procedure):
         label(ratios, ("output current between probes", "A"), ("ratio of the outputs", ""))
 
     def _fit(self, data: StepData) -> Scaling:
-        source, meter = (loop.accuracy_of(data, pin) for pin in ("iin", "isyn"))
+        source, meter = loop.accuracy_of(data, "iin"), loop.meter_of(data, "isyn")
         return fit_scaling(
-            data.column("isyn"), data.column("probed"), meter.offset, source.offset / self.level
+            loop.output(data), loop.output(data, "probed"), meter.offset, source.offset / self.level
         )

@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING, Annotated
 
 from synbench.analysis.settling import Lock, allow_for_step, lock_time, measured_ratio
 from synbench.bench.bench import Bench
+from synbench.core.estimate import Estimate
 from synbench.procedures.agc import loop
 from synbench.procedures.drawing import label
 from synbench.procedures.procedure import Outcome
@@ -52,6 +53,7 @@ class AgcSettling(loop.SteppedProcedure):
             ):
                 log.remember(stopped=stopped)
                 return
+            follower.make_room(self.high / self.low)
 
     def analyze(self, data: StepData) -> Outcome:
         locks = {phase: lock for phase in ("up", "down") if (lock := _lock(data, phase))}
@@ -61,11 +63,12 @@ class AgcSettling(loop.SteppedProcedure):
             for phase, lock in locks.items()
         }
         if "up" in locks and data.levels["iref"] > 0:
-            meter, reference = (loop.accuracy_of(data, pin) for pin in ("isyn", "iref"))
+            meter, reference = loop.meter_of(data, "isyn"), loop.accuracy_of(data, "iref")
             level = locks["up"].level
+            level = Estimate.around(level.value - data.facts.get("leakage", 0), level.half_width)
             results["recovery"] = measured_ratio(level, meter, data.levels["iref"], reference)
         if len(locks) == 2:
-            return Outcome("pass", results)
+            return Outcome("pass", results, checks=loop.start_checks(data))
         return replace(loop.trouble(data) or _SHORT, results=results)
 
     def plot(self, figure: "Figure", data: StepData, outcome: Outcome) -> None:

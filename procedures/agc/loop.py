@@ -7,11 +7,17 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Annotated, ClassVar, Self
 
+import numpy as np
 from pydantic import model_validator
 
+from synbench.analysis.currents import Metered
 from synbench.bench.bench import Bench
+from synbench.core.arrays import Floats
+from synbench.core.checks import Check
 from synbench.core.errors import Refused
+from synbench.core.quantities import format_quantity
 from synbench.core.readings import Accuracy, Reading
+from synbench.procedures.careful import null, settled
 from synbench.procedures.drives import Drives
 from synbench.procedures.procedure import Outcome, Procedure
 from synbench.procedures.settings import Setting
@@ -24,10 +30,13 @@ SETTLE = 0.1
 E_FOLD = 36.931e-3
 """The change of the capacitor's voltage that changes the gain e-fold: U_T/κ at 300 K, κ = 0.7."""
 
+STATED_E_FOLD = "e_fold is right for the die's temperature. It grows by 0.33 % per kelvin"
+
 _LOCKED_POINTS = 40
 # Uneven, so that looks at sw cannot keep step with its limit cycle.
 _POINTS_BETWEEN_LOOKS = (3, 5, 4)
 _NEAR = 0.05
+_SETTLED, _LONGEST_SETTLING = 0.003, 30.0
 _STILL = 1e-3
 _TROUBLES = {
     "dead": Outcome(
@@ -35,6 +44,11 @@ _TROUBLES = {
     ),
     "flagged": Outcome(
         "inconclusive", message="isyn overflowed or was in compliance. Lower the input current."
+    ),
+    "unsettled": Outcome(
+        "inconclusive",
+        message="isyn did not stand still while the gain was held in reset. Check rst, and look "
+        "for a bias that drifts.",
     ),
     "timeout": Outcome(
         "inconclusive",
@@ -67,13 +81,48 @@ def reset(bench: Bench, iin: float) -> None:
 
 def start(bench: Bench, log: StepLog, iin: float) -> Reading | None:
     """Reset the gain, and give the output. None, with the reason on record, if there is none."""
+    isyn, began = bench.pins["isyn"], bench.clock.now()
+    with bench.holding({"iin": iin, "rst": "high"}):
+        # Cables on the bias pins take seconds to charge from picoamperes.
+        first = settled(bench, isyn.read_current, _SETTLED * iin, _LONGEST_SETTLING)
+        log.remember(settling=bench.clock.now() - began)
+        if first is None:
+            log.remember(stopped="flagged" if isyn.read_current().flag else "unsettled")
+            return None
+        span = 2 * max(first.value, iin)
+        offs = null(bench, lambda: isyn.read_current(span), {"iin": 0.0})
     reset(bench, iin)
-    bench.clock.sleep(SETTLE)
-    output = bench.pins["isyn"].read_current(2 * iin)
-    if output.value < output.accuracy.offset + iin / 100:
+    first = isyn.read_current(span)
+    # At zero, the source's own offset still gets through.
+    through = bench.pins["iin"].accuracy(iin).offset * abs(first.value) / iin
+    off = Metered.of(offs.tolist(), first.accuracy)
+    leakage = 0.0 if off.estimate("A").holds(0.0) else off.value
+    log.remember(null=off.value, leakage=leakage, leakage_error=math.hypot(through, off.noise))
+    if first.value - leakage < first.accuracy.offset + iin / 100:
         log.remember(stopped="dead")
         return None
-    return output
+    return first
+
+
+def output(data: StepData, column: str = "isyn") -> Floats:
+    """Without the leakage, if the null showed any."""
+    return np.asarray(data.column(column) - data.facts.get("leakage", 0.0))
+
+
+def start_checks(data: StepData) -> list[Check]:
+    if "null" not in data.facts:
+        return []
+    waited = format_quantity(data.facts["settling"], "s", 2)
+    off = f"With no input, isyn reads {format_quantity(data.facts['null'], 'A', 2)}"
+    off += ", which is taken off." if data.facts["leakage"] else ", within the meter's error."
+    return [Check("settling", True, f"isyn stood still after {waited}."), Check("null", True, off)]
+
+
+def meter_of(data: StepData, name: str) -> Accuracy:
+    """The accuracy of `output`."""
+    stated = accuracy_of(data, name)
+    doubt = data.facts["leakage_error"] if data.facts.get("leakage") else stated.offset
+    return Accuracy(stated.gain, doubt)
 
 
 def read(bench: Bench, span: float, integration: float = 0.1) -> tuple[float, Reading]:
@@ -109,6 +158,10 @@ class Loop:
     def __post_init__(self) -> None:
         self._origin = self.bench.clock.now()
         self._locked_level: float | None = None
+
+    def make_room(self, step: float) -> None:
+        """For a step by that factor from where it has locked, which need not be at `iref`."""
+        self.span = max(self.span, 1.5 * step * (self._locked_level or 0.0))
 
     def follow(self, phase: str, iin: float, progress: Callable[[float], None]) -> str | None:
         """Step `iin`, and log `isyn` until a while after it has locked. Gives any trouble."""
@@ -146,10 +199,12 @@ class Loop:
             if len(values) < look:
                 continue
             look = next(looks)
-            # A look costs more than a point, and far from the lock it tells nothing new.
+            # A look costs more than a point, and far from a known lock it tells nothing new.
             if direction is None:
                 direction = self._gain_is_falling()
-            elif left < _NEAR and (self._gain_is_falling() != direction or self._still(values)):
+            elif (left < _NEAR or self._locked_level is None) and (
+                self._gain_is_falling() != direction or (left < _NEAR and self._still(values))
+            ):
                 return None
         return "timeout"
 

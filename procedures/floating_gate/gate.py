@@ -3,21 +3,28 @@
 import math
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import partial
 from typing import Literal
+
+import numpy as np
 
 from synbench.analysis.currents import Metered
 from synbench.bench.bench import Bench
+from synbench.core.arrays import Floats
+from synbench.core.checks import Check
 from synbench.core.errors import BenchFault, Refused
 from synbench.core.quantities import format_quantity
-from synbench.core.readings import Accuracy, Flag
-from synbench.records.step import StepData
+from synbench.core.readings import Accuracy, Flag, Reading
+from synbench.procedures.careful import hold, null
+from synbench.records.step import StepData, StepLog
 
 Direction = Literal["inject", "tunnel"]
 DIRECTIONS: tuple[Direction, ...] = ("inject", "tunnel")
 READ_COLUMNS = {"current": "A", "noise": "A", "gain_error": "", "offset_error": "A"}
 PULSE_COLUMNS = {"pulse": "", **READ_COLUMNS, "mode": "", "height": "V", "width": "s", "flag": ""}
 
-_READINGS = 6
+_NULL = "null"
+_READINGS, _HELD = 6, 48
 _WIDTHS = (1e-4, 1e-3, 0.01, 0.02, 0.05, 0.1, 1.0)
 _LONGEST_UNLESS_DECLARED = 10.0
 
@@ -39,10 +46,49 @@ class Reader:
         self._bench, self.pin = bench, bench.pins[name]
         spec = self.pin.spec
         self.most = spec.compliance if spec.unit == "V" else max(map(abs, self.pin.reach))
+        self._leakage: float | None = None
+        self._leaks = False
+        self._nulls: dict[tuple[Accuracy, int], Metered] = {}
+        self._span = self.most
 
     def check(self) -> None:
         self._bench.enter("read")
         self.pin.read_current()
+        if _NULL in self._bench.chip.modes:
+            self._bench.enter(_NULL)
+            self._bench.enter("read")
+
+    def hold(self, seconds: float) -> tuple[Floats, Floats]:
+        """Times and currents over a while, on the range of the last `read`."""
+        read = partial(self.pin.read_current, self._span)
+        off = self._null(self._span, read().accuracy)
+        times, values = hold(self._bench, read, seconds, _HELD)
+        return times, np.abs(values - off.value)
+
+    def remember_null(self, log: StepLog) -> None:
+        if self._leakage is not None:
+            log.remember(null=self._leakage, leaks=self._leaks)
+
+    def _null(self, span: float, accuracy: Accuracy) -> Metered:
+        """If the pad leaks, on each range that is used, since it holds that range's offset too."""
+        if _NULL in self._bench.chip.modes and self._leakage is None:
+            first = self._read_off(None)
+            self._leakage, self._leaks = first.value, not first.estimate("A").holds(0.0)
+        # What is left of the channel's current falls with it, so each decade has its own too.
+        key = accuracy, math.floor(math.log10(span))
+        if self._leaks and key not in self._nulls:
+            self._nulls[key] = self._read_off(span)
+        return self._nulls.get(key, Metered(0.0, 0.0, accuracy))
+
+    def _read_off(self, span: float | None) -> Metered:
+        readings: list[Reading] = []
+
+        def read() -> Reading:
+            readings.append(self.pin.read_current(span))
+            return readings[-1]
+
+        off = self._bench.mode(_NULL).resolve(self._bench.levels)
+        return Metered.of(null(self._bench, read, off).tolist(), readings[-1].accuracy)
 
     def read(self) -> Metered:
         self._bench.enter("read")
@@ -55,7 +101,9 @@ class Reader:
             flag = next((each.flag for each in readings if each.flag), "")
             if not flag:
                 mean = Metered.of([each.value for each in readings], readings[-1].accuracy)
-                return Metered(abs(mean.value), mean.noise, mean.accuracy)
+                self._span, off = span, self._null(span, mean.accuracy)
+                noise = math.hypot(mean.noise, off.noise)
+                return Metered(abs(mean.value - off.value), noise, mean.accuracy)
         raise BenchFault(
             f"{self.pin.name} is in {flag} in the mode read. Look for a short, or raise its "
             "compliance to read a gate that was injected too far."
@@ -117,6 +165,15 @@ def pulse_cells(pulse: Pulse | None, flag: Flag, current: Metered) -> dict[str, 
 def stored_currents(data: StepData) -> list[Metered]:
     rows = zip(*(data.column(name).tolist() for name in READ_COLUMNS), strict=True)
     return [Metered(value, noise, Accuracy(gain, offset)) for value, noise, gain, offset in rows]
+
+
+def null_findings(data: StepData) -> tuple[list[Check], list[str]]:
+    """The check that was made, or else the assumption."""
+    if "null" not in data.facts:
+        return [], ["the pad does not leak. With a mode named null, that would be measured"]
+    found = f"With the channel off, the meter reads {format_quantity(data.facts['null'], 'A', 2)}"
+    found += ", which is taken off." if data.facts["leaks"] else ", within its error."
+    return [Check("null", True, found)], []
 
 
 def limited(mode: str, flag: str) -> str:

@@ -1,18 +1,22 @@
+from dataclasses import replace
 from typing import TYPE_CHECKING, Annotated
 
 import numpy as np
 
 from synbench.analysis.currents import Metered
 from synbench.bench.bench import Bench
+from synbench.core.estimate import Estimate
 from synbench.core.quantities import format_quantity
 from synbench.core.readings import Flag
 from synbench.procedures.drawing import error_bars, label
 from synbench.procedures.floating_gate.gate import (
     PULSE_COLUMNS,
     Pulse,
+    null_findings,
     pulse_cells,
     stored_currents,
 )
+from synbench.procedures.floating_gate.holding import Held
 from synbench.procedures.floating_gate.programmer import Programmer
 from synbench.procedures.procedure import Outcome, Procedure
 from synbench.procedures.settings import Setting
@@ -27,6 +31,7 @@ _MARKS = {
     "tunnel": ("after tunneling", "C1v"),
 }
 _CLOSE_UP = 5
+_TRIES, _LAST = 3, 8
 
 
 class ProgramVerify(Procedure):
@@ -40,6 +45,7 @@ class ProgramVerify(Procedure):
     target: Annotated[float, Setting("A", "the current in read mode", 1e-13)]
     tolerance: Annotated[float, Setting("", "as a share of the target", 1e-4, 0.5)] = 0.01
     budget: Annotated[int, Setting("", "the most pulses", 0, 10_000)] = 60
+    hold: Annotated[float, Setting("s", "how long it must stay; 0 for no test", 0, 1e6)] = 30.0
 
     def check(self, bench: Bench) -> None:
         Programmer(bench, self.target, self.tolerance)
@@ -49,11 +55,42 @@ class ProgramVerify(Procedure):
             log.add(pulse=log.count, **pulse_cells(pulse, flag, current))
             log.progress(log.count / (self.budget + 1))
 
-        log.remember(stop=Programmer(bench, self.target, self.tolerance).run(self.budget, record))
+        programmer = Programmer(bench, self.target, self.tolerance)
+        for tries in range(1, _TRIES + 1):
+            stop = programmer.run(self.budget - max(log.count - 1, 0), record, resumed=tries > 1)
+            programmer.reader.remember_null(log)
+            log.remember(stop=stop, held=None)
+            if stop or not self.hold:
+                return
+            held = Held(*programmer.reader.hold(self.hold), self.hold)
+            log.save(f"hold-{tries}", times=held.times, currents=held.currents)
+            log.remember(held=f"hold-{tries}")
+            # Trimming again helps only a gate that has crept off its target.
+            is_near = abs(held.currents[-_LAST:].mean() - self.target) < self._allowed / 2
+            if is_near or log.count > self.budget or self.analyze(log.stored()).status == "pass":
+                return
+
+    @property
+    def _allowed(self) -> float:
+        return self.tolerance * self.target
 
     def analyze(self, data: StepData) -> Outcome:
-        current = stored_currents(data)[-1].estimate("A")
-        results, allowed = {"current": current}, self.tolerance * self.target
+        last, (checks, assumed) = stored_currents(data)[-1], null_findings(data)
+        current = last.estimate("A")
+        if name := data.facts.get("held"):
+            held = Held(**data.raw(name), seconds=self.hold)
+            current = held.mean(last)
+            checks.append(held.check(self.target, self._allowed))
+        else:
+            assumed.append("the current stays as it was read just after the last pulse")
+        if doubts := [check.found for check in checks if not check.passed]:
+            outcome = Outcome("inconclusive", {"current": current}, doubts[0])
+        else:
+            outcome = self._judge(current, data)
+        return replace(outcome, checks=checks, assumed=assumed)
+
+    def _judge(self, current: Estimate, data: StepData) -> Outcome:
+        results, allowed = {"current": current}, self._allowed
         if current.within(self.target - allowed, self.target + allowed):
             return Outcome("pass", results)
         if stop := data.facts["stop"]:

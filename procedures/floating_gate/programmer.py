@@ -75,21 +75,27 @@ class Programmer:
     """Making one in a procedure's `check` tries all that it will ask of the bench."""
 
     def __init__(self, bench: Bench, target: float, tolerance: float) -> None:
-        self._reader, self._target, self._tolerance = Reader(bench), target, tolerance
-        if target * (1 + tolerance) >= self._reader.most:
-            asked, most = (format_quantity(each, "A") for each in (target, self._reader.most))
+        self.reader, self._target, self._tolerance = Reader(bench), target, tolerance
+        if target * (1 + tolerance) >= self.reader.most:
+            asked, most = (format_quantity(each, "A") for each in (target, self.reader.most))
             raise Refused(
-                f"{asked} is too near or above the limit of {most} on {self._reader.pin.name}. "
+                f"{asked} is too near or above the limit of {most} on {self.reader.pin.name}. "
                 "Aim lower."
             )
         with bench.checking_only():
-            self._reader.check()
+            self.reader.check()
         self._paces = {mode: _Pace(bench, mode) for mode in DIRECTIONS}
 
-    def run(self, budget: int, record: Callable[[Pulse | None, Flag, Metered], None]) -> str:
+    def run(
+        self,
+        budget: int,
+        record: Callable[[Pulse | None, Flag, Metered], None],
+        resumed: bool = False,
+    ) -> str:
         """Every reading is recorded. Gives why it stopped short of the target, if it did."""
-        current = self._reader.read()
-        record(None, "", current)
+        current = self.reader.read()
+        if not resumed:
+            record(None, "", current)
         for _ in range(budget):
             if self._has_arrived(current):
                 return ""
@@ -102,7 +108,7 @@ class Programmer:
                 flag = pace.pulser.fire(pulse.height, pulse.width)
             except Refused as refusal:  # How much dose it takes cannot be known beforehand.
                 return f"the next pulse was refused: {refusal}"
-            current = self._reader.read()
+            current = self.reader.read()
             record(pulse, flag, current)
             after, more_noise = _logarithm(current)
             moved = after - before if mode == "inject" else before - after

@@ -19,6 +19,7 @@ from synbench.procedures.floating_gate.gate import (
     Pulser,
     Reader,
     limited,
+    null_findings,
     pulse_cells,
     stored_currents,
 )
@@ -73,6 +74,7 @@ class PulseResponse(Procedure):
         reader, pulser = Reader(bench), Pulser(bench, self.mode)
         pulse, current = Pulse(self.mode, self._height(pulser), self.width), reader.read()
         log.add(pulse=0, **pulse_cells(None, "", current))
+        reader.remember_null(log)
         for number in range(1, self.pulses + 1):
             if self._is_past(current.value, reader):
                 return
@@ -99,7 +101,9 @@ class PulseResponse(Procedure):
         results["ratio"] = log_normal(math.exp(moved.value), min(moved.half_width, 100) / Z95)
         results["speed"] = Estimate.around(moved.value / seconds, moved.half_width / seconds, "Hz")
         remark = f"it stopped after {given} pulses, past `until`." if given < self.pulses else ""
-        return Outcome("pass", results, remark)
+        checks, assumed = null_findings(data)
+        assumed.append("the current neither jumps nor creeps: each is read just after its pulse")
+        return Outcome("pass", results, remark, checks=checks, assumed=assumed)
 
     def plot(self, figure: "Figure", data: StepData, outcome: Outcome) -> None:
         train = _train(data)

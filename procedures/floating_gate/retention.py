@@ -6,12 +6,19 @@ import numpy as np
 
 from synbench.analysis.currents import fit_drift
 from synbench.bench.bench import Bench
+from synbench.core.checks import Check, Residuals
 from synbench.core.clock import calendar_time
 from synbench.core.errors import Refused
 from synbench.core.estimate import Estimate
 from synbench.core.quantities import format_quantity
 from synbench.procedures.drawing import error_bars, label
-from synbench.procedures.floating_gate.gate import READ_COLUMNS, Reader, read_cells, stored_currents
+from synbench.procedures.floating_gate.gate import (
+    READ_COLUMNS,
+    Reader,
+    null_findings,
+    read_cells,
+    stored_currents,
+)
 from synbench.procedures.procedure import Outcome, Procedure
 from synbench.procedures.settings import Setting
 from synbench.records.step import StepData, StepLog
@@ -21,6 +28,11 @@ if TYPE_CHECKING:
 
 _FEWEST_POINTS, _MOST_POINTS = 5, 100_000
 _MOST_BARS = 500
+_MOST_PER_KELVIN = 0.06
+_NO_THERMOMETER = (
+    "the die's temperature stayed constant. One kelvin moves a subthreshold current by about 3 %, "
+    "so wire a thermometer"
+)
 _REHEARSED_POINTS = 200
 """Every point asks the same of the bench."""
 _DAY = 86_400.0
@@ -56,6 +68,8 @@ class Retention(Procedure):
         while True:
             time = clock.now() - origin
             log.add(time=time, **read_cells(reader.read()))
+            if log.count == 1:
+                reader.remember_null(log)
             log.progress(min(time / self.duration, 1.0))
             if time >= self.duration - 1e-6:
                 return
@@ -71,7 +85,22 @@ class Retention(Procedure):
         if math.isnan(drift.change.value):
             why = "the meter cannot tell the current from zero. Program the gate first."
             return Outcome("inconclusive", results, why)
-        return Outcome("pass", results | {"change": drift.change})
+        results["change"] = drift.change
+        times, (checks, assumed) = data.column("time"), null_findings(data)
+        left = data.column("current") - drift.start.value - drift.slope.value * (times - times[0])
+        found = "The drift is a straight line's. What is left over widens its interval."
+        checks.append(Check("form", True, found, Residuals(times, left, "A")))
+        if kelvin := data.temperature:
+            # One log cannot tell a steady warming from a drift.
+            share, span = _MOST_PER_KELVIN * (kelvin.high - kelvin.low), float(np.ptp(times))
+            sizes = {"start": drift.start.value / 2, "drift": drift.start.value / span, "change": 1}
+            results = {name: each.widened(share * sizes[name]) for name, each in results.items()}
+            found = f"The die was at {kelvin}. The intervals allow for that range."
+            checks.append(Check("temperature", True, found))
+            assumed.append(f"the current moves by at most {_MOST_PER_KELVIN:.0%} per kelvin")
+        else:
+            assumed.append(_NO_THERMOMETER)
+        return Outcome("pass", results, checks=checks, assumed=assumed)
 
     def plot(self, figure: "Figure", data: StepData, outcome: Outcome) -> None:
         axes, times, points = figure.subplots(), data.column("time"), stored_currents(data)

@@ -6,6 +6,7 @@ import numpy as np
 
 from synbench.analysis.subthreshold import Subthreshold
 from synbench.core.arrays import Floats
+from synbench.core.checks import Check, Residuals
 from synbench.core.quantities import format_quantity
 from synbench.procedures.drawing import label
 from synbench.procedures.procedure import Outcome
@@ -21,7 +22,14 @@ def iv_outcome(gate: Floats, fit: Subthreshold) -> Outcome:
     if fit.problem:
         return Outcome("inconclusive", message=fit.problem)
     results = {"swing": fit.swing, "kappa": fit.kappa, "i0": fit.i0}
-    return Outcome(results=results, tables={"fit": {"gate": gate[fit.region], "fit": fit.fitted}})
+    tables = {"fit": {"gate": gate[fit.region], "fit": fit.fitted}}
+    offset = f"With the channel off, the meter reads {format_quantity(fit.offset, 'A', 2)}."
+    form = "The curve is fitted as EKV's. The intervals allow for a slope that changes otherwise."
+    checks = [
+        Check("null", True, f"{offset} That is taken off."),
+        Check("form", True, form, Residuals(gate[fit.region], fit.misses, "", ("gate", "V"))),
+    ]
+    return Outcome(results=results, tables=tables, checks=checks)
 
 
 def draw_iv(

@@ -9,6 +9,7 @@ from synbench.analysis.subthreshold import VOLTS_PER_KELVIN, Subthreshold, fit_s
 from synbench.bench.bench import Bench
 from synbench.bench.pin import Pin
 from synbench.core.errors import Refused
+from synbench.core.estimate import Estimate
 from synbench.core.readings import Accuracy, Reading
 from synbench.procedures.procedure import Outcome, Procedure
 from synbench.procedures.settings import Setting
@@ -20,6 +21,11 @@ if TYPE_CHECKING:
 
 _USUAL_SWEEP = tuple(n / 100 for n in range(101))
 _USUAL_SOURCE = "vs"
+_ROOM = Estimate(300.0, 295.0, 305.0, "K")
+_NO_THERMOMETER = (
+    "the die was at 300 K, or at least between 295 and 305 K; κ is proportional to that. Set "
+    "temperature, or wire a thermometer, for a narrower interval"
+)
 _LEAST_SPAN = 1e-12
 
 
@@ -90,11 +96,13 @@ class SubthresholdIv(Procedure):
             problem = f"the current falls as the gate turns on. Try --set polarity={other}."
             return Outcome("inconclusive", message=problem)
         outcome, logged = iv_outcome(data.column("gate"), fit), data.temperature
-        if logged is None:
-            assumed = f"the die was at {self.temperature:g} K; κ is proportional to that"
-            return replace(outcome, assumed=[assumed] * bool(outcome.results))
         if not outcome.results:
             return outcome
+        if logged is None and self.temperature != _ROOM.value:
+            assumed = f"the die was at {self.temperature:g} K; κ is proportional to that"
+            return replace(outcome, assumed=[assumed])
+        if logged is None:
+            outcome, logged = replace(outcome, assumed=[_NO_THERMOMETER]), _ROOM
         per_kelvin = fit.kappa.value / logged.value
         below, above = logged.value - logged.low, logged.high - logged.value
         kappa = fit.kappa.widened(per_kelvin * below, per_kelvin * above)

@@ -7,7 +7,7 @@ Printed: the integrators' equations (with the sign in their gain reversed, so th
 and the CVs of the two arrays. Fitted to the paper's largest EPSPs: `i_limit`, which is our own
 hypothesis, `iwd0` and `v_slope`. Assumed: every other parameter, the log-normal mismatch, the
 addressing, a membrane for each synapse, that biases take effect at the next pulse, the supply
-current and every limit.
+current, every limit, and the pole of the buffer on `vmem`.
 """
 
 import math
@@ -24,10 +24,12 @@ from synbench.sim_backends.models.die import SILENCE, Die, Parameter
 from synbench.sim_backends.models.integrable import Integrable
 from synbench.sim_backends.models.mirror_integrators import EVENT, PULSE_WIDTH, History, Synapse
 from synbench.sim_backends.models.physics import KAPPA, THERMAL_VOLTAGE, log_normal
+from synbench.sim_backends.models.true_epsps import true_epsps
 from synbench.sim_backends.signals import Curve, Pulses, Signal, Steady
 
 _ROW_PINS = ("row0", "row1", "row2", "row3", "row4")
 _ROWS = 2 ** len(_ROW_PINS)
+_NEW_TRAIN, _TRAINS_KEPT, _SPANS_KEPT = 1.5, 8, 2000
 _LEAST_SUPPLY = 2.0
 _SAMPLES_AT_ONCE = 8192
 _AFTER_ONSET = np.concatenate(([0.0], np.geomspace(PULSE_WIDTH, 0.1, 21)))
@@ -49,6 +51,7 @@ class AdaptiveSynapse(Die):
         "v_slope": Parameter("V", 54.3e-3, 0.025, 1.0),
         "cv_small": Parameter("", 0.0, 0.0, 2.0),
         "cv_large": Parameter("", 0.0, 0.0, 2.0),
+        "buffer_lag": Parameter("s", 0.0, 0.0, 1.0, lab=1e-3),
     }
     limits: ClassVar = {
         "vdd": Limit(0.0, 5.5),
@@ -64,12 +67,21 @@ class AdaptiveSynapse(Die):
         self._weights = log_normal(np.sqrt(np.log1p(cvs**2)), self._lot.standard_normal((2, _ROWS)))
         self._histories: dict[tuple[int, int], History] = {}
         self._requested = False
+        self.lags = {"vmem": self.values["buffer_lag"]}
+        self._trains: list[list[History]] = []
+
+    def begin_step(self, time: float) -> None:
+        self._trains = []
         self._response = SILENCE
 
     def truth(self) -> dict[str, float]:
-        """The CVs are those of this die's 32 synapses, not of the lot."""
+        """The CVs are those of this die's 32 synapses, not of the lot.
+
+        The EPSPs are those of the step's trains, by the names of their results.
+        """
         small, large = self._weights.std(axis=1, ddof=1) / self._weights.mean(axis=1)
-        return self.values | {"cv_small": float(small), "cv_large": float(large)}
+        cvs = {"cv_small": float(small), "cv_large": float(large)}
+        return self.values | cvs | true_epsps(self._trains)
 
     def _draw(self, lot: np.random.Generator) -> dict[str, float]:
         return {"cv_small": 0.17, "cv_large": 0.07}
@@ -120,7 +132,11 @@ class AdaptiveSynapse(Die):
         constants = (self.values[name] for name in ("i_limit", "i_rest", "i_leak", "cm"))
         synapse = Synapse(float(self._weights[self._address]), *constants)
         before = self._histories.get(self._address)
-        self._histories[self._address] = History.following(before, synapse, events)
+        history = self._histories[self._address] = History.following(before, synapse, events)
+        if not (self._trains and before and onsets[0] - before.events["onset"][-1] < _NEW_TRAIN):
+            self._trains = [*self._trains[1 - _TRAINS_KEPT :], []]
+        if len(self._trains[-1]) < _SPANS_KEPT:
+            self._trains[-1].append(history)
 
     def _show(self) -> None:
         voltages: dict[str, Signal] = {"ack": Steady(self._vdd * self._requested)}

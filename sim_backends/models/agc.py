@@ -6,7 +6,9 @@ ln(isyn) ramps back to ln(iref) and then circles it.
 Printed: the 1 pF, the supply and its power, the bias transistors' sizes and the formula for their
 levels, `vos` and the upper rail. Fitted to the paper's 600 s: `conductance`. Assumed: the linear
 leak and exponential gain laws, `kappa`, `temperature`, `ig0`, `c_dpi`, `hysteresis`, the lower
-rail, the reset pin, the size of the mismatch `m1` to `m3`, and every limit.
+rail, the reset pin, the size of the mismatch `m1` to `m3`, every limit, and the
+imperfections: a leak that changes by `curvature` per e-fold of gain, a lock at `lock_ratio` times
+`iref`, and `telegraph` noise on the output.
 """
 
 import math
@@ -22,13 +24,16 @@ from synbench.sim_backends.chip_model import Response, Stimulus
 from synbench.sim_backends.models.damage import Limit
 from synbench.sim_backends.models.die import SILENCE, Die, Parameter
 from synbench.sim_backends.models.physics import KAPPA, diode_voltage
+from synbench.sim_backends.models.telegraph import DWELL, Telegraph
 from synbench.sim_backends.signals import Curve, Pulses, Schedule, Signal, Steady
 
 _VOLTS_PER_KELVIN = 8.617333262e-5
+_NOMINAL_E_FOLD = _VOLTS_PER_KELVIN * 300 / KAPPA
 _CAPACITANCE = 1e-12
 _LOWER_RAIL = 1.0
 _HEADROOM = 0.4
 _STEP = 5.0
+_USUAL_LEVEL = 1.2
 _LEAST_SUPPLY = 1.6
 _LEAST_BIAS = 0.5
 _SUPPLY_CONDUCTANCE = 100e-9 / 1.8**2
@@ -114,6 +119,10 @@ class Agc(Die):
         "hysteresis": Parameter("", 1e-3, 0.0, 1.0),
         "ig0": Parameter("A", 5e-12, 1e-15, 1e-6),
         "c_dpi": Parameter("F", 1e-12, 1e-15, 1e-6),
+        "curvature": Parameter("", 0.0, -1.0, 1.0, lab=0.15),
+        "lock_ratio": Parameter("", 1.0, 0.1, 10.0, lab=1.2),
+        "telegraph": Parameter("", 0.0, 0.0, 1.0, lab=0.005),
+        "dwell": DWELL,
         **dict.fromkeys(("m1", "m2", "m3"), Parameter("V", 0.0, -0.1, 0.1)),
     }
     limits: ClassVar = {
@@ -127,8 +136,8 @@ class Agc(Die):
         self, die: int | None, overrides: Mapping[str, float], noise: np.random.Generator
     ) -> None:
         super().__init__(die, overrides, noise)
-        self._e_fold = _e_fold(self.values)
-        self._rise, self._fall = _ramp_rates(self.values)
+        self._follow_temperature()
+        self._telegraph = Telegraph(self.values["telegraph"], self.values["dwell"], noise)
         if min(self._rise, self._fall) <= 0:
             raise Refused(
                 "vos, m1, m2, m3: the leak would never change its sign. Bring them nearer to 0 V."
@@ -157,8 +166,9 @@ class Agc(Die):
             "period": band / self._rise + band / self._fall,
             "duty": duty,
             "vds_settled": (2 * duty - 1) * self._e_fold * math.log(2),
-            "v": Curve(self._course.at).value(self._now) if self._course else 0.0,
+            "v": self._voltage(self._now) if self._course else 0.0,
             **self.values,
+            "temperature": self.temperature,
         }
 
     @classmethod
@@ -166,13 +176,22 @@ class Agc(Die):
         cls, truth: Mapping[str, Any], settings: Mapping[str, Any]
     ) -> Mapping[str, Any]:
         """Lock times, measured or predicted, are those of the step that was asked for."""
+        slowness, period = 1.0, truth["period"]
+        if curvature := truth.get("curvature", 0.0) * _e_fold(truth) / _NOMINAL_E_FOLD:
+            pins, step = truth["pins"], _step_size(settings) * math.log(_STEP)
+            gain = truth["ig0"] / pins["itau"] / truth["lock_ratio"]
+            at_iref = (pins["vb"] - _USUAL_LEVEL) / _e_fold(truth) + math.log(gain)
+            at_low = at_iref + math.log(settings.get("low", pins["iref"]) / pins["iref"])
+            slowness = math.exp(curvature * at_low) * math.expm1(curvature * step)
+            slowness, period = slowness / (curvature * step), period * math.exp(curvature * at_iref)
         locks = {
-            prefix + name: truth[name] * _step_size(settings)
+            prefix + name: truth[name] * _step_size(settings) * slowness
             for name in ("lock_up", "lock_down")
             for prefix in ("", "predicted_")
         }
-        by_design = {"recovery": 1.0, "ratio": settings.get("factor"), "ratio_change": 0.0}
-        return {**truth, **locks, **by_design}
+        by_design = {"ratio": settings.get("factor"), "ratio_change": 0.0}
+        recovery = truth.get("lock_ratio", 1.0)
+        return {**truth, **locks, **by_design, "recovery": recovery, "period": period}
 
     @classmethod
     def twin_parameters(
@@ -203,6 +222,25 @@ class Agc(Die):
             if min(_ramp_rates(self.values | errors)) > 0:
                 return errors
 
+    def _follow_temperature(self) -> None:
+        values = self.values | {"temperature": self.temperature}
+        self._e_fold, (self._rise, self._fall) = _e_fold(values), _ramp_rates(values)
+
+    def _straighten(self, volts: float) -> float:
+        """A course counts in a measure of the voltage in which a curved ramp is straight."""
+        if not (bend := self.values["curvature"] / _NOMINAL_E_FOLD) or math.isinf(volts):
+            return volts
+        return _USUAL_LEVEL + math.expm1(min(bend * (volts - _USUAL_LEVEL), 500)) / bend
+
+    def _volts(self, straight: Floats) -> Floats:
+        if not (bend := self.values["curvature"] / _NOMINAL_E_FOLD):
+            return straight
+        return _USUAL_LEVEL + np.log1p(bend * (straight - _USUAL_LEVEL)) / bend
+
+    def _voltage(self, time: float) -> float:
+        assert self._course
+        return float(self._volts(self._course.at(np.array([time])))[0])
+
     def _run(self, stimulus: Stimulus) -> Response:
         self._now = stimulus.stop
         if "sw" in stimulus.driven:
@@ -221,15 +259,17 @@ class Agc(Die):
         if vdd < _LEAST_SUPPLY or vb < _LEAST_BIAS or itau <= 0:
             self._course = None
             return
+        self._follow_temperature()
         gain = max(levels["iin"], 0.0) * self.values["ig0"] / itau
         was_on = self._course is not None
-        voltage = Curve(self._course.at).value(now) if self._course else vb
+        voltage = self._voltage(now) if self._course else vb
         rising = was_on and before.voltages["sw"].value(now) > 0
         course = self._course = self._plan(levels, now, voltage, rising, gain)
         e_fold, tau = self._e_fold, self.values["c_dpi"] * self._e_fold / itau
 
         def unfiltered(times: Floats) -> Floats:
-            return gain * np.exp((vb - course.at(times)) / e_fold)
+            output = gain * np.exp((vb - self._volts(course.at(times))) / e_fold)
+            return output * self._telegraph.at(times) if self.values["telegraph"] else output
 
         jump = before.currents["isyn"].value(now) - Curve(unfiltered).value(now) if was_on else 0.0
         voltages["sw"] = _Comparator(course, vdd)
@@ -244,11 +284,16 @@ class Agc(Die):
         low, high = _LOWER_RAIL, levels["vdd"] - _HEADROOM
         held = levels["rst"] > levels["vdd"] / 2
         voltage = min(max(levels["vb"] if held else voltage, low), high)
+        target = levels["iref"] * self.values["lock_ratio"]
         if gain <= 0 or levels["iref"] <= 0:
             balance = -math.inf if gain <= 0 else math.inf
         else:
-            balance = levels["vb"] + self._e_fold * math.log(gain / levels["iref"])
+            balance = levels["vb"] + self._e_fold * math.log(gain / target)
         band = self.values["hysteresis"] * self._e_fold
+        if self.values["curvature"]:
+            near = min(max(balance, low), high)
+            band = self._straighten(near + band) - self._straighten(near)
+        low, high, voltage, balance = map(self._straighten, (low, high, voltage, balance))
         rising = voltage <= balance - band or (rising and voltage < balance + band)
         slopes = (self._rise, -self._fall) if rising else (-self._fall, self._rise)
         course = _Course(now, voltage, rising, *slopes, (voltage, voltage) if held else (low, high))

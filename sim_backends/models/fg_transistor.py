@@ -4,7 +4,9 @@ The current reads positive at `vd`. An open drain carries none, and injects noth
 
 Fitted to one measured device of Georgia Tech's analog array: `i_spec`, `rate` and `v_inj`. Assumed:
 that its curve belongs to 6 V and how the rate falls below that, the gate's coupling, the constants
-of tunneling, `retention`, every spread and every limit.
+of tunneling, `retention`, every spread and every limit, and the imperfections: a current that
+creeps back by `relaxation` per decade of time after a pulse, `telegraph` noise, and a threshold
+that falls with temperature.
 """
 
 import math
@@ -20,10 +22,13 @@ from synbench.sim_backends.chip_model import Response, Stimulus
 from synbench.sim_backends.models.damage import TUNNELING_PIN, UP_TO_SUPPLY, Limit
 from synbench.sim_backends.models.die import SILENCE, Die, Parameter
 from synbench.sim_backends.models.physics import KAPPA, THERMAL_VOLTAGE, TUNNELING_ONSET, tunnel
+from synbench.sim_backends.models.telegraph import DWELL, Telegraph
 from synbench.sim_backends.signals import Curve
 
 _SLOPE = 2 * THERMAL_VOLTAGE / KAPPA
 _READ_DRIVE = -0.25
+_DRIVE_PER_KELVIN = 1.1e-3
+_RELAXES_AFTER = 1.0
 _READ_MODE = {"vdd": 2.5, "vg": 1.5}
 _SOURCE_ERROR = 0.025
 """Levels this near to read mode's are read mode. 5 mV on `vg` moves the current by 7 %."""
@@ -100,6 +105,19 @@ class _Course:
         return tunnel(gate, self.vtun, seconds) if self.vtun > TUNNELING_ONSET else gate
 
 
+@dataclass(frozen=True)
+class _Relaxation:
+    """A factor on the current, which creeps on from `since`."""
+
+    factor: float = 1.0
+    since: float = 0.0
+    per_decade: float = 0.0
+
+    def at(self, times: Floats) -> Floats:
+        decades = np.log10(1 + np.maximum(times - self.since, 0.0) / _RELAXES_AFTER)
+        return np.asarray(self.factor * np.exp(self.per_decade * decades))
+
+
 class FgTransistor(Die):
     name = "fg-transistor"
     hidden: ClassVar = {
@@ -108,7 +126,11 @@ class FgTransistor(Die):
         "v_inj": Parameter("V", 0.05, 0.02, 1.0),
         "g": Parameter("V", 0.0, -2.0, 2.0),
         "retention": Parameter("s", 1e11, 1e-3, 1e30),
+        "relaxation": Parameter("", 0.0, -0.2, 0.2, lab=0.001),
+        "telegraph": Parameter("", 0.0, 0.0, 1.0, lab=0.003),
+        "dwell": DWELL,
     }
+    lab: ClassVar = {"pad_leakage": 2e-9}
     limits: ClassVar = {
         "vdd": Limit(0.0, 6.2),
         "vg": UP_TO_SUPPLY,
@@ -124,12 +146,40 @@ class FgTransistor(Die):
         self._response = SILENCE
         self._now = 0.0
         self._read_drive = _READ_DRIVE
+        self._telegraph = Telegraph(self.values["telegraph"], self.values["dwell"], noise)
+        self._relaxation, self._pushed = _Relaxation(), 0
+        self._still_since = 0.0
+        self._began: tuple[float, float, float] | None = None
+
+    def begin_step(self, time: float) -> None:
+        self._still_since = time
+        self._began = time, self._smooth(time, self.temperature), self.temperature
 
     def truth(self) -> dict[str, float]:
-        """`current` is what read mode gives on this bench, whichever mode the pins are in."""
-        gate = self._gate(self._now)
-        current = self.values["i_spec"] * float(_inversion(self._read_drive - gate))
-        return {"current": current, **self.values, "g": gate}
+        """`current` is what read mode gives on this bench, whichever mode the pins are in.
+
+        What jumps or creeps is averaged since the step's last pulse, or else since its start.
+        `start`, `drift` and `change` are those of the step, at its first temperature.
+        """
+        now = self._now
+        found = {"current": self._smooth(now, self.temperature), **self.values}
+        if self.values["telegraph"] or self.values["relaxation"]:
+            times = np.linspace(min(self._still_since, now), now, 2000)
+            factors = self._telegraph.at(times) * self._relaxation.at(times)
+            found["current"] *= float(factors.mean() / self._relaxation.at(times[-1:])[0])
+        if self._began and now > self._began[0] and self._began[1]:
+            time, start, temperature = self._began
+            moved = self._smooth(now, temperature) - start
+            found |= {"start": start, "drift": moved / (now - time), "change": moved / start}
+        return found | {"g": self._gate(now)}
+
+    @classmethod
+    def true_results(
+        cls, truth: Mapping[str, Any], settings: Mapping[str, Any]
+    ) -> Mapping[str, Any]:
+        if "change" in truth and settings.get("start") is None:
+            return {**truth, "ratio": truth["current"] / truth["start"]}
+        return truth
 
     @classmethod
     def twin_parameters(
@@ -155,6 +205,20 @@ class FgTransistor(Die):
             "g": lot.normal(0, 0.05),
         }
 
+    def _smooth(self, time: float, temperature: float) -> float:
+        """The current in read mode, without its telegraph noise."""
+        drive = self._read_drive + _DRIVE_PER_KELVIN * (temperature - 300.0) - self._gate(time)
+        relaxed = self._relaxation.at(np.array([time]))[0]
+        return self.values["i_spec"] * float(_inversion(drive) * relaxed)
+
+    def _follow_pulses(self, pushed: int, now: float) -> None:
+        """`pushed` is 1 in injection and −1 in tunneling."""
+        if self._pushed and not pushed:
+            factor = float(self._relaxation.at(np.array([now]))[0])
+            self._relaxation = _Relaxation(factor, now, -self._pushed * self.values["relaxation"])
+            self._still_since = now
+        self._pushed = pushed
+
     def _gate(self, time: float) -> float:
         return Curve(self._course.gate_at).value(time) if self._course else self.values["g"]
 
@@ -163,8 +227,15 @@ class FgTransistor(Die):
         drive = 0.5 * (levels["vdd"] - levels["vg"] - 1.0) + _READ_DRIVE
         if all(abs(levels[pin] - level) < _SOURCE_ERROR for pin, level in _READ_MODE.items()):
             self._read_drive = drive
-        self._course = _Course(now, self._gate(now), drive, channel, levels["vtun"], self.values)
-        current = Curve(self._course.current_at)
+        drive += _DRIVE_PER_KELVIN * (self.temperature - 300.0)
+        self._follow_pulses((channel > _INJECTION_ONSET) - (levels["vtun"] > TUNNELING_ONSET), now)
+        course = _Course(now, self._gate(now), drive, channel, levels["vtun"], self.values)
+        self._course, relaxation = course, self._relaxation
+        current = Curve(course.current_at)
+        if self.values["telegraph"] or self.values["relaxation"]:
+            current = Curve(
+                lambda t: course.current_at(t) * relaxation.at(t) * self._telegraph.at(t)
+            )
         self._response = Response(currents={"vd": current, "vdd": current})
 
     def _run(self, stimulus: Stimulus) -> Response:

@@ -4,7 +4,8 @@ In weak inversion |I| = I₀·exp(κ·|Vg − Vs|/U_T). The meter's offset lifts
 moderate inversion bends its top, so the fit is an EKV curve plus a constant. κ and I₀ belong to
 that curve's asymptote. The swing is its steepest slope within the fit region, as is usual; it
 equals ln(10)·U_T/κ where the floor is far below the bend. The intervals reach from the asymptote
-to a straight line through the data's steepest decade.
+to a straight line through the data's steepest decade, and further where the
+region's lower half is steeper than EKV allows.
 """
 
 import math
@@ -24,6 +25,8 @@ LEAST_DECADES = 1.5
 VOLTS_PER_KELVIN = 8.617333262e-5
 
 _ABOVE_NOISE = 10
+_FEWEST_IN_HALF = 6
+_SURELY = 1.5
 _LEAKY, _BENT = 0.95, 0.85
 """The fit region ends, below and above, where the slope has only this share of its steepest."""
 _EXACT = Accuracy()
@@ -52,6 +55,8 @@ class Subthreshold:
     """Why the data cannot say; the estimates are then NaN."""
     fitted: Floats = field(default_factory=lambda: np.empty(0))
     """The fitted |I − offset| at the region's points."""
+    misses: Floats = field(default_factory=lambda: np.empty(0))
+    """By how much the data exceed that, as a share."""
 
     def line(self, gate: Floats) -> Floats:
         """|I| on the weak-inversion line."""
@@ -141,9 +146,11 @@ def fit_subthreshold(
     seen = slope * curve.steepness(x[first])
     # A real transistor need not bend as EKV does, so its line may be no steeper than the data.
     least = min(seen * (1 - slope_width / slope), max(shown_slope, slope / 2))
-    most = slope + slope_width
+    # Nor need its slope be constant below the bend: what the lower half gains may go on below it.
+    most = slope + slope_width + _gain_towards_foot(x, y, first, last, curve, noise)
+    i0_fall = i0_width + (most - slope - slope_width) * abs(centre)
     i0_rise = i0_width + (slope - slope_width - least) * abs(centre)
-    logs = (curve.level - slope * centre + by for by in (0, -i0_width, i0_rise))
+    logs = (curve.level - slope * centre + by for by in (0, -i0_fall, i0_rise))
     i0, i0_low, i0_high = (math.exp(min(each, 700)) for each in logs)
     decade = math.log(10)
     return Subthreshold(
@@ -158,6 +165,7 @@ def fit_subthreshold(
         source,
         temperature,
         fitted=curve.at(drive[region]),
+        misses=(sign * current[region] - curve.offset) / curve.at(drive[region]) - 1,
     )
 
 
@@ -314,6 +322,23 @@ class _Curve:
         line = np.exp(np.clip(trial[0] + trial[1] * (x - self.centre), -200, 200))
         bend = np.maximum(trial[2] * np.sqrt(line / self._top), 1e-100)
         return np.asarray(line * (np.log1p(bend) / bend) ** 2)
+
+
+def _gain_towards_foot(
+    x: Floats, y: Floats, first: int, last: int, whole: _Curve, noise: float
+) -> float:
+    """How much steeper the line may be at the sweep's start, if its lower half surely is."""
+    middle = (first + last) // 2
+    if middle - first < _FEWEST_IN_HALF or y[first : middle + 1].min() <= whole.offset:
+        return 0.0
+    lower = _Curve(x, y, first, middle, whole.offset, noise)
+    gain = lower.slope - whole.slope
+    # An asymptote alone may be steeper by chance. The points themselves must be, too.
+    seen = lower.slope * lower.steepness(lower.centre) - whole.slope
+    is_seen = seen > math.sqrt(whole.covariance[1, 1])
+    if not (is_seen and gain > _SURELY * math.sqrt(lower.covariance[1, 1])):
+        return 0.0
+    return min(gain * float(whole.centre - x[0]) / (whole.centre - lower.centre), whole.slope / 20)
 
 
 def _likeliest_spread(misses: Floats, sizes: Floats, noise: float) -> Floats:

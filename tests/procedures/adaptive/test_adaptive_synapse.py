@@ -33,14 +33,10 @@ def test_steady_epsp_against_rate(chip):
 
 def test_trains_from_rest(chip):
     series = chip().repeat(EpspTrain(pulses=40), {"vwd": list(TRAINS)})
-    misses = []
     for step, (expected, settled) in zip(series.steps, TRAINS.values(), strict=True):
         found = [*step.points["epsp"][[0, 1, 2, 4, 9]], step.results["steady"].value]
         assert 1e3 * np.array(found) == approx(expected)
-        if not (found := step.results["settled_at"]).holds(settled):
-            misses.append(abs(found.value - settled))
-    # These are 95 % intervals, and one train passes the 5 % mark by about one standard error.
-    assert misses in ([], [1])
+        assert step.results["settled_at"].holds(settled)
     assert step.figure().axes[1].get_ylabel() == "EPSP (mV)"
 
 
