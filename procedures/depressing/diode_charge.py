@@ -9,6 +9,7 @@ from synbench.analysis.repeated import Gauged
 from synbench.analysis.responses import hyperbola_onset
 from synbench.bench.bench import Bench
 from synbench.core.arrays import Floats
+from synbench.core.quantities import format_quantity
 from synbench.core.trains import Burst
 from synbench.procedures.captures import RANGE_COLUMNS, Shot, Watch, gauged
 from synbench.procedures.depressing.synapses import (
@@ -36,6 +37,11 @@ _PERIODS = 4
 _SAMPLES_PER_PERIOD = 4000
 _SAMPLES_PER_PULSE = 10
 _STORED_POINTS = 200
+_CODES_OF_SCATTER = 2.0
+_UNSTEADY = (
+    "the level of iout changes by {} rms from capture to capture, as hum or drift would make it, "
+    "and that hides the charge. Shield iout, or raise repeats."
+)
 
 
 class DiodeCharge(SynapseProcedure):
@@ -86,6 +92,11 @@ class DiodeCharge(SynapseProcedure):
         groups = data.points.groupby(["capacitor", "rate"], sort=False)
         charges, peaks = ([gauged(each, of) for _, each in groups] for of in ("charge", "peak"))
         if is_lost(overall := _pooled(charges)):
+            rate, code = data.column("rate"), data.column("code")
+            scatter = groups["charge"].transform("std").to_numpy() * rate
+            if np.median(scatter / code) > _CODES_OF_SCATTER:
+                size = format_quantity(float(np.median(scatter)), "A", 2)
+                return Outcome("inconclusive", message=_UNSTEADY.format(size))
             return NO_OUTPUT
         rates = len(charges) // len(_DIODES)
         found = [

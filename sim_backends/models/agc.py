@@ -177,13 +177,16 @@ class Agc(Die):
     ) -> Mapping[str, Any]:
         """Lock times, measured or predicted, are those of the step that was asked for."""
         slowness, period = 1.0, truth["period"]
-        if curvature := truth.get("curvature", 0.0) * _e_fold(truth) / _NOMINAL_E_FOLD:
-            pins, step = truth["pins"], _step_size(settings) * math.log(_STEP)
+        curvature = truth.get("curvature", 0.0) * _e_fold(truth) / _NOMINAL_E_FOLD
+        pins = truth.get("pins", {})
+        if curvature and min(pins.get(name, 0.0) for name in _CURRENT_INPUTS) > 0:
+            step = _step_size(settings) * math.log(_STEP)
             gain = truth["ig0"] / pins["itau"] / truth["lock_ratio"]
             at_iref = (pins["vb"] - _USUAL_LEVEL) / _e_fold(truth) + math.log(gain)
             at_low = at_iref + math.log(settings.get("low", pins["iref"]) / pins["iref"])
             slowness = math.exp(curvature * at_low) * math.expm1(curvature * step)
-            slowness, period = slowness / (curvature * step), period * math.exp(curvature * at_iref)
+            slowness /= curvature * step
+            period *= math.exp(curvature * at_iref) * (pins["iin"] / pins["iref"]) ** curvature
         locks = {
             prefix + name: truth[name] * _step_size(settings) * slowness
             for name in ("lock_up", "lock_down")

@@ -26,7 +26,7 @@ VOLTS_PER_KELVIN = 8.617333262e-5
 
 _ABOVE_NOISE = 10
 _FEWEST_IN_HALF = 6
-_SURELY = 1.5
+_SURELY = 3.0
 _LEAKY, _BENT = 0.95, 0.85
 """The fit region ends, below and above, where the slope has only this share of its steepest."""
 _EXACT = Accuracy()
@@ -333,10 +333,9 @@ def _gain_towards_foot(
         return 0.0
     lower = _Curve(x, y, first, middle, whole.offset, noise)
     gain = lower.slope - whole.slope
-    # An asymptote alone may be steeper by chance. The points themselves must be, too.
-    seen = lower.slope * lower.steepness(lower.centre) - whole.slope
-    is_seen = seen > math.sqrt(whole.covariance[1, 1])
-    if not (is_seen and gain > _SURELY * math.sqrt(lower.covariance[1, 1])):
+    doubt, of_whole = (math.sqrt(each.covariance[1, 1]) for each in (lower, whole))
+    # Where the law holds, half of the points tell far less than all of them.
+    if not gain > (_SURELY * doubt if doubt > 2 * of_whole else 0.0):
         return 0.0
     return min(gain * float(whole.centre - x[0]) / (whole.centre - lower.centre), whole.slope / 20)
 
