@@ -28,11 +28,18 @@ def later(bench, seconds, instrument, command):
         ("biases", b"*RST\n", "vicm .* has gone off"),
     ],
 )
-def test_a_pin_that_moves_ends_the_run_before_its_point(simulate, instrument, command, message):
-    bench = simulate()
-    later(bench, 8, instrument, command)
+def test_a_pin_that_moves_ends_the_run_before_its_point(
+    simulate, monkeypatch, instrument, command, message
+):
+    bench, add = simulate(), synbench.StepLog.add
+
+    def add_and_interfere(log, **point):
+        add(log, **point)
+        later(bench, 0.5, instrument, command)
+
+    monkeypatch.setattr(synbench.StepLog, "add", add_and_interfere)
     with pytest.raises(synbench.BenchFault, match=message):
-        bench.run(SWEEP)
+        bench.run(StdSweep(spikes=4000, rates=(400, 600), rest=0))
     assert list(bench.steps[0].points["rate"]) == [400]
     assert not any(bench.truth["pins"].values())
 
