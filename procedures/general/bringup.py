@@ -49,6 +49,7 @@ class Bringup(Procedure):
 
     def acquire(self, bench: Bench, log: StepLog) -> None:
         continuity.require_rest(bench)
+        continuity.keep_buses_idle(bench)
         for pin in bench.pins.values():
             if pin.spec.expect:
                 most = _HEADROOM * max(map(abs, pin.spec.expect)) + self.leakage

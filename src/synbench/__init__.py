@@ -40,6 +40,7 @@ if TYPE_CHECKING:
     from synbench.api.watching import watch as watch
     from synbench.bench.adapters import Adapter as Adapter
     from synbench.bench.bench import Bench as Bench
+    from synbench.bench.controller_adapter import Controller as Controller
     from synbench.bench.pin import Pin as Pin
     from synbench.core.checks import Check as Check
     from synbench.core.checks import Residuals as Residuals
@@ -49,6 +50,7 @@ if TYPE_CHECKING:
     from synbench.core.estimate import Estimate as Estimate
     from synbench.core.readings import Reading as Reading
     from synbench.core.readings import Trace as Trace
+    from synbench.core.spikes import Spikes as Spikes
     from synbench.core.trains import Burst as Burst
     from synbench.core.trains import Pattern as Pattern
     from synbench.importing import Table as Table
@@ -82,11 +84,13 @@ else:  # Out of sight of type checkers, which then flag a misspelt name.
         "api.watching": ["Watch", "watch"],
         "bench.adapters": ["Adapter"],
         "bench.bench": ["Bench"],
+        "bench.controller_adapter": ["Controller"],
         "bench.pin": ["Pin"],
         "core.checks": ["Check", "Residuals"],
         "core.errors": ["BenchFault", "Refused", "SynbenchError"],
         "core.estimate": ["Estimate"],
         "core.readings": ["Reading", "Trace"],
+        "core.spikes": ["Spikes"],
         "core.trains": ["Burst", "Pattern"],
         "importing": ["Table", "read_file"],
         "lots.lot": ["run_lot"],

@@ -36,7 +36,7 @@ class Session:
         self.pins = bench.pins
         """The chip's pins, by name."""
         self.controls = bench.controls
-        """Whatever can be set or read, by name: the pins, and `temperature` where it is wired."""
+        """Whatever can be set or read, by name: pins, register fields, and `temperature`."""
         self.temperature = bench.temperature
         """None unless the bench file has a chamber or a thermometer. `read()` gives kelvin."""
         self.chip = bench.chip
@@ -47,6 +47,7 @@ class Session:
         self.holding, self.ask = bench.holding, bench.ask
         self.mode, self.pulse_input = bench.mode, bench.pulse_input
         self.audit, self.report = bench.audit, bench.report
+        self.events, self.select = bench.events, bench.select
 
     @property
     def steps(self) -> list[Step]:

@@ -8,6 +8,7 @@ from typing import NoReturn
 
 from synbench.bench import shutdown, verify, waveform_pins
 from synbench.bench.control import Control
+from synbench.bench.digital import Digital
 from synbench.bench.dose import DoseMeter
 from synbench.bench.following import followers
 from synbench.bench.guard import Guard
@@ -22,7 +23,9 @@ from synbench.bench.temperature import Temperature
 from synbench.bench.waveform_pins import PulsePin, WatchedPin
 from synbench.chips.chip import Chip, Mode
 from synbench.core.errors import BenchFault, Refused, unknown
+from synbench.core.quantities import parse_quantity
 from synbench.core.readings import Trace
+from synbench.core.spikes import Spikes
 from synbench.core.trains import Train
 from synbench.core.wiring import TEMPERATURE, Wiring
 from synbench.instruments.link import Link
@@ -65,7 +68,10 @@ class Bench:
             }
         )
         self.controls = Controls(self.pins)
-        """Whatever can be set or read, by name: the pins, and `temperature` where it is wired."""
+        """Whatever can be set or read, by name: pins, register fields, and `temperature`."""
+        self._digital = Digital(wiring, self._supervisor, self._instruments, self.report)
+        self._registers = self._digital.registers
+        self.controls |= self._registers.controls
         self.temperature: Temperature | None = None
         """None unless the bench file has a chamber or a thermometer. `read()` gives kelvin."""
         if wire := wiring.temperature:
@@ -92,7 +98,8 @@ class Bench:
         """Change several controls, in an order that the chip allows, or refuse them all."""
         self._supervisor.require_power()
         guard, target = self._supervisor.guard, self.levels
-        named = {self.controls[name] for name in levels}
+        fields = self._registers.parse(levels)
+        named = {self.controls[name] for name in levels if name not in self._registers.controls}
         asked = [name for name, control in self.controls.items() if control in named]
         for name in asked:  # In the chip's order, so "high" follows a new rail.
             target[name] = self.controls[name]._parse(levels[name], target)
@@ -115,6 +122,7 @@ class Bench:
             self._supervisor.glance()
         for name, level in route:
             self.controls[name]._set_alone(level)
+        self._registers.set(fields)
 
     def select(self, cell: int | None) -> None:
         """Select a cell of the chip's array. With None, its `enable` line selects none."""
@@ -173,7 +181,7 @@ class Bench:
         duration: float,
         interval: float,
         *,
-        stimulus: tuple[str, Train] | None = None,
+        stimulus: tuple[str, Train | Spikes] | None = None,
         swings: Mapping[str, tuple[float, float]] | None = None,
         during: Callable[[], object] | None = None,
     ) -> dict[str, Trace]:
@@ -183,11 +191,36 @@ class Bench:
         train; the pin is captured too, and its first pulse is time zero. If it is `playing`
         already, the capture starts at its next pulse. `swings` maps a pin to the lowest and
         highest value that you expect on it, so that the scope can use a finer range. `during` is
-        called once the scope is recording, to set a level, say.
+        called once the scope is recording, to set a level, say. A `stimulus` may also be an event
+        port and `Spikes`; the first event is then time zero.
         """
-        played = (self.pulse_input(stimulus[0]), stimulus[1]) if stimulus else None
-        watched = self._watched([stimulus[0], *pins] if stimulus else pins)
-        return waveform_pins.capture(watched, duration, interval, swings or {}, played, during)
+        played = edge = None
+        if stimulus and isinstance(stimulus[1], Spikes):
+            request = self._digital.port(stimulus[0], "in").request
+            send = self._digital.prepare(None, 0.0, (stimulus[0], stimulus[1]))
+            edge = self._watched([request])[0]
+            pins, during = [request, *pins], _in_turn(send, during)
+        elif stimulus and not isinstance(stimulus[1], Spikes):
+            pins, played = [stimulus[0], *pins], (self.pulse_input(stimulus[0]), stimulus[1])
+        watched = self._watched(pins)
+        return waveform_pins.capture(
+            watched, duration, interval, swings or {}, played, during, edge
+        )
+
+    def events(
+        self,
+        port: str | None,
+        duration: float | str,
+        *,
+        stimulus: tuple[str, Spikes] | None = None,
+        lossy: bool = False,
+    ) -> Spikes:
+        """Record the address events of a `port` for `duration` seconds, from time zero.
+
+        `stimulus`, a port and `Spikes.at(times, addresses)`, sends events on the same time axis.
+        If events were lost, it raises; with `lossy`, it counts them in the result's `lost`.
+        """
+        return self._digital.events(port, parse_quantity(duration, "s"), stimulus, lossy)
 
     def longest_capture(self, pins: Sequence[str], interval: float) -> float:
         return waveform_pins.longest_capture(self._watched(pins), interval)
@@ -195,6 +228,7 @@ class Bench:
     def audit(self) -> None:
         """Ask every source whether it still holds its level. The pins do so every few seconds."""
         self._supervisor.audit(always=True)
+        self._digital.verify()
 
     def report(self, event: str) -> None:
         """Put on the run's record something that went wrong and was dealt with."""
@@ -257,6 +291,9 @@ class Bench:
         self._supervisor.state, self._supervisor.is_down, self._supervisor.fault = "on", False, None
         self.doses.drop_plans()
         try:
+            self._digital.begin_power_up()
+            fields = {n: at for n, at in self._working.items() if n in self._registers.controls}
+            self._supervisor.guard.levels.update(fields)  # They are written after the last pin.
             # A board that was reset and cannot be asked may be anywhere.
             for pin in reversed(self.pins.values()):
                 if isinstance(pin, LevelPin) and not pin._reads_back():
@@ -267,7 +304,7 @@ class Bench:
                 verify.verify_pads(self.pins, self._switch_off_alone)
             for name, control in self.controls.items():
                 control._switch_on()
-                if name in self._working:
+                if name in self._working and name not in fields:
                     if tests and name in self.pins:
                         verify.verify_level(self.pins[name], self._working[name])
                     control.set(self._working[name])
@@ -384,8 +421,10 @@ class Bench:
         self._working = {}
         with self.checking_only():
             for name, control in self.controls.items():
-                if (level := given.get(name, control._usual_level())) is not None:
+                level = given.get(name, control._usual_level())
+                if level is not None and name not in self._registers.controls:
                     control.set(level)
+            self._supervisor.guard.levels.update(self._registers.plan(given))
             return self.levels
 
     def _watched(self, names: Sequence[str]) -> list[WatchedPin]:
@@ -393,6 +432,10 @@ class Bench:
         if others := [pin.name for pin in pins if not isinstance(pin, WatchedPin)]:
             raise Refused(f"{others[0]} is not on a scope. Wire it to one in the bench file.")
         return [pin for pin in pins if isinstance(pin, WatchedPin)]
+
+
+def _in_turn(*actions: Callable[[], object] | None) -> Callable[[], object]:
+    return lambda: [action() for action in actions if action]
 
 
 def supervisor_of(bench: Bench) -> Supervisor:

@@ -36,10 +36,15 @@ def diode_drop(bench: Bench, name: str, sign: int) -> Reading:
 
 def require_rest(bench: Bench) -> None:
     for name, level in bench.levels.items():
-        if level and not isinstance(bench.pins[name], FixedPin):
+        if level and name in bench.pins and not isinstance(bench.pins[name], FixedPin):
             raise Refused(
                 f"it starts with every pin at zero, and {name} is not. Use synbench bringup."
             )
+
+
+def keep_buses_idle(bench: Bench) -> None:
+    """For the rest of the run, no bus or event port comes up with the rails."""
+    bench._supervisor.keeps_buses_idle = True
 
 
 def reads_load(pin: Pin) -> bool:

@@ -63,6 +63,7 @@ class Control:
             levels[self.name], self._supervisor.has_moved = target, True
             self._supervisor.doses.follow(levels)
             self._settle()
+            self._supervisor.after_change()
 
     def resolution(self, level: float) -> float:
         """The smallest step that it can make near a level. Zero where none is known."""

@@ -1,13 +1,11 @@
-"""A logic pin that is high stays high while its rail moves."""
+"""A logic pin that is high stays high while its rail moves, and a bus comes and goes with it."""
 
 from collections.abc import Collection, Mapping
 
+from synbench.bench.digital_pins import LEAST_HIGH, DigitalPin, InterfacePin
 from synbench.bench.pin import Pin
-from synbench.bench.simple_pins import DigitalPin, FixedPin
+from synbench.bench.simple_pins import FixedPin
 from synbench.core.quantities import format_quantity
-
-LEAST_HIGH = 0.7
-"""The share of its rail from which a logic input surely reads high."""
 
 
 def followers(
@@ -19,6 +17,9 @@ def followers(
     """The new levels of the logic pins that were not `asked` for. Refuses if one has to lag."""
     moves = {}
     for name, pin in pins.items():
+        if isinstance(pin, InterfacePin) and name not in asked and pin._follows(now, then):
+            moves[name] = pin._following(then)
+            continue
         if pin.spec.kind != "logic" or not then[name]:
             continue
         chip = pin._supervisor.guard.chip

@@ -20,7 +20,7 @@ class Guard:
     def check(self, changes: Mapping[str, float]) -> None:
         """Refuse unless the chip may stay like this. A change can also wrong another pin."""
         for name in changes.keys() & self.chip.controls.keys():
-            _check_control(name, self.chip.controls[name], changes[name])
+            self.check_control(name, changes[name])
         levels = self.levels | dict(changes)
         self._check_state(levels, first=changes)
         for spec in self._driven:
@@ -31,6 +31,9 @@ class Guard:
                         f"{_limit(spec, bound, levels)}, which only a timed pulse may be. "
                         "Use a procedure that pulses it, or pin.pulse()."
                     )
+
+    def check_control(self, name: str, level: float) -> None:
+        _check_control(name, self.chip.controls[name], level)
 
     def check_pulse(self, pin: str, level: float, seconds: float) -> None:
         self._check_state(self.levels | {pin: level}, first={pin: level})

@@ -4,13 +4,15 @@ import inspect
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from synbench.bench.adapters import UNBOUNDED, AdaptedChannel, Adapter
+from synbench.bench.controller_adapter import AdaptedController, Controller
 from synbench.bench.serial_dac import DacBoard, SerialDac
 from synbench.bench.sources import Terminal, terminal_of
 from synbench.bench.supervisor import Polls
 from synbench.bench.user_code import load_function
+from synbench.core.capabilities import DigitalPort
 from synbench.core.clock import Clock
 from synbench.core.errors import InstrumentError, Refused
 from synbench.core.quantities import format_quantity
@@ -36,6 +38,8 @@ class Backend:
     stand_ins: Mapping[Channel, Adapter] = field(default_factory=dict)
     """Their instruments are never opened."""
     polls: Polls = field(default_factory=Polls)
+    controllers: Mapping[str, Controller] = field(default_factory=dict)
+    """Likewise stand-ins, by instrument."""
 
 
 class InstrumentSet:
@@ -44,6 +48,8 @@ class InstrumentSet:
     def __init__(self, wiring: Wiring, backend: Backend) -> None:
         self._wiring, self._backend = wiring, backend
         self._adapters = dict(backend.stand_ins)
+        self._controllers = dict(backend.controllers)
+        self.adapted_controllers: dict[str, AdaptedController] = {}
         self._names: dict[str, str] = {}
         self._channels = [each for each in wiring.channels if each not in backend.stand_ins]
         self._entries = {
@@ -78,6 +84,15 @@ class InstrumentSet:
         if entry.driver == SERIAL_DAC:
             del terminal.meters["A"]
         return terminal
+
+    def digital_port(self, name: str) -> DigitalPort | AdaptedController:
+        if self._wiring.instruments[name].driver == PYTHON:
+            adapted = AdaptedController(name, lambda: self._controller(name), self._backend.log)
+            return self.adapted_controllers.setdefault(name, adapted)
+        port: object = self.drivers.get(name)
+        if not isinstance(port, DigitalPort):
+            raise Refused(f"{name} has no digital port. Name one that has.")
+        return port
 
     def claims(self) -> list[Link]:
         """Every address, as a link that is not to be opened."""
@@ -123,7 +138,11 @@ class InstrumentSet:
             return "set by hand"
         assert entry.driver == PYTHON
         made = _call_factory(name, entry.options["factory"], entry.resource)
-        for channel in channels:
+        if any(channel.port for channel in channels):
+            if not isinstance(controller := made.get(1), Controller):
+                raise Refused(f"{name}: its factory gave no synbench.Controller. Return one.")
+            self._controllers[name] = controller
+        for channel in (each for each in channels if not each.port):
             if not isinstance(made.get(channel.number), Adapter):
                 raise Refused(
                     f"{name}: its factory gave no Adapter for channel {channel.number}. Return "
@@ -135,7 +154,8 @@ class InstrumentSet:
     def close(self) -> None:
         for driver in self.drivers.values():
             driver.close()
-        for close in {adapter.close for adapter in self._adapters.values() if adapter.close}:
+        closers = {each.close for each in self._adapters.values()}
+        for close in filter(None, closers | {each.close for each in self._controllers.values()}):
             with suppress(Exception):  # What cannot be closed is already gone.
                 close()
 
@@ -143,6 +163,11 @@ class InstrumentSet:
         if channel not in self._adapters:
             self.connect_one(channel.instrument)
         return self._adapters[channel]
+
+    def _controller(self, name: str) -> Controller:
+        if name not in self._controllers:
+            self.connect_one(name)
+        return self._controllers[name]
 
     def _level_range(self, channel: Channel, described: Range) -> Range:
         """An adapter tells its accuracy only once its factory has been called."""
@@ -159,7 +184,7 @@ class InstrumentSet:
         )
 
 
-def _call_factory(name: str, where: str, resource: str) -> Mapping[int, Adapter]:
+def _call_factory(name: str, where: str, resource: str) -> Mapping[int, Any]:
     factory = load_function(where)
     try:
         made = factory(resource) if inspect.signature(factory).parameters else factory()

@@ -2,15 +2,16 @@
 
 from collections.abc import Iterable
 
+from synbench.bench.digital_pins import DigitalPin, InterfacePin
 from synbench.bench.instrument_set import InstrumentSet
 from synbench.bench.level_pin import LevelPin
 from synbench.bench.pin import Pin
-from synbench.bench.simple_pins import DigitalPin, FixedPin, ManualPin, MeterPin
+from synbench.bench.simple_pins import FixedPin, ManualPin, MeterPin
 from synbench.bench.sources import Probe
 from synbench.bench.supervisor import Supervisor
 from synbench.bench.waveform_pins import PulsePin, WatchedPin
 from synbench.chips.chip import PinSpec
-from synbench.core.capabilities import DigitalPort, Digitizer
+from synbench.core.capabilities import Digitizer
 from synbench.core.errors import Refused, located
 from synbench.core.wiring import MANUAL, SERIAL_DAC, Channel, Wiring
 
@@ -25,11 +26,12 @@ def make_pin(
     entry = wiring.instruments[channel.instrument]
     driver, trust = instruments.drivers.get(channel.instrument), entry.accuracy
     with located(f"pins.{spec.name}"):
-        if channel.port:
-            if not isinstance(driver, DigitalPort):
-                raise Refused(f"{channel.instrument} has no digital port. Name one that has.")
-            return DigitalPin(spec, wire, supervisor, driver.line(channel.number))
         probe = _probe(wire.sense, instruments) if wire.sense else None
+        if channel.port:
+            line = instruments.digital_port(channel.instrument).line(channel.number)
+            if spec.name in supervisor.guard.chip.interface_of:
+                return InterfacePin(spec, wire, supervisor, line, probe)
+            return DigitalPin(spec, wire, supervisor, line)
         if spec.kind == "pulse":
             return PulsePin(
                 spec, wire, supervisor, trust, probe, driver and driver.channel(channel.number)

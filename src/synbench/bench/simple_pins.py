@@ -1,12 +1,10 @@
-"""Pins without a programmable source: fixed ones, knobs, digital lines, and outputs on a meter."""
-
-from collections.abc import Mapping
+"""Pins without a programmable source: fixed ones, knobs, and outputs on a meter."""
 
 from synbench.bench.pin import Pin
 from synbench.bench.sources import Switch, Terminal
 from synbench.bench.supervisor import Supervisor
 from synbench.chips.chip import PinSpec
-from synbench.core.capabilities import DigitalOutput, SourceSetup
+from synbench.core.capabilities import SourceSetup
 from synbench.core.quantities import format_quantity
 from synbench.core.readings import Reading
 from synbench.core.wiring import OTHER_UNIT, PinWiring
@@ -47,32 +45,6 @@ class ManualPin(Pin):
 
     def _reads_back(self) -> bool:
         return False
-
-
-class DigitalPin(Pin):
-    """A logic pin on a line of a digital port. A level shifter is its `scale`."""
-
-    def __init__(
-        self, spec: PinSpec, wire: PinWiring, supervisor: Supervisor, line: DigitalOutput
-    ) -> None:
-        super().__init__(spec, wire, supervisor)
-        if spec.kind != "logic":
-            self._cannot("is no logic pin, so a digital line cannot serve it. Use a source")
-        self._line = line
-        self._switch = Switch(line.is_on, line.how_to_switch_off)
-
-    def _logic_high(self, levels: Mapping[str, float]) -> float:
-        return round(self._line.high_level * self._wire.scale, 9)
-
-    def _check_level(self, level: float) -> None:
-        if level not in (0.0, high := self._logic_high({})):
-            self._cannot(f"is 0 V or {high:g} V. Set it to 'low' or 'high'")
-
-    def _switch_on(self) -> None:
-        self._line.source_logic()
-
-    def _apply(self, level: float) -> None:
-        self._line.set_logic(level != 0)
 
 
 class MeterPin(Pin):

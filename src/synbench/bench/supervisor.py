@@ -54,6 +54,10 @@ class Supervisor:
     ranges: NarrowRanges = field(default_factory=NarrowRanges)
     lead: Callable[[str, float], bool] = lambda name, level: False
     """Sets a control together with the pins that follow it, if any do, and tells whether."""
+    after_change: Check = lambda: None
+    """Called once a control has its new level."""
+    keeps_buses_idle: bool = False
+    """In a bring-up, whose socket may be empty."""
     has_moved: bool = False
     """Whether a pin has been set since the rails were checked."""
     is_playing: bool = False

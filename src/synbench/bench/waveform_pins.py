@@ -191,10 +191,16 @@ def capture(
     swings: Mapping[str, tuple[float, float]],
     stimulus: tuple[PulsePin, Train] | None = None,
     during: Callable[[], object] | None = None,
+    edge: WatchedPin | None = None,
 ) -> dict[str, Trace]:
-    """Traces in the pins' own units. With a stimulus, time zero is its first pulse."""
+    """Traces in the pins' own units. With a stimulus, time zero is its first pulse.
+
+    With `edge`, it is that pin's first rise.
+    """
     supervisor, scope = pins[0]._supervisor, _scope_of(pins)
-    trigger = None
+    trigger = (
+        Trigger(edge._probe.channel, edge.level / edge._wire.sense_scale / 2) if edge else None
+    )
     if stimulus:
         source, train = stimulus
         source._check_train(train)

@@ -30,6 +30,8 @@ class InstrumentWiring:
     """The keys that only an adapter or a DAC board has."""
     gap: float | None = None
     """Seconds to leave after each command, in place of the driver's own figure."""
+    shifter: float | None = None
+    """The high level that a level shifter makes of all its digital lines."""
 
     @property
     def is_socket(self) -> bool:

@@ -140,6 +140,8 @@ class StepRecord(_Record):
     """Of all controls, as the step began."""
     made: dict[str, float] = {}
     """What the sources really made of those, where their resolution makes a difference."""
+    codes: dict[str, int] = {}
+    """What each register field held when the step began."""
     checks: list[StoredCheck] = []
     assumed: list[str] = []
     mains: float | None = None

@@ -12,6 +12,7 @@ from typing import Any, Self
 from synbench.bench.bench import Levels, supervisor_of
 from synbench.bench.interrupts import signals_noted, signals_raise, signals_wait
 from synbench.bench.make_pin import learn_adapters
+from synbench.bench.registers import codes_of
 from synbench.config.target import Target
 from synbench.core.errors import BenchFault, InDoubt, Refused, SynbenchError, no_exit
 from synbench.procedures.procedure import Procedure
@@ -260,6 +261,7 @@ class Runner:
             log = self._log_of(step)
             with log, self.bench.holding(record.pins):
                 record.levels, record.mains = self.bench.levels, self.run.record.wiring.get("mains")
+                record.codes = codes_of(self.bench.controls, record.levels)
                 if thermometer := self.bench.temperature:
                     thermometer.begin_log(
                         record.temperature.estimate if record.temperature and log.count else None

@@ -178,11 +178,14 @@ def _is_on(channel: Channel, unit: str, instruments: InstrumentSet) -> bool:
 
 
 def _pull_ups(target: Target) -> list[Finding]:
+    """Of an instrument's digital port. A controller's lines are pulled down."""
     channels = (wire.channel for wire in target.wiring.pins.values())
     detail = "after power-up its digital lines are pulled up to 5 V, until they are set"
     fix = "Run `synbench off` with this bench file before a die goes in."
     ports = dict.fromkeys(channel.instrument for channel in channels if channel and channel.port)
-    return [Finding(name, "pull-ups", "warn", detail, fix) for name in ports]
+    kinds = {name: DRIVERS.get(target.wiring.instruments[name].driver) for name in ports}
+    pulled_up = (name for name, kind in kinds.items() if kind and kind.channels)
+    return [Finding(name, "pull-ups", "warn", detail, fix) for name in pulled_up]
 
 
 def _conformance(name: str, instruments: InstrumentSet, checkup: Checkup) -> Iterator[Finding]:

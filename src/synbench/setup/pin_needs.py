@@ -5,8 +5,8 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import Literal
 
+from synbench.bench.digital_pins import LEAST_HIGH
 from synbench.bench.dose import DoseMeter
-from synbench.bench.following import LEAST_HIGH
 from synbench.bench.guard import Guard
 from synbench.bench.instrument_set import Backend, InstrumentSet
 from synbench.bench.make_pin import make_pin
@@ -15,7 +15,6 @@ from synbench.bench.sources import Source
 from synbench.bench.supervisor import Supervisor
 from synbench.bench.waveform_pins import PulsePin, WatchedPin, pulse_range
 from synbench.chips.chip import Chip, PinSpec
-from synbench.core.capabilities import DigitalPort
 from synbench.core.errors import Refused
 from synbench.core.quantities import format_quantity
 from synbench.core.readings import Range
@@ -121,8 +120,7 @@ class _Needs:
 
     def _line_high(self) -> float:
         assert self.wire.channel is not None
-        port: object = self.instruments.drivers[self.wire.channel.instrument]
-        assert isinstance(port, DigitalPort)
+        port = self.instruments.digital_port(self.wire.channel.instrument)
         return round(port.line(self.wire.channel.number).high_level * self.wire.scale, 9)
 
     def _follows(self, high: float) -> Iterator[Finding]:
@@ -150,7 +148,8 @@ class _Needs:
         volts = high / self.wire.scale
         return self._verdict(
             "range",
-            LEAST_HIGH * wanted <= high <= self.spec.high.at(self.levels),
+            self.spec.kind == "output"  # Making the pin has tested it.
+            or LEAST_HIGH * wanted <= high <= self.spec.high.at(self.levels),
             f"high is {self._shown(high)}, for logic of {self._shown(wanted)}",
             f"Add a level shifter, and declare it as scale = {wanted / volts:.6g}.",
         )
