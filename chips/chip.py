@@ -10,7 +10,7 @@ from synbench.chips.array import Array
 from synbench.chips.digital import Bus, EventPort, Field
 from synbench.core.netlist import Netlist
 
-Kind = Literal["level", "logic", "pulse", "output"]
+Kind = Literal["level", "logic", "pulse", "signal", "output"]
 
 
 @dataclass(frozen=True)
@@ -29,7 +29,10 @@ class Bound:
 class PinSpec:
     name: str
     kind: Kind
-    """The bench holds a level or logic pin, sends trains into a pulse pin, and reads an output."""
+    """The bench holds a level or logic pin, sends trains into a pulse pin, and reads an output.
+
+    A signal pin is held too, and a generator can play waveforms around its level.
+    """
     unit: str
     role: str
     high: Bound

@@ -6,6 +6,7 @@ from typing import ClassVar
 
 import numpy as np
 
+from synbench.core.arrays import Floats
 from synbench.core.capabilities import PulseSetup
 from synbench.core.errors import CaptureError, InstrumentError, LinkError, Refused
 from synbench.core.quantities import format_quantity
@@ -152,7 +153,7 @@ class GeneratorChannel(OutputChannel):
         rest = min(max(0.0, setup.floor), setup.ceiling - _SMALLEST_SWING)
         self.driver.send(self._output(False))
         # The load comes before the levels, since it rescales them.
-        shape = ScpiSetting(f"{self._source}:FUNC", "PULS")
+        shape = self._function("PULS")
         self.driver.exchange(*self._no_protection(), self._burst(False), shape, *declared)
         self._send_levels(rest, rest + _SMALLEST_SWING)
         self.driver.exchange(*protection)
@@ -168,7 +169,10 @@ class GeneratorChannel(OutputChannel):
         raise NotImplementedError
 
     def _load_pattern(self, pattern: Pattern) -> list[ScpiSetting]:
-        """Upload and select it. Gives the settings that must still stand in the end."""
+        return self._upload(pattern.high.astype(np.float32), pattern.grid)
+
+    def _upload(self, shares: Floats, interval: float) -> list[ScpiSetting]:
+        """Upload and select samples from 0 to 1. Gives the settings that must stand in the end."""
         raise NotImplementedError
 
     def _prepare_to_fire(self) -> None:
@@ -185,6 +189,9 @@ class GeneratorChannel(OutputChannel):
     def _output(self, on: bool) -> ScpiSetting:
         return ScpiSetting(f":OUTP{self.number}", on)
 
+    def _function(self, name: str) -> ScpiSetting:
+        return ScpiSetting(f"{self._source}:FUNC", name)
+
     def _burst(self, on: bool) -> ScpiSetting:
         return ScpiSetting(f"{self._source}:BURS:STAT", on)
 
@@ -197,7 +204,7 @@ class GeneratorChannel(OutputChannel):
         return train == held.train
 
     def _time(self, burst: Burst) -> list[ScpiSetting]:
-        shape = ScpiSetting(f"{self._source}:FUNC", "PULS")
+        shape = self._function("PULS")
         pulse = f"{self._source}:FUNC:PULS"
         period = ScpiSetting(f"{pulse}:PER", burst.period, within=1e-10)
         width = ScpiSetting(f"{pulse}:WIDT", burst.width, within=1e-10 + 1e-4 * burst.width)
@@ -233,17 +240,20 @@ class GeneratorChannel(OutputChannel):
                 f"Make each pulse and each gap at least {format_quantity(shortest, 's')} long",
             )
 
-    def _check_pattern(self, pattern: Pattern) -> None:
-        if not _FEWEST_SAMPLES <= len(pattern.high) <= self.most_samples:
+    def _check_samples(self, count: int, interval: float) -> None:
+        if not _FEWEST_SAMPLES <= count <= self.most_samples:
             raise self._cannot(
-                f"hold a pattern of {len(pattern.high):,} samples",
+                f"hold a pattern of {count:,} samples",
                 f"Use {_FEWEST_SAMPLES} to {self.most_samples:,}",
             )
-        if not _FINEST_GRID <= pattern.grid <= _LONGEST_PERIOD:
+        if not _FINEST_GRID <= interval <= _LONGEST_PERIOD:
             raise self._cannot(
-                f"play a sample every {format_quantity(pattern.grid, 's')}",
+                f"play a sample every {format_quantity(interval, 's')}",
                 f"Use a grid of {format_quantity(_FINEST_GRID, 's')} or more",
             )
+
+    def _check_pattern(self, pattern: Pattern) -> None:
+        self._check_samples(len(pattern.high), pattern.grid)
         if pattern.high[0] or pattern.high[-1] or not pattern.high.any():
             raise self._cannot(
                 "rest low with this pattern", "Begin and end it low, with a pulse between"

@@ -2,11 +2,12 @@
 
 import numpy as np
 
+from synbench.core.arrays import Floats
 from synbench.core.readings import Accuracy
 from synbench.core.trains import Pattern
 from synbench.instruments import scpi
 from synbench.instruments.driver import Driver
-from synbench.instruments.generator import GeneratorChannel
+from synbench.instruments.generator_waves import WaveChannel
 from synbench.instruments.scpi import ScpiSetting
 
 _FULL_SCALE = 32767
@@ -14,7 +15,7 @@ _SLOWEST_UPLOAD = 50_000
 """Points per second: a guess on the slow side, which only stretches a timeout."""
 
 
-class Keysight33500BChannel(GeneratorChannel):
+class Keysight33500BChannel(WaveChannel):
     most_pulses = 100_000_000
     most_samples = 1_000_000
     accuracy = Accuracy(0.0125, 5e-3)
@@ -36,20 +37,22 @@ class Keysight33500BChannel(GeneratorChannel):
         return [ScpiSetting(f"{trigger}:SOUR", "BUS"), ScpiSetting(f"{trigger}:DEL", 0)]
 
     def _load_pattern(self, pattern: Pattern) -> list[ScpiSetting]:
+        self.driver.send(self._function("PULS"))  # An arb that is in use cannot be cleared.
+        return super()._load_pattern(pattern)
+
+    def _upload(self, shares: Floats, interval: float) -> list[ScpiSetting]:
         name, arb = f"SYNBENCH{self.number}", f"{self._source}:FUNC:ARB"
-        codes = np.where(pattern.high, np.int16(_FULL_SCALE), np.int16(-_FULL_SCALE))
-        self.driver.send(
-            ScpiSetting(f"{self._source}:FUNC", "PULS"), ScpiSetting(":FORM:BORD", "SWAP")
-        )
+        codes = np.rint((2 * shares - 1) * _FULL_SCALE)
+        self.driver.send(ScpiSetting(":FORM:BORD", "SWAP"))
         self.link.write(f"{self._source}:DATA:VOL:CLE")
         self.link.write_block(f"{self._source}:DATA:ARB:DAC {name},", codes.astype("<i2").tobytes())
         self.driver.ask("*OPC?", scpi.flag, wait=len(codes) / _SLOWEST_UPLOAD)
         self.driver.check_errors()
         settings = [
             ScpiSetting(arb, name),
-            ScpiSetting(f"{arb}:SRAT", 1 / pattern.grid),
+            ScpiSetting(f"{arb}:SRAT", 1 / interval),
             ScpiSetting(f"{arb}:FILT", "OFF"),
-            ScpiSetting(f"{self._source}:FUNC", "ARB"),
+            self._function("ARB"),
         ]
         self.driver.send(*settings)
         return [*settings, ScpiSetting(f"{arb}:POIN", len(codes))]

@@ -4,11 +4,11 @@ import math
 
 import numpy as np
 
+from synbench.core.arrays import Floats
 from synbench.core.readings import Accuracy
-from synbench.core.trains import Pattern
 from synbench.instruments.driver import Driver
-from synbench.instruments.generator import GeneratorChannel
-from synbench.instruments.scpi import ScpiSetting
+from synbench.instruments.generator_waves import LEAST_SWING, WaveChannel
+from synbench.instruments.scpi import ScpiSetting, written
 
 _FULL_SCALE = 16383
 _POINTS_PER_BLOCK = 16384
@@ -17,7 +17,7 @@ _GAP_AFTER_A_TRIGGER = 0.002
 _RELAY = 0.1
 
 
-class RigolDG1000ZChannel(GeneratorChannel):
+class RigolDG1000ZChannel(WaveChannel):
     most_pulses = 1_000_000
     most_samples = 2_000_000
     accuracy = Accuracy(0.015, 0.011)
@@ -34,8 +34,17 @@ class RigolDG1000ZChannel(GeneratorChannel):
             ScpiSetting(f"{self._source}:BURS:IDLE", "BOTTOM"),
         ]
 
-    def _load_pattern(self, pattern: Pattern) -> list[ScpiSetting]:
-        codes = (pattern.high * np.uint16(_FULL_SCALE)).astype("<u2")
+    def _steady(self, volts: float) -> None:
+        self.driver.exchange(f"{self._source}:APPL:DC 1,1,{written(volts)}")  # Two placeholders.
+        self.driver.verify(self._function("DC"), self._offset(volts))
+
+    def _faint_sine(self, volts: float) -> None:
+        """In one command, since no source says that an amplitude set in DC is kept."""
+        self.driver.exchange(f"{self._source}:APPL:SIN 1,{LEAST_SWING},{written(volts)},0")
+        self.driver.verify(self._swing(LEAST_SWING), self._function("SIN"))
+
+    def _upload(self, shares: Floats, interval: float) -> list[ScpiSetting]:
+        codes = np.rint(shares * _FULL_SCALE).astype("<u2")
         blocks = np.array_split(codes, math.ceil(len(codes) / _POINTS_PER_BLOCK))
         for block in blocks:
             flag = "END" if block is blocks[-1] else "CON"
@@ -43,10 +52,10 @@ class RigolDG1000ZChannel(GeneratorChannel):
             self.driver.check_errors()  # *OPC? gets no answer while either channel is armed.
         settings = [
             ScpiSetting(f"{self._source}:FUNC:ARB:MODE", "SRAT"),
-            ScpiSetting(f"{self._source}:FUNC:ARB:SRAT", 1 / pattern.grid),
+            ScpiSetting(f"{self._source}:FUNC:ARB:SRAT", 1 / interval),
         ]
         self.driver.send(*settings)
-        return [*settings, ScpiSetting(f"{self._source}:FUNC", "USER")]
+        return [*settings, self._function("USER")]
 
     def _trigger(self) -> None:
         # It is no setting, and the train is timed from the return.

@@ -230,7 +230,7 @@ class Scope(Driver):
     def _coupling(self, wanted: ScopeInput) -> list[ScpiSetting]:
         return [
             ScpiSetting(f":CHAN{wanted.channel}:PROB", wanted.probe),
-            ScpiSetting(f":CHAN{wanted.channel}:COUP", "DC"),
+            ScpiSetting(f":CHAN{wanted.channel}:COUP", "AC" if wanted.ac else "DC"),
             ScpiSetting(f":CHAN{wanted.channel}:INV", False),
         ]
 

@@ -71,7 +71,7 @@ class TektronixMDO3000(Scope):
         channel, gain = f":CH{wanted.channel}", 1 / wanted.probe
         return [
             ScpiSetting(f"{channel}:PRO:GAIN", gain, within=gain * 1e-3),
-            ScpiSetting(f"{channel}:COUP", "DC"),
+            ScpiSetting(f"{channel}:COUP", "AC" if wanted.ac else "DC"),
             ScpiSetting(f"{channel}:INV", False),
         ]
 

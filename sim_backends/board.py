@@ -19,6 +19,7 @@ from synbench.sim_backends.recording import Recording
 from synbench.sim_backends.signals import Drive as Drive
 from synbench.sim_backends.signals import Pulses, Signal, Steady
 from synbench.sim_backends.surroundings import Surroundings
+from synbench.sim_backends.waves import Wave
 
 _MOST_PULSES_PER_SPAN = 1_000_000
 _SUPPLY_IS_UP = 0.5
@@ -178,7 +179,10 @@ class Board:
             if schedule is None or schedule.end <= self.now or not len(schedule.rises):
                 continue
             begin = max(self.now, schedule.start)
-            if pin in self.model.pulsed:
+            if pin not in self.model.pulsed and (wave := self._wave(terminal)):
+                if pin not in self.model.analog:
+                    until = min(until, wave.stair(self.now)[1])
+            elif pin in self.model.pulsed:
                 cycles = max(1, _MOST_PULSES_PER_SPAN // len(schedule.rises))
                 until = min(until, begin + cycles * schedule.period)
             else:
@@ -195,8 +199,13 @@ class Board:
             pulses = self._sourced(end)[1]
         driven = frozenset(levels)
         drives = self._drives() if "drives" in self.model.handles else {}
+        signals = {
+            pin: wave.scaled(self.pins[pin].scale)
+            for pin in self.model.analog & self._drivers.keys()
+            if (wave := self._wave(self._drivers[pin]))
+        }
         return Stimulus(
-            self.now, end, levels, pulses, driven, temperature, self.surroundings, drives
+            self.now, end, levels, pulses, driven, temperature, self.surroundings, drives, signals
         )
 
     def _drives(self) -> dict[str, Drive]:
@@ -208,6 +217,10 @@ class Board:
         for pin, terminal in self._drivers.items():
             wire = self.pins[pin]
             if terminal.applied is None or terminal.applied.unit != wire.instrument_unit:
+                continue
+            if pin not in self.model.pulsed and (wave := self._wave(terminal)):
+                level = wave.middle if pin in self.model.analog else wave.stair(self.now)[0]
+                levels[pin] = level * wire.scale
                 continue
             signal = self._applied(terminal, stop, wire.scale)
             if isinstance(signal, Pulses) and pin in self.model.pulsed:
@@ -226,19 +239,30 @@ class Board:
     def _applied(self, terminal: Terminal, stop: float, scale: float = 1.0) -> Signal:
         drive = terminal.applied
         assert drive is not None
-        load = self.pins[terminal.pin].load if terminal.pin else math.inf
-        scale /= 1 + drive.resistance / load
+        scale *= self._delivered(terminal, drive)
         if drive.schedule is None or drive.schedule.end <= self.now:
             return Steady(drive.level * scale)
         return Pulses(
             drive.level * scale, drive.peak * scale, *drive.schedule.edges(self.now, stop)
         )
 
+    def _wave(self, terminal: Terminal) -> Wave | None:
+        """What a generator plays now, unless that is a level or pulses."""
+        drive = terminal.applied
+        if not (drive and isinstance(drive.wave, Wave) and drive.schedule):
+            return None
+        is_over = drive.schedule.end <= self.now
+        return None if is_over else drive.wave.scaled(self._delivered(terminal, drive))
+
+    def _delivered(self, terminal: Terminal, drive: Drive) -> float:
+        """The share of a source's level that is left across its load."""
+        return 1 / (1 + drive.resistance / self.pins[terminal.pin].load) if terminal.pin else 1.0
+
     def _seen(self, terminal: Terminal, unit: str, stimulus: Stimulus, chip: Response) -> Signal:
         """The net at the instrument's end."""
         drive = terminal.applied
         if drive is not None and drive.unit == unit:
-            return self._applied(terminal, stimulus.stop)
+            return self._wave(terminal) or self._applied(terminal, stimulus.stop)
         if terminal.pin is None:
             # A current forced into nothing runs the voltage up to the compliance.
             forced = drive.level if drive is not None and unit == "V" else 0.0

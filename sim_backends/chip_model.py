@@ -7,7 +7,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from synbench.sim_backends.signals import Drive, Pulses, Signal
+from synbench.sim_backends.signals import Drive, Pulses, Signal, Steady
 from synbench.sim_backends.surroundings import QUIET, Surroundings
 
 
@@ -18,7 +18,10 @@ class Stimulus:
     start: float
     stop: float
     levels: Mapping[str, float]
-    """Constant throughout, and 0 for a pin that nothing drives. For a pulsed pin, its base."""
+    """Constant throughout, and 0 for a pin that nothing drives. For a pulsed pin, its base.
+
+    For a pin in `signals`, the level around which it moves.
+    """
     pulses: Mapping[str, Pulses]
     """On the model's `pulsed` pins: every pulse that overlaps the span, uncut.
 
@@ -32,6 +35,12 @@ class Stimulus:
     """Has each pin's `loads`, with a `resistance` and a `capacitance`, and `hum_on(pin, times)`."""
     drives: Mapping[str, Drive] = field(default_factory=dict)
     """For a model that `handles` them: each instrument's own `resistance` and `limit`."""
+    signals: Mapping[str, Signal] = field(default_factory=dict)
+    """On the model's `analog` pins: the waveform of each that a generator moves."""
+
+    def signal(self, pin: str) -> Signal:
+        """A pin as a function of time, whatever drives it. It has `at(times)` and `value(time)`."""
+        return self.signals.get(pin) or self.pulses.get(pin) or Steady(self.levels.get(pin, 0.0))
 
 
 @dataclass(frozen=True)
@@ -54,6 +63,8 @@ class ChipModel(ABC):
     """The hidden parameters that `--sim` may override, with their units."""
     pulsed: ClassVar[frozenset[str]] = frozenset()
     """Pins whose pulses arrive in `stimulus.pulses`. On other pins they are changes of level."""
+    analog: ClassVar[frozenset[str]] = frozenset()
+    """Pins whose waveforms arrive in `stimulus.signals`. On others they are stairs of levels."""
     supply: ClassVar[str] = "vdd"
     lab: ClassVar[Mapping[str, float]] = {}
     """What `--sim conditions=lab` sets: its own parameters, and other sizes for the bench's."""

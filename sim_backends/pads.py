@@ -136,5 +136,8 @@ def _without(stimulus: Stimulus, cut: set[str]) -> Stimulus:
     levels = defaultdict(float, {p: v for p, v in stimulus.levels.items() if p not in cut})
     pulses = {pin: train for pin, train in stimulus.pulses.items() if pin not in cut}
     drives = {pin: drive for pin, drive in stimulus.drives.items() if pin not in cut}
+    signals = {pin: signal for pin, signal in stimulus.signals.items() if pin not in cut}
     driven = stimulus.driven - cut
-    return replace(stimulus, levels=levels, pulses=pulses, driven=driven, drives=drives)
+    return replace(
+        stimulus, levels=levels, pulses=pulses, driven=driven, drives=drives, signals=signals
+    )

@@ -36,6 +36,10 @@ class Signal(ABC):
         """The times at which a brief extreme may hide from a grid."""
         return np.empty(0)
 
+    def bends(self, start: float, stop: float) -> Floats:
+        """Times from `start` on between which a smooth signal is straight. They may end early."""
+        return np.empty(0)
+
     def steps(self, start: float, stop: float) -> tuple[Floats, Floats]:
         """The times and sizes of a logic signal's edges, from `start` until just before `stop`."""
         return np.empty(0), np.empty(0)
@@ -229,3 +233,5 @@ class Drive:
     """Its compliance, in the other unit."""
     setting: float | None = None
     """What `level` would be, if the instrument has lowered it to keep to `limit`."""
+    wave: Signal | None = None
+    """Its true shape while `schedule` runs, which then has it squared off for a pulse input."""

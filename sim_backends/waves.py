@@ -11,6 +11,7 @@ from synbench.core.arrays import Floats
 from synbench.sim_backends.signals import Signal
 
 _STAIRS_PER_CYCLE = 64
+MOST_BENDS = 1000
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,7 +64,17 @@ class Wave(Signal):
         return float(times[-1])
 
     def scaled(self, factor: float) -> "Wave":
+        if factor == 1:
+            return self
         return replace(self, middle=self.middle * factor, peak=self.peak * factor)
+
+    def bends(self, start: float, stop: float) -> Floats:
+        cycle, phase = self._place(start)
+        steps = len(self.stairs) - 1
+        first = np.searchsorted(self.stairs, phase, "right")
+        cycles, places = np.divmod(first + np.arange(MOST_BENDS), steps)
+        times = self.start + self.period * (cycle + cycles + self.stairs[places])
+        return np.asarray(times[times < stop])
 
     def stair(self, time: float) -> tuple[float, float]:
         """The level of the staircase at a time, and when it takes its next step."""
@@ -79,7 +90,7 @@ class Wave(Signal):
 @dataclass(frozen=True, eq=False)
 class SineWave(Wave):
     def shape(self, phases: Floats) -> Floats:
-        return np.sin(math.tau * phases)
+        return np.asarray(np.sin(math.tau * phases))
 
     def area(self, phase: float) -> float:
         return (1 - math.cos(math.tau * phase)) / math.tau
@@ -107,6 +118,11 @@ class Polyline(Wave):
     @property
     def turns(self) -> Floats:
         return self.phases
+
+    @cached_property
+    def stairs(self) -> Floats:
+        is_held = not np.any(np.diff(self.phases) * np.diff(self.levels))
+        return np.unique(self.phases) if is_held else super().stairs
 
     @cached_property
     def _areas(self) -> Floats:

@@ -1,4 +1,4 @@
-"""What the channels of function generators have in common: levels, pulses and bursts."""
+"""What the channels of function generators have in common: levels, shapes and bursts."""
 
 import math
 from typing import ClassVar
@@ -14,6 +14,7 @@ from synbench.sim_backends.scpi import command, setting
 from synbench.sim_backends.scpi_syntax import ScpiError
 from synbench.sim_backends.scpi_values import BOOLEAN, TEXT, Choice, Many, Number
 from synbench.sim_backends.signals import Schedule
+from synbench.sim_backends.waves import Polyline, SineWave, Wave
 
 _SOURCE_OHMS = 50.0
 _PEAK = 10.0
@@ -306,7 +307,24 @@ class GeneratorChannel(Module):
             self.terminal.drive(Drive("V", level, resistance=_SOURCE_OHMS))
         else:
             low, high = self._volts(self._cycle.low), self._volts(self._cycle.high)
-            self.terminal.drive(Drive("V", low, high, self._schedule, _SOURCE_OHMS))
+            wave = self._wave(self._schedule)
+            self.terminal.drive(Drive("V", low, high, self._schedule, _SOURCE_OHMS, wave=wave))
+
+    def _wave(self, schedule: Schedule) -> Wave | None:
+        """None for a shape of two levels, and for bursts that repeat by themselves."""
+        if schedule.period != self.cycle_time():
+            return None
+        zero, top = (self.skewed(volts, self.accuracy, "output") for volts in (0.0, self.swing / 2))
+        start = schedule.start - self.bursts * self.burst_phase / 360 * schedule.period
+        peak = zero - top if self.polarity == "INV" else top - zero
+        sizes = self._volts(0.0), peak, schedule.period, start
+        if self.function == "SIN":
+            return SineWave(*sizes)
+        if self.function in ("RAMP", "TRI"):
+            top = self.symmetry / 200 if self.function == "RAMP" else 0.25
+            return Polyline(*sizes, np.array([0, top, 1 - top, 1]), np.array([0.0, 1, -1, 0]))
+        is_analog = self.plays_arb and self.arb.samples is not None
+        return Polyline(*sizes, *self.arb.outline) if is_analog else None
 
     def _volts(self, share: float) -> float:
         sign = -1 if self.polarity == "INV" else 1

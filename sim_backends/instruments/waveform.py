@@ -1,6 +1,7 @@
-"""One cycle of a generator's output. Nets carry two levels, so every shape is squared off."""
+"""One cycle of a generator's output. A `Cycle` has it squared off, as a pulse input sees it."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -40,10 +41,20 @@ class Cycle:
 class Arb:
     points: int
     cycle: Cycle
+    samples: Floats | None = None
+    """If they have more than two levels."""
 
     @classmethod
     def of(cls, samples: Floats) -> "Arb":
-        return cls(len(samples), Cycle.sampled(samples))
+        cycle = Cycle.sampled(samples)
+        is_analog = np.any((samples != cycle.low) & (samples != cycle.high))
+        return cls(len(samples), cycle, samples.astype(float) if is_analog else None)
+
+    @cached_property
+    def outline(self) -> tuple[Floats, Floats]:
+        """The phases and levels of its corners, with each sample held until the next."""
+        assert self.samples is not None
+        return np.repeat(np.linspace(0, 1, self.points + 1), 2)[1:-1], np.repeat(self.samples, 2)
 
 
 BUILT_IN_ARB = Arb(250, Cycle.pulse(0.5, 180))

@@ -14,7 +14,7 @@ from synbench.sim_backends.netlist.fixture import Socket, Source, is_wired_direc
 from synbench.sim_backends.netlist.probes import ProbeWatch
 from synbench.sim_backends.netlist.sampled import Sampled
 from synbench.sim_backends.netlist.transient import Transient
-from synbench.sim_backends.signals import Signal, Steady
+from synbench.sim_backends.signals import Steady
 from synbench.sim_backends.surroundings import Surroundings
 
 _KELVIN_STEP = 0.1
@@ -35,6 +35,7 @@ class NetlistModel(ChipModel):
     ) -> None:
         self.circuit, self._pins, self._kinds = circuit, pins, circuit.netlist.kinds
         self.pulsed = frozenset(pin for pin in pins if self._kinds[pin] == "pulse")  # type: ignore[misc]
+        self.analog = frozenset(pins) - self.pulsed  # type: ignore[misc]
         loads = surroundings.loads
         sockets = [Socket.of(pin, self._kinds[pin], wire, loads[pin]) for pin, wire in pins.items()]
         self._transient = Transient(circuit, sockets, surroundings.room.temperature(0.0))
@@ -90,7 +91,7 @@ class NetlistModel(ChipModel):
 
     def _source(self, pin: str, stimulus: Stimulus) -> Source:
         wire, drive = self._pins[pin], stimulus.drives.get(pin)
-        signal: Signal = stimulus.pulses.get(pin) or Steady(stimulus.levels.get(pin, 0.0))
+        signal = stimulus.signal(pin)
         if drive and is_wired_directly(wire):
             if drive.unit != wire.unit or drive.setting is not None:
                 signal = Steady(drive.level if drive.setting is None else drive.setting)

@@ -17,6 +17,7 @@ from synbench.sim_backends.netlist.cards import Card
 from synbench.sim_backends.netlist.circuit import INSTANCE, RETRIES, Circuit
 from synbench.sim_backends.netlist.fixture import PREFIX, Socket, Source, alteration
 from synbench.sim_backends.netlist.ngspice import Ngspice
+from synbench.sim_backends.waves import MOST_BENDS
 
 _EDGE, _CLOSEST = 50e-9, 2e-9
 """Seconds: how long a jump takes, and how near two knots may lie."""
@@ -149,14 +150,17 @@ class Transient:
         jumps = jumps[(jumps > start - edge) & (jumps < stop)]
         if len(jumps) > _MOST_CORNERS:
             jumps, stop = jumps[:_MOST_CORNERS], float(jumps[_MOST_CORNERS])
+        smooth = [each.bends(start, stop) for each in signals]
+        stop = min([stop, *(float(each[-1]) for each in smooth if len(each) == MOST_BENDS)])
         pairs = zip(signals, self._levels, strict=True)
         if has_switched or any(each.value(start + closest) != level for each, level in pairs):
             jumps = np.append(jumps, start)
         corners = np.union1d(jumps, jumps + edge)
-        inner = corners[(corners > start + closest) & (corners < stop - closest)]
+        inner = np.union1d(corners, np.concatenate([[], *smooth]))
+        inner = inner[(inner > start + closest) & (inner < stop - closest)]
         inner = inner[np.diff(inner, prepend=-math.inf) > closest]
         times = np.concatenate(([start], inner, [stop]))
-        is_corner = np.ones(len(times), bool)
+        is_corner = np.isin(times, corners)
         is_corner[[0, -1]] = np.any(corners <= start + closest), False
         # Just before each knot, so that a jump begins at its time, and is over an edge later.
         levels = np.array([each.at(times - closest / 2) for each in signals], float)

@@ -324,8 +324,8 @@ def _parse_pin(
             "a generator set for the wrong load doubles its pulses. "
             'Declare it: { channel = "…", load = "high-z" }, or load = "50 ohm".'
         )
-    if spec.kind != "pulse" and "load" in table:
-        raise Refused("'load' is for pulse inputs only. Remove it.")
+    if spec.kind not in ("pulse", "signal") and "load" in table:
+        raise Refused("'load' is for pulse and signal inputs only. Remove it.")
     if spec.kind != "pulse" and "sense" in table:
         table["sense_on_pin"] = True
     unit = spec.unit

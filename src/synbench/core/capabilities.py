@@ -11,6 +11,7 @@ from typing import Protocol, runtime_checkable
 
 from synbench.core.readings import Range, Reading, Trace
 from synbench.core.trains import Train
+from synbench.core.waveforms import Waveform
 
 
 @dataclass(frozen=True)
@@ -52,7 +53,7 @@ class MeterSetup:
 
 @dataclass(frozen=True)
 class PulseSetup:
-    """What a generator must know before its first train."""
+    """What a generator must know before its first train or level."""
 
     load: float
     """Ohms that the board presents; `math.inf` for a high-impedance pin."""
@@ -70,6 +71,8 @@ class ScopeInput:
     high: float
     """With `low`, the levels at the probe's tip that must fit on the screen."""
     probe: float = 1.0
+    ac: bool = False
+    """Whether it is AC coupled, so that `low` and `high` count from the signal's mean."""
 
 
 @dataclass(frozen=True)
@@ -200,6 +203,29 @@ class PulseSource(Output, Protocol):
 
     def finish_train(self) -> None:
         """Wait until the train is over."""
+
+
+@runtime_checkable
+class WaveSource(Output, Protocol):
+    """A generator's channel, which holds a level and plays a `Waveform` around it."""
+
+    def wave_range(self, load: float) -> Range:
+        """Pure. The levels that it can put across a load."""
+
+    def check_wave(self, wave: Waveform) -> None:
+        """Pure."""
+
+    def source_waves(self, setup: PulseSetup) -> None:
+        """From an output that is off, in any other state, to one that is on at 0 V."""
+
+    def hold_level(self, volts: float) -> None:
+        """End any waveform, with the output on."""
+
+    def play_wave(self, wave: Waveform, level: float) -> None:
+        """Play it until `hold_level`. On the way, the output stays within its extremes."""
+
+    def level_setting(self) -> float:
+        """Ask for the level that it holds, or plays around."""
 
 
 @runtime_checkable
