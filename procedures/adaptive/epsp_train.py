@@ -28,6 +28,8 @@ if TYPE_CHECKING:
 _SETTLED = 0.05
 _ALL_AT_ONCE = 1.5
 """Any of a dozen pulses near the mark may be the one that errs, so each needs a 99.7 % interval."""
+_BETWEEN_LAGGING = 0.01
+"""How far EPSPs of a similar size may be off from each other, behind a slow buffer."""
 _SHOWN = 10
 
 
@@ -67,7 +69,8 @@ class EpspTrain(EpspProcedure):
             "steady_ratio": steady.over(each[0]),
         }
         results = {name: allowing_for_lag(result, data) for name, result in results.items()}
-        results["settled_at"] = _settled_at([one.over(steady) for one in each])
+        doubt = _BETWEEN_LAGGING if data.facts.get("lag") else 0.0
+        results["settled_at"] = _settled_at([one.over(steady).widened(doubt) for one in each])
         checks, assumed = findings(data)
         return Outcome("pass", results, checks=checks, assumed=assumed)
 
