@@ -141,7 +141,7 @@ def _collect(runner: Runner, played: Played) -> None:
         for name, estimate in step.results.items() if step.status == "pass" else ():
             played.results[name] = estimate
             if name in truth:
-                played.true[name] = truth[name]
+                played.true[name] = truth.get(f"{name}_effective", truth[name])
         if step.status == "pass" and step.procedure == "fg-erase":
             played.erased = {name: truth[name] for name in ("g_plus", "g_minus")}
         if step.status == "pass" and step.procedure == "sweep":

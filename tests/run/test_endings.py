@@ -117,7 +117,7 @@ def end_a_sweep_and_an_erase(name, folder):
     with served(folder) as bench:
         interrupt(bench, SWEEP, sweep, lambda: text_of(points).count("\n") > 1, name)
         kept = text_of(points)
-        assert 1 <= len(pd.read_csv(points)) == len(list(points.parent.glob("raw/*.npz"))) < 3
+        assert 1 <= len(pd.read_csv(points)) == len(list(points.parent.glob("raw/0*.npz"))) < 3
         finished = resume(sweep, rehearsal=False, report=False)
         assert not any("found live" in event for event in finished.summary()["events"])
         assert finished.status == "pass"
