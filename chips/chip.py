@@ -140,6 +140,8 @@ class Chip:
     """The named fields of its registers."""
     events: Mapping[str, EventPort] = field(default_factory=dict)
     netlist: Netlist | None = None
+    is_draft: bool = False
+    """Whether its limits are still guesses, so that no real die may be powered."""
 
     @cached_property
     def pins(self) -> dict[str, PinSpec]:

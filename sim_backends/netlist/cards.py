@@ -61,8 +61,10 @@ class _File:
 class Flattener:
     """`corner` is taken from each library that has it, in place of the section that is named."""
 
-    def __init__(self, corner: str | None = None, search: Sequence[str] = ()) -> None:
-        self._corner, self._search = corner, search
+    def __init__(
+        self, corner: str | None = None, search: Sequence[str] = (), skips_missing: bool = False
+    ) -> None:
+        self._corner, self._search, self._skips_missing = corner, search, skips_missing
         self._corners: dict[str, None] = {}
         self._taken = 0
 
@@ -92,7 +94,8 @@ class Flattener:
                 yield card
                 continue
             words = _words(card)
-            path = self._find(words[0] if words else "", card)
+            if (path := self._find(words[0] if words else "", card)) is None:
+                continue
             section = words[1].lower() if card.kind == ".lib" and len(words) > 1 else None
             self._taken += 1
             if (path, section) in within or len(within) > DEEPEST_INCLUDE:
@@ -111,13 +114,15 @@ class Flattener:
                 raise unknown(f"section of {path.name},", section, file.sections, card.place)
             yield from self._flat(file.sections[section], (*within, (path, section)), True)
 
-    def _find(self, name: str, card: Card) -> Path:
+    def _find(self, name: str, card: Card) -> Path | None:
         plain = os.path.expanduser(os.path.expandvars(name)).replace("\\", "/")  # noqa: PTH111
         parts = [part for part in PurePosixPath(plain).parts if part != "/"]
         tails = (Path(top, *parts[n:]) for n in range(len(parts)) for top in self._search)
         for path in (Path(card.file).parent / plain, *tails):
             if os.path.isfile(path):  # noqa: PTH113 (it raises nothing, however odd the name)
                 return Path(os.path.realpath(path))
+        if self._skips_missing:
+            return None
         raise Refused(
             f"{card.place}: the included file {name[:200]!r} is missing. Correct the path, or name "
             'the folder that has it in the chip file: search = ["FOLDER"] under [netlist].'

@@ -18,6 +18,8 @@ from typing import Any, NoReturn
 
 _MOST_ROWS = 2000
 """In one reply, so that memory stays flat and the parent can stop or show progress."""
+_MOST_LINES = 100
+"""Of ngspice's first complaints, and of its last."""
 _FINEST_AFTER_CORNER = 2e-6
 
 
@@ -36,7 +38,7 @@ class _Transient:
         self._orders: queue.SimpleQueue[Any] = queue.SimpleQueue()
         threading.Thread(target=self._listen, daemon=True).start()
         self._job = self._orders.get()
-        self._complaints: deque[str] = deque(maxlen=60)
+        self._complaints: list[str] = []
         self._cells: dict[str, c_double] = {}
         self._watched: list[c_double] = []
         self._rows = array("d")
@@ -79,6 +81,7 @@ class _Transient:
         stream, _space, line = text.decode(errors="replace").partition(" ")
         if stream == "stderr":
             self._complaints.append(line)
+            del self._complaints[_MOST_LINES:-_MOST_LINES]
         elif "ngspice-" in line:
             self._job.setdefault("version", line.partition("ngspice-")[2].split()[0])
         return 0
@@ -168,7 +171,7 @@ class _Transient:
             os._exit(0)
 
     def _fail(self) -> NoReturn:
-        self._end("failed", (list(self._complaints), self._take_rows(), self._nodes()))
+        self._end("failed", (self._complaints, self._take_rows(), self._nodes()))
 
     def _end(self, kind: str, content: object) -> NoReturn:
         self._reply(kind, content)

@@ -40,6 +40,7 @@ class Tolerances:
 
 TOLERANCES = {
     "safe": Tolerances(),
+    "check": Tolerances(),
     "tight": Tolerances(reltol=1e-5, chgtol=1e-17, gmin=1e-16, growth=0.02),
 }
 RETRIES: tuple[Mapping[str, float], ...] = (
@@ -62,6 +63,8 @@ class Circuit:
     tolerances: Tolerances = TOLERANCES["safe"]
     values: Mapping[str, float] = field(default_factory=dict)
     die: int | None = None
+    is_checked: bool = False
+    """Whether the run is to be repeated with tight tolerances."""
 
     @classmethod
     def choose(cls, netlist: Netlist, sim: Mapping[str, object]) -> "Circuit":
@@ -72,12 +75,13 @@ class Circuit:
             raise unknown("tolerances", tolerances, TOLERANCES, "--sim")
         design = read_design(netlist, corner)
         for name in netlist.parameters:
-            if name not in design.parameters:
+            if not design.mentions(name):
                 raise unknown("parameter", name, design.parameters, "netlist.parameters")
         connections = design.connect(netlist)
         if find_library() is None:
             raise absent()
-        return cls(netlist, design, connections, TOLERANCES[tolerances], netlist.parameters)
+        chosen, values = TOLERANCES[tolerances], netlist.parameters
+        return cls(netlist, design, connections, chosen, values, is_checked=tolerances == "check")
 
     def of_die(self, die: int | None, given: Mapping[str, object]) -> "Circuit":
         values = dict(self.values)

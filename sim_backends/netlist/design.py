@@ -53,9 +53,14 @@ class Design:
         shared = (each.name for each in self.definitions if each.head.kind == ".param")
         return list(dict.fromkeys([*self.own_parameters, *shared]))
 
+    def mentions(self, name: str) -> bool:
+        return any(name in _names(card) for card in self.cards({}))
+
     def cards(self, values: Mapping[str, float]) -> Iterator[Card]:
         """With these values for parameters that are not the subcircuit's own."""
         shared = values.keys() - self.own_parameters
+        for name in sorted(values.keys() - self.parameters):
+            yield self.head._replace(text=f".param {name}={values[name]!r}")
         for each in self.definitions:
             if each.head.kind == ".param" and each.name in shared:
                 yield each.head._replace(text=f".param {each.name}={values[each.name]!r}")
@@ -84,7 +89,7 @@ class Design:
 def read_design(netlist: Netlist, corner: str | None = None) -> Design:
     """What stands outside of subcircuits is the designer's own test bench, and is left out."""
     cards = Flattener(corner or netlist.corner, netlist.search).cards(netlist.files)
-    definitions = list(_definitions(_with_xschem_top(cards)))
+    definitions = list(definitions_in(cards))
     cells = {each.name: each for each in reversed(definitions) if each.head.kind == ".subckt"}
     if netlist.subckt not in cells:
         own = [name for name, each in cells.items() if each.head.file in netlist.files]
@@ -92,18 +97,11 @@ def read_design(netlist: Netlist, corner: str | None = None) -> Design:
     top = cells[netlist.subckt]
     needed = _needed(top, definitions)
     _check(needed)
-    ports = _nodes(top.head)[2:]
+    ports = nodes_of(top.head)[2:]
     named = (word for card in cards if card.kind == ".global" for word in card.text.split()[1:])
     used = {word for each in needed if each.name for card in each.cards for word in _names(card)}
     shared = [node for node in dict.fromkeys(named) if node in used and node not in _GROUNDS]
     return Design(top.name, top.head, tuple(ports), tuple(shared), tuple(needed))
-
-
-def subcircuits_in(netlist: Netlist) -> list[str]:
-    """Those that the last of its files defines itself."""
-    cards = _with_xschem_top(Flattener(netlist.corner, netlist.search).cards(netlist.files))
-    heads = (c for c in cards if c.kind == ".subckt" and c.file == netlist.files[-1])
-    return [name for head in heads for name in head.text.split()[1:2]]
 
 
 def _with_xschem_top(cards: Sequence[Card]) -> list[Card]:
@@ -124,9 +122,9 @@ def _with_xschem_top(cards: Sequence[Card]) -> list[Card]:
     return rest + top + ([top[-1]._replace(kind=".ends", text=".ends")] if is_open else [])
 
 
-def _definitions(cards: Sequence[Card]) -> Iterator[Definition]:
+def definitions_in(cards: Sequence[Card]) -> Iterator[Definition]:
     depth, cell = 0, Definition("")
-    for card in cards:
+    for card in _with_xschem_top(cards):
         if card.kind == ".option":
             if options := _OPTION.findall(card.text):
                 yield Definition("", [card._replace(text=" ".join([".option", *options]))])
@@ -178,20 +176,20 @@ def _check(needed: Sequence[Definition]) -> None:
                 "ngspice. Code models and compiled models can run programs: use a B source."
             )
         if card.kind == "x":
-            instance, *nodes, name = *_nodes(card), *[""] * (len(_nodes(card)) < 2)
+            instance, *nodes, name = *nodes_of(card), *[""] * (len(nodes_of(card)) < 2)
             if name not in cells:
                 raise Refused(
                     f"{card.place}: {instance} uses the unknown subcircuit {name!r:.80}. "
                     "Add the file that defines it to files, under [netlist]."
                 )
-            if len(nodes) != (count := len(_nodes(cells[name])) - 2):
+            if len(nodes) != (count := len(nodes_of(cells[name])) - 2):
                 raise Refused(
                     f"{card.place}: {instance} has {len(nodes)} nodes, and {name} has {count} "
                     f"ports ({cells[name].place}). Make them agree."
                 )
 
 
-def _nodes(card: Card) -> list[str]:
+def nodes_of(card: Card) -> list[str]:
     """The words before its parameters."""
     first = _ASSIGNMENT.search(card.text)
     words = re.split(

@@ -46,6 +46,8 @@ class NetlistModel(ChipModel):
         """Is told how far the simulation has got."""
         if unsaid := [port for port, pin in circuit.connections.items() if pin is None]:
             self._transient.remarks.append(f"ports with no pin, left open: {', '.join(unsaid)}")
+        if circuit.die is not None and not circuit.has_mismatch:
+            self._transient.remarks.append("the netlist draws no mismatch, so all dies are alike")
 
     def open(self) -> None:
         if not (self._is_closed or self._transient.is_running):

@@ -2,7 +2,6 @@
 
 import math
 import re
-import signal
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
@@ -10,20 +9,26 @@ from typing import Any
 import numpy as np
 
 from synbench.core.arrays import Floats
-from synbench.core.errors import BenchFault, Refused
 from synbench.core.quantities import format_quantity
 from synbench.core.wiring import ZERO_CELSIUS
 from synbench.sim_backends.netlist.cards import Card
-from synbench.sim_backends.netlist.circuit import INSTANCE, RETRIES, Circuit
-from synbench.sim_backends.netlist.fixture import PREFIX, Socket, Source, alteration
+from synbench.sim_backends.netlist.circuit import RETRIES, Circuit
+from synbench.sim_backends.netlist.complaints import (
+    crashed,
+    is_no_convergence,
+    stuck,
+    trouble_spot,
+    unreadable,
+)
+from synbench.sim_backends.netlist.fixture import Socket, Source, alteration
 from synbench.sim_backends.netlist.ngspice import Ngspice
+from synbench.sim_backends.signals import Signal
 from synbench.sim_backends.waves import MOST_BENDS
 
 _EDGE, _CLOSEST = 50e-9, 2e-9
 """Seconds: how long a jump takes, and how near two knots may lie."""
 _MOST_CORNERS = 100
 _LONGEST_STEP, _STEP_RANGE = 1.0, 1e11
-_NO_CONVERGENCE = re.compile(r"timestep too small|singular matrix|iteration limit", re.IGNORECASE)
 
 
 class Transient:
@@ -72,8 +77,8 @@ class Transient:
                 self.version = content
                 return
             self.close()
-            if kind == "failed" and not _NO_CONVERGENCE.search(" ".join(content[0])):
-                raise Refused(_unreadable(content[0], deck))
+            if kind == "failed" and not is_no_convergence(content[0]):
+                raise unreadable(content[0], deck)
             self._loosen(kind, content)
 
     def close(self) -> None:
@@ -153,7 +158,7 @@ class Transient:
         smooth = [each.bends(start, stop) for each in signals]
         stop = min([stop, *(float(each[-1]) for each in smooth if len(each) == MOST_BENDS)])
         pairs = zip(signals, self._levels, strict=True)
-        if has_switched or any(each.value(start + closest) != level for each, level in pairs):
+        if has_switched or any(_jumps(each, level, start, closest) for each, level in pairs):
             jumps = np.append(jumps, start)
         corners = np.union1d(jumps, jumps + edge)
         inner = np.union1d(corners, np.concatenate([[], *smooth]))
@@ -184,38 +189,18 @@ class Transient:
         self.close()
         design, when = self.circuit.design, format_quantity(self.time, "s")
         if kind == "crashed":
-            names = {-each.value: each.name for each in signal.Signals}
-            raise BenchFault(
-                f"{design.head.place}: ngspice crashed ({names.get(content, f'status {content}')}) "
-                f"at {when} of simulating {design.name}. Try the netlist in plain ngspice, or a "
-                "newer ngspice."
-            )
-        found = re.search(
-            r'trouble with (?:\S+-)?(node|instance) "?([^"\s]+)', " ".join(content[0])
-        )
-        name = found[2].replace(f"{INSTANCE}.", "") if found else ""
-        name = re.sub(rf"^\w?{PREFIX}[a-z]+_|^\w\.|#branch$", "", name)
+            raise crashed(design, when, content)
         if not self._retries:
-            raise BenchFault(
-                f"{design.head.place}: ngspice does not converge at {when} of simulating "
-                f"{design.name}{f', at {name}' * bool(name)}, even with looser tolerances. Look "
-                "there for an ideal switch, a negative capacitor, or a node with no capacitance."
-            )
+            raise stuck(design, when, content[0])
         changes: Any = self._retries.pop(0)
         self.tolerances = replace(self.tolerances, **changes)
         self.remarks.append(
-            f"ngspice did not converge at {when}{f', at {name}' * bool(name)}, and went on with "
+            f"ngspice did not converge at {when}{trouble_spot(content[0])}, and went on with "
             + ", ".join(f"{key}={value:g}" for key, value in changes.items())
         )
 
 
-def _unreadable(complaints: Sequence[str], deck: Sequence[Card]) -> str:
-    """ngspice's own first complaint, at its place in the user's files."""
-    lines = [" ".join(line.split()) for line in complaints if line.strip()]
-    first = next((n for n, x in enumerate(lines) if re.match("(?i)error|netlist line", x)), 0)
-    text = " ".join(lines[first : first + 3])
-    found = re.search(r"(?i)(?:error on line|netlist line no\.) (\d+)[^:]*:", text)
-    card = deck[int(found[1]) - 1] if found and 0 < int(found[1]) <= len(deck) else deck[0]
-    text = (text[found.end() :] if found else text).replace(f"{INSTANCE}.", "")
-    text = re.sub(rf"{PREFIX}[a-z]+_", "", text).strip(" .")
-    return f"{card.place}: ngspice cannot read the netlist: {text[:300]}. Correct it there."
+def _jumps(signal: Signal, level: float, time: float, moment: float) -> bool:
+    """Whether it is further from `level` than its own slope accounts for."""
+    soon, later = signal.at(time + moment * np.array([1.0, 5.0]))
+    return bool(abs(soon - level) > abs(later - soon))

@@ -38,6 +38,7 @@ def serve(
     rack = target.rack(RealClock())
     if others := [name for name in target.wiring.instruments if name not in rack.instruments]:
         raise Refused(f"{others[0]} has no simulation that could be served. Use --dry-run instead.")
+    rack.open()
     server = Server(rack)
     try:
         served = target.served_at(server.resources)

@@ -126,6 +126,7 @@ class _ChipFile(Table):
     format: Any = FORMAT
     name: Annotated[str, PlainValidator(name_of)]
     title: Text | None = None
+    draft: Flag = False
     rails: Items | None = None
     step: Annotated[float | None, positive("V")] = None
     pins: Entries
@@ -216,6 +217,7 @@ def parse_chip(content: object) -> Chip:
     interlocks = tuple(Interlock(each.pin.name, each.above, each.needs) for each in locks)
     title = top.name if top.title is None else top.title
     chip = Chip(top.name, title, tuple(pins.values()), rails, interlocks, modes, top.step, doses)
+    chip = replace(chip, is_draft=top.draft)
     with located("netlist"):
         if top.netlist is not None:
             chip = replace(chip, netlist=parse_netlist(top.netlist, pins))

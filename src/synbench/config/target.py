@@ -71,6 +71,10 @@ class Target:
         is_chosen = self.options and (self.options.model or self.options.circuit)
         return self.wiring.chip in MODELS or bool(is_chosen)
 
+    @property
+    def checks_tolerances(self) -> bool:
+        return bool(self.options and self.options.circuit and self.options.circuit.is_checked)
+
     @classmethod
     def resolve(
         cls,

@@ -72,6 +72,8 @@ class Job:
     def of(cls, target: Target, requests: Sequence[Request], pins: Levels) -> "Job":
         if "die" in target.sim:
             raise Refused("--sim die: a lot numbers its own dies. Drop it.")
+        if target.checks_tolerances:
+            raise Refused("--sim tolerances=check is for one run. Give a lot tolerances=tight.")
         if not requests:
             raise Refused("a lot needs a step. Name a procedure or a plan.")
         return cls(replace(target.wiring, die=""), requests, pins, target.sim, target.seed)
@@ -116,8 +118,11 @@ class Job:
 
     def check(self) -> None:
         """Refuse now what every die would refuse."""
-        bench = Connection(Target.simulating(self.wiring, self.sim, self.seed), self.pins).bench
-        check_all(self.requests, bench)
+        connection = Connection(Target.simulating(self.wiring, self.sim, self.seed), self.pins)
+        check_all(self.requests, connection.bench)
+        if connection.netlist:
+            connection.netlist.open()
+            connection.netlist.close()
 
     def measure(self, die: int, scratch: str | None = None) -> DieResult:
         """Whatever goes wrong with the die is on its record, and is not raised."""

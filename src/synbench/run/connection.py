@@ -26,6 +26,7 @@ class Access:
     def __init__(self, target: Target) -> None:
         self.clock: Clock = VirtualClock() if target.options else RealClock()
         self.rack = target.rack(self.clock) if target.options else None
+        self.netlist = self.rack.netlist if self.rack else None
         self.traffic = TrafficLog(self.clock)
         self.person: Callable[[str], None] = (lambda text: None) if self.rack else prompts.ask
         """Does what a prompt asks for."""
@@ -64,7 +65,6 @@ class Access:
         if self._manager is None and self.rack:
             from synbench.sim_backends.backend import resource_manager
 
-            self.rack.open()
             self._manager = resource_manager(self.rack)
         elif self._manager is None:
             from pyvisa import ResourceManager
@@ -97,6 +97,11 @@ class Connection(Access):
             self.bench.report(
                 f"{wiring.chip} has no model, so this run checks only limits, order and duration"
             )
+
+    def report_remarks(self) -> None:
+        """Put on record what the simulation of a netlist has to say."""
+        for remark in self.netlist.remarks() if self.netlist else ():
+            self.traffic("netlist", "!", remark)
 
     def opened(self, folder: Path) -> None:
         """The run has a folder, and is about to power the die."""

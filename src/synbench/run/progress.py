@@ -4,12 +4,12 @@ import os
 import socket
 import threading
 from collections import Counter
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 
 from synbench.bench.bench import Bench
 from synbench.core.clock import Clock, RealClock, calendar_time
-from synbench.core.quantities import format_duration
+from synbench.core.quantities import format_duration, format_quantity
 from synbench.records.progress import Progress, remove_progress, write_progress
 from synbench.results.views import RunView, StepView
 from synbench.run.listener import Listener
@@ -119,6 +119,25 @@ class ProgressFile(Listener):
             left_is_all=left_is_all,
         )
         write_progress(run.folder, progress)
+
+
+class SimulationLines:
+    """A line now and then while a netlist is simulated, since one wait may take minutes."""
+
+    def __init__(self, clock: Clock, bench_clock: Clock, listeners: Sequence[Listener]) -> None:
+        self._clock, self._bench_clock, self._listeners = clock, bench_clock, listeners
+        self._pause, self._due = _FIRST_LINE, clock.now() + _FIRST_LINE
+
+    def __call__(self, reached: float) -> None:
+        if (now := self._clock.now()) < self._due:
+            return
+        self._pause = min(2 * self._pause, _RAREST_LINE)
+        self._due = now + self._pause
+        line = f"ngspice has simulated {format_quantity(reached, 's', 3)} of bench time"
+        if (left := self._bench_clock.now() - reached) > reached / 100:
+            line += f", and has at least {format_quantity(left, 's', 2)} to go"
+        for listener in self._listeners:
+            listener.say(f"{calendar_time():%H:%M:%S} {line}. Ctrl-C stops the run.")
 
 
 class ProgressLines(Listener):

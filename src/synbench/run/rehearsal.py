@@ -14,6 +14,7 @@ from synbench.results.views import StepView
 from synbench.run.listener import Listener
 from synbench.run.requests import Request
 from synbench.run.runner import Beginning, Runner, describe
+from synbench.run.tolerances import CheckedRunner
 
 
 @dataclass
@@ -67,6 +68,8 @@ def start(
         if rehearsal and target.options is None:
             rehearse(target, requests, pins, listeners)
 
+    if target.checks_tolerances:
+        return CheckedRunner(target, requests, pins, beginning, listeners)
     return Runner(target, requests, pins, beginning, listeners, preflight)
 
 
@@ -92,7 +95,9 @@ def rehearse(
     """
     rehearsal, progress = Rehearsal(), _Progress(len(requests), listeners)
     requests = [replace(each, procedure=each.procedure.for_rehearsal()) for each in requests]
-    if not target.has_model:
+    if target.chip.netlist and not (target.chip.netlist.rehearse or target.has_model):
+        rehearsal.gaps.append("what depends on readings. Set rehearse = true under [netlist].")
+    elif not (target.has_model or target.chip.netlist):
         rehearsal.gaps.append(f"what depends on readings, as {target.wiring.chip} has no model.")
     try:
         with (

@@ -14,6 +14,7 @@ from synbench.bench.interrupts import signals_noted, signals_raise, signals_wait
 from synbench.bench.make_pin import learn_adapters
 from synbench.bench.registers import codes_of
 from synbench.config.target import Target
+from synbench.core.clock import RealClock
 from synbench.core.errors import BenchFault, InDoubt, Refused, SynbenchError, no_exit
 from synbench.procedures.procedure import Procedure
 from synbench.records.die_record import Calibration
@@ -26,7 +27,7 @@ from synbench.run.evaluation import conclude, evaluate, inputs_for
 from synbench.run.labels import Labels
 from synbench.run.listener import Listener
 from synbench.run.notebook import after_cells
-from synbench.run.progress import ProgressFile
+from synbench.run.progress import ProgressFile, SimulationLines
 from synbench.run.provenance import new_record
 from synbench.run.repeats import refuse_driven
 from synbench.run.requests import Request, check_all
@@ -73,6 +74,11 @@ class Runner:
 
         `preflight` runs once the instruments are ours, and before any of them is opened.
         """
+        if target.chip.is_draft and not (target.options or target.wiring.simulated):
+            raise Refused(
+                f"the chip file of {target.chip.name} is a draft, whose limits are guesses. "
+                "Confirm them, then delete its line draft = true. Until then, add --dry-run."
+            )
         self._beginning = beginning or Beginning()
         self.connection = Connection(target, pins or {})
         self.bench = self.connection.bench
@@ -84,8 +90,13 @@ class Runner:
         self._safeguards = None if target.options else Safeguards(self.connection, target.wiring)
         try:
             preflight()
+            if self.connection.netlist:
+                self.connection.netlist.open()
             self.connection.traffic.start -= self.bench.clock.now()
             record = new_record(target, self._identify())
+            if netlist := self.connection.netlist:
+                record.versions |= netlist.versions()
+                netlist.on_progress = SimulationLines(RealClock(), self.bench.clock, listeners)
             if learn_adapters(self.bench.pins.values()):
                 records = check_all(requests, self.bench)
             record.steps, record.unread = records, self.bench.unread()
@@ -214,10 +225,15 @@ class Runner:
     def acquire(self, procedure: Procedure, log: StepLog) -> None:
         if self.connection.rack:
             self.connection.rack.board.model.begin_step(self.bench.clock.now())
-        procedure.acquire(self.bench, log)
+        try:
+            procedure.acquire(self.bench, log)
+        except SynbenchError:
+            self.connection.report_remarks()
+            raise
+        self.connection.report_remarks()
 
     def die_truth(self) -> dict[str, Any] | None:
-        truth = self.truth
+        truth = None if self.connection.netlist else self.truth  # It has no hidden parameters.
         return truth and {key: value for key, value in truth.items() if key != "pins"}
 
     def close(self) -> None:
@@ -225,6 +241,7 @@ class Runner:
             return
         try:
             if not (self.run.record.message or self._supervisor.stopped):
+                self.connection.report_remarks()
                 with suppress(BenchFault):  # The shutdown names a knob that nobody has turned.
                     self.bench.release_manual_pins()
         finally:

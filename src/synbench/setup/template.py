@@ -13,7 +13,7 @@ from synbench.chips.chip import Bound, Chip, PinSpec
 from synbench.config import plugins
 from synbench.config.bench_file import bench_file_text, read_bench_file
 from synbench.config.chip_file import chip_of, known_chips, parse_chip
-from synbench.config.target import SIMULATED, shipped_benches
+from synbench.config.target import SIMULATED, netlist_benches, shipped_benches
 from synbench.config.toml_files import read_toml
 from synbench.core.clock import VirtualClock
 from synbench.core.errors import located, unknown
@@ -74,7 +74,11 @@ def bench_template(given: str, folder: Path) -> Template:
         tables = read_toml(Path(given))
         with located(given):
             wiring = replace(propose_rack(parse_chip(tables)), chip_tables=tables)
-        body = bench_file_text(wiring, _seen_from(folder, Path(given)))
+        body = bench_file_text(wiring, seen_from(folder, Path(given)))
+    elif name in netlist_benches():
+        path = netlist_benches()[name]
+        wiring, chip_file = read_bench_file(path), str(path).replace(".bench.toml", ".chip.toml")
+        body = bench_file_text(wiring, Path(chip_file).as_posix())
     elif name in shipped_benches():
         wiring = read_bench_file(shipped_benches()[name])
         body = shipped_benches()[name].read_text(encoding="utf-8")
@@ -125,7 +129,7 @@ def _candidates(chip: Chip, spec: PinSpec, rack: Wiring) -> Iterator[PinWiring]:
         for scale in _SCALES if unit == "V" else converters:
             yield replace(on("gen", "V", scale)[0], sense=sense, probe=10.0)
     elif spec.kind == "output":
-        if unit == "V" and "pulse" in kinds:
+        if unit == "V" and ("pulse" in kinds or chip.netlist):
             yield replace(on("scope")[0], probe=10.0)
         yield from on("meter") if unit == "A" else ()
         yield from on("smu")
@@ -192,7 +196,7 @@ def _aligned(rows: list[tuple[str, ...]]) -> list[str]:
     return ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
 
 
-def _seen_from(folder: Path, path: Path) -> str:
+def seen_from(folder: Path, path: Path) -> str:
     try:
         return Path(os.path.relpath(path.resolve(), folder.resolve())).as_posix()
     except ValueError:  # On another drive.
