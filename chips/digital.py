@@ -54,6 +54,8 @@ class Field:
     address_stride: int = 0
     bit_stride: int = 0
     role: str = ""
+    accuracy: float = 0.0
+    """How far a level may be off on a real die, as a share."""
 
     @property
     def per_cell(self) -> bool:

@@ -18,6 +18,7 @@ from synbench.procedures.depressing.diode_charge import DiodeCharge
 from synbench.procedures.depressing.network_crossing import NetworkCrossing
 from synbench.procedures.depressing.network_table import NetworkTable
 from synbench.procedures.depressing.translinear_gain import TranslinearGain
+from synbench.procedures.floating_gate.program_array import ProgramArray
 from synbench.procedures.floating_gate.program_verify import ProgramVerify
 from synbench.procedures.floating_gate.pulse_response import PulseResponse
 from synbench.procedures.floating_gate.retention import Retention
@@ -25,10 +26,13 @@ from synbench.procedures.general.bringup import Bringup
 from synbench.procedures.general.calibrate import Calibrate
 from synbench.procedures.general.fi_curve import FiCurve
 from synbench.procedures.general.load_calibration import LoadCalibration
+from synbench.procedures.general.power import Power
 from synbench.procedures.general.prompt import Prompt
 from synbench.procedures.general.spike_statistics import SpikeStatistics
 from synbench.procedures.general.step_response import StepResponse
 from synbench.procedures.general.sweep import Sweep
+from synbench.procedures.general.synapse_response import SynapseResponse
+from synbench.procedures.general.transfer_curve import TransferCurve
 from synbench.procedures.imported.injection import ImportedInjection
 from synbench.procedures.imported.iv import ImportedIv
 from synbench.procedures.imported.settling import ImportedSettling
@@ -71,6 +75,8 @@ __all__ = [
     "NetworkCrossing",
     "NetworkTable",
     "PairedPulse",
+    "Power",
+    "ProgramArray",
     "ProgramVerify",
     "Prompt",
     "PulseResponse",
@@ -83,6 +89,8 @@ __all__ = [
     "StepResponse",
     "SubthresholdIv",
     "Sweep",
+    "SynapseResponse",
+    "TransferCurve",
     "TranslinearGain",
     "TuningCurve",
 ]

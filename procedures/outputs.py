@@ -3,11 +3,15 @@
 from collections.abc import Sequence
 
 from synbench.bench.bench import Bench
+from synbench.chips.chip import PinSpec
 from synbench.core.errors import Refused, unknown
+from synbench.core.wiring import OTHER_UNIT
 
 
 def output_pins(bench: Bench) -> list[str]:
-    return [name for name, pin in bench.pins.items() if pin.spec.kind == "output"]
+    """But for those of buses and event ports."""
+    outputs = (name for name, pin in bench.pins.items() if pin.spec.kind == "output")
+    return [name for name in outputs if name not in bench.chip.interface_of]
 
 
 def ports(bench: Bench, direction: str) -> list[str]:
@@ -25,3 +29,8 @@ def chosen(setting: str, given: str, allowed: Sequence[str], *fitting: Sequence[
         some = f"it could be {' or '.join(found)}" if found else "the chip has none that fits"
         raise Refused(f"no {setting} is named, and {some}. Give --set {setting}=NAME.")
     return found[0]
+
+
+def unit_read(spec: PinSpec) -> str:
+    """A pin that is driven gives the other quantity."""
+    return spec.unit if spec.kind == "output" else OTHER_UNIT[spec.unit]

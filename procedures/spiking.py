@@ -2,7 +2,7 @@
 
 from abc import abstractmethod
 from dataclasses import dataclass, field, replace
-from typing import Annotated, Any, Literal, cast
+from typing import Annotated, Any, Literal
 
 import numpy as np
 from pydantic import Field
@@ -111,7 +111,7 @@ class Ear:
 
     def check(self) -> None:
         if self.is_port:
-            cast(Any, self._bench).events(self.name, self._settings.duration)
+            self._bench.events(self.name, self._settings.duration)
         else:
             self._bench.capture([self.name], self._settings.duration, self._interval)
 
@@ -131,7 +131,7 @@ class Ear:
 
     def _events(self) -> Heard:
         try:
-            spikes = cast(Any, self._bench).events(self.name, self._settings.duration)
+            spikes = self._bench.events(self.name, self._settings.duration)
         except CaptureError as error:
             return Heard(Spikes(np.empty(0), duration=self._settings.duration), problem=str(error))
         array = self._bench.chip.array

@@ -4,6 +4,8 @@ from synbench.bench.bench import Bench
 from synbench.procedures.procedure import Procedure
 
 _PREFIX = "unit of "
+AS_MEASURED = "as measured"
+"""Of a result that is in the unit of the column `output`, `value`, or else its own."""
 
 
 def unit_of(name: str) -> str:
@@ -16,4 +18,7 @@ def units_on(procedure: Procedure, bench: Bench) -> dict[str, str]:
     for result, unit in units.items():
         if (name := unit.removeprefix(_PREFIX)) != unit:
             units[result] = bench.controls[getattr(procedure, name, name).strip().lower()].unit
+        elif unit == AS_MEASURED:
+            columns = procedure.point_columns(bench)
+            units[result] = columns.get("output", columns.get("value", columns.get(result, "")))
     return units

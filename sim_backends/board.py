@@ -230,7 +230,9 @@ class Board:
         supply_wire = self.pins.get(self.pads.supply)
         supply = (supply_wire and supply_wire.fixed) or levels.get(self.pads.supply, 0.0)
         for pin, wire in self.pins.items():
-            if wire.fixed is not None and wire.unit == "V":
+            if wire.follows and levels.get(pin, 0.0) > _SUPPLY_IS_UP:
+                levels[pin] = self.pins[wire.follows].fixed or levels.get(wire.follows, 0.0)
+            elif wire.fixed is not None and wire.unit == "V":
                 levels[pin] = math.copysign(min(abs(wire.fixed), abs(supply)), wire.fixed)
             elif wire.fixed is not None:
                 levels[pin] = wire.fixed if abs(supply) > _SUPPLY_IS_UP else 0.0

@@ -42,7 +42,7 @@ class CellLog(StepLog):
     def __init__(
         self, whole: StepLog, cell: int, count: int, progress: Callable[[float], None]
     ) -> None:
-        self._whole, self._cell, self._own = whole, cell, count
+        self._whole, self.cell, self._own = whole, cell, count
         self.inputs, self.progress = whole.inputs, progress
 
     @property
@@ -51,17 +51,17 @@ class CellLog(StepLog):
 
     def stored(self) -> StepData:
         whole = self._whole.stored()
-        return CellData(whole, self._cell, whole.raw)
+        return CellData(whole, self.cell, whole.raw)
 
     def add(self, **point: object) -> None:
-        self._whole.add(cell=self._cell, **point)
+        self._whole.add(cell=self.cell, **point)
         self._own += 1
 
     def save(self, name: str, **arrays: ArrayLike) -> None:
-        self._whole.save(_prefix(self._cell) + name, **arrays)
+        self._whole.save(_prefix(self.cell) + name, **arrays)
 
     def remember(self, **facts: object) -> None:
-        key = _FACTS.format(self._cell)
+        key = _FACTS.format(self.cell)
         self._whole.remember(**{key: self._whole.stored().facts.get(key, {}) | facts})
 
     def keep(self, levels: Mapping[str, float], *, for_die: bool = True) -> None:
@@ -72,6 +72,11 @@ class CellLog(StepLog):
 
     def inner(self, record: StepRecord) -> StepLog:
         return self._whole.inner(record)
+
+
+def cell_of(log: StepLog) -> int:
+    """A step that was given no cells measures the first."""
+    return log.cell if isinstance(log, CellLog) else 0
 
 
 def _prefix(cell: int) -> str:

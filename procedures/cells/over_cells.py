@@ -100,6 +100,11 @@ class OverCells(Procedure):
 
     def check(self, bench: Bench) -> None:
         if not self._is_together(bench):
+            array = bench.chip.array
+            if array and array.size > 1 and not array.addresses(0):
+                raise Refused(
+                    "it takes the cells in turn, and none can be selected. Give [array] a select."
+                )
             for cell in self.chosen_cells:
                 bench.select(cell)
         self.alone().check(bench)

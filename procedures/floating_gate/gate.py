@@ -51,6 +51,13 @@ class Reader:
         self._nulls: dict[tuple[Accuracy, int], Metered] = {}
         self._span = self.most
 
+    def require_below_limit(self, target: float, tolerance: float) -> None:
+        if target * (1 + tolerance) >= self.most:
+            asked, most = (format_quantity(each, "A") for each in (target, self.most))
+            raise Refused(
+                f"{asked} is too near or above the limit of {most} on {self.pin.name}. Aim lower."
+            )
+
     def check(self) -> None:
         self._bench.enter("read")
         self.pin.read_current()

@@ -2,6 +2,7 @@ from dataclasses import replace
 from typing import TYPE_CHECKING, Annotated
 
 import numpy as np
+from pydantic import Field
 
 from synbench.analysis.currents import Metered
 from synbench.bench.bench import Bench
@@ -46,16 +47,17 @@ class ProgramVerify(Procedure):
     tolerance: Annotated[float, Setting("", "as a share of the target", 1e-4, 0.5)] = 0.01
     budget: Annotated[int, Setting("", "the most pulses", 0, 10_000)] = 60
     hold: Annotated[float, Setting("s", "how long it must stay; 0 for no test", 0, 1e6)] = 30.0
+    tunnel: Annotated[bool | None, Field(description="whether it may; else not in an array")] = None
 
     def check(self, bench: Bench) -> None:
-        Programmer(bench, self.target, self.tolerance)
+        Programmer(bench, self.target, self.tolerance, self.tunnel)
 
     def acquire(self, bench: Bench, log: StepLog) -> None:
         def record(pulse: Pulse | None, flag: Flag, current: Metered) -> None:
             log.add(pulse=log.count, **pulse_cells(pulse, flag, current))
             log.progress(log.count / (self.budget + 1))
 
-        programmer = Programmer(bench, self.target, self.tolerance)
+        programmer = Programmer(bench, self.target, self.tolerance, self.tunnel)
         for tries in range(1, _TRIES + 1):
             stop = programmer.run(self.budget - max(log.count - 1, 0), record, resumed=tries > 1)
             programmer.reader.remember_null(log)

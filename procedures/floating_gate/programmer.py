@@ -4,13 +4,13 @@ Currents count as logarithms, in which a pulse's effect changes only slowly with
 Each pulse aims at part of the gap that is left, at the speed that the last one showed.
 """
 
+import copy
 import math
 from collections.abc import Callable
 
 from synbench.analysis.currents import Metered
 from synbench.bench.bench import Bench
 from synbench.core.errors import Refused
-from synbench.core.quantities import format_quantity
 from synbench.core.readings import Flag
 from synbench.procedures.floating_gate.gate import (
     DIRECTIONS,
@@ -33,11 +33,13 @@ _LEAST_GROWTH, _MOST_GROWTH = 3.0, 100.0
 _WRONG_WAY = 0.05
 
 
-class _Pace:
+class Pace:
     """Chooses one mode's pulses: by their width, and by their height where no width will do."""
 
-    def __init__(self, bench: Bench, mode: Direction) -> None:
+    def __init__(self, bench: Bench, mode: Direction, patience: float = math.inf) -> None:
+        """Where a pulse would last longer than `patience`, a higher one is taken."""
         self.pulser, self._mode = Pulser(bench, mode), mode
+        self._patience = min(patience, self.pulser.longest / 5)
         self._shortest = self.pulser.shortest()
         self._top = math.ceil(abs(self.pulser.strongest - self.pulser.weakest) / _RUNG)
         self._rung = 0
@@ -57,14 +59,20 @@ class _Pace:
             width = min(stride / self._speed, _MOST_GROWTH * self._width)
             if self._unseen and stride > noise:
                 width = max(width, _LEAST_GROWTH * self._width)
-        if width > pulser.longest / 5 and self._rung < self._top:
-            self._rung, width = self._rung + 1, min(width / _GAIN_PER_RUNG, pulser.longest / 5)
+        if width > self._patience and self._rung < self._top:
+            self._rung, width = self._rung + 1, min(width / _GAIN_PER_RUNG, self._patience)
         elif width < self._shortest and self._rung:
             self._rung -= 1
         width = min(max(float(f"{width:.3g}"), self._shortest), pulser.longest)
         share = self._rung / max(self._top, 1)
         height = pulser.weakest + (pulser.strongest - pulser.weakest) * share
         return Pulse(self._mode, round(height, 9), width)
+
+    def copy(self, faster: float = 1.0) -> "Pace":
+        """For another gate, which is taken to be that much faster."""
+        other = copy.copy(self)
+        vars(other).update(_speed=self._speed * faster)
+        return other
 
     def learn(self, pulse: Pulse, moved: float, noise: float) -> None:
         self._width, self._unseen = pulse.width, moved < noise
@@ -74,17 +82,18 @@ class _Pace:
 class Programmer:
     """Making one in a procedure's `check` tries all that it will ask of the bench."""
 
-    def __init__(self, bench: Bench, target: float, tolerance: float) -> None:
+    def __init__(
+        self, bench: Bench, target: float, tolerance: float, tunnel: bool | None = None
+    ) -> None:
+        """Unless told, it tunnels a single gate, and no array, all of whose cells that erases."""
         self.reader, self._target, self._tolerance = Reader(bench), target, tolerance
-        if target * (1 + tolerance) >= self.reader.most:
-            asked, most = (format_quantity(each, "A") for each in (target, self.reader.most))
-            raise Refused(
-                f"{asked} is too near or above the limit of {most} on {self.reader.pin.name}. "
-                "Aim lower."
-            )
+        self.reader.require_below_limit(target, tolerance)
         with bench.checking_only():
             self.reader.check()
-        self._paces = {mode: _Pace(bench, mode) for mode in DIRECTIONS}
+        may_tunnel = bench.chip.array is None if tunnel is None else tunnel
+        self._paces = {
+            mode: Pace(bench, mode) for mode in DIRECTIONS if may_tunnel or mode == "inject"
+        }
 
     def run(
         self,
@@ -99,18 +108,19 @@ class Programmer:
         for _ in range(budget):
             if self._has_arrived(current):
                 return ""
-            before, noise = _logarithm(current)
+            before, noise = logarithm(current)
             gap = math.log(self._target) - before
             mode: Direction = "inject" if current.value < self._target else "tunnel"
-            pace = self._paces[mode]
-            pulse = pace.choose(_stride(abs(gap)), noise)
+            if (pace := self._paces.get(mode)) is None:
+                return "the current is too high, and only tunneling lowers it. Set tunnel=true."
+            pulse = pace.choose(stride_for(abs(gap)), noise)
             try:
                 flag = pace.pulser.fire(pulse.height, pulse.width)
             except Refused as refusal:  # How much dose it takes cannot be known beforehand.
                 return f"the next pulse was refused: {refusal}"
             current = self.reader.read()
             record(pulse, flag, current)
-            after, more_noise = _logarithm(current)
+            after, more_noise = logarithm(current)
             moved = after - before if mode == "inject" else before - after
             noise = math.hypot(noise, more_noise)
             pace.learn(pulse, moved, noise)
@@ -131,12 +141,12 @@ class Programmer:
         return abs(current.value - self._target) <= max(room, current.noise / 2)
 
 
-def _stride(gap: float) -> float:
+def stride_for(gap: float) -> float:
     """The nearer the target, the better the last speed still holds."""
     return min(gap * max(0.95 - gap / 2, 0.7), _LONGEST_STRIDE)
 
 
-def _logarithm(current: Metered) -> tuple[float, float]:
+def logarithm(current: Metered) -> tuple[float, float]:
     """With its noise. A current that the meter cannot tell from zero is known to an e-fold."""
     floor = max(2 * current.estimate("A").half_width, 1e-18)
     if current.value < floor:

@@ -1,4 +1,5 @@
 import math
+from collections.abc import Mapping
 from datetime import datetime
 from typing import TYPE_CHECKING, Annotated
 
@@ -11,6 +12,7 @@ from synbench.core.clock import calendar_time
 from synbench.core.errors import Refused
 from synbench.core.estimate import Estimate
 from synbench.core.quantities import format_quantity
+from synbench.procedures.cells.together import Cells, Together, named
 from synbench.procedures.drawing import error_bars, label
 from synbench.procedures.floating_gate.gate import (
     READ_COLUMNS,
@@ -24,7 +26,7 @@ from synbench.procedures.settings import Setting
 from synbench.records.step import StepData, StepLog
 
 if TYPE_CHECKING:
-    from matplotlib.figure import Figure
+    from matplotlib.figure import Figure, SubFigure
 
 _FEWEST_POINTS, _MOST_POINTS = 5, 100_000
 _MOST_BARS = 500
@@ -38,13 +40,14 @@ _REHEARSED_POINTS = 200
 _DAY = 86_400.0
 
 
-class Retention(Procedure):
+class Retention(Together):
     """Log a floating gate's current over hours or days, and fit its drift."""
 
     name = "retention"
     columns = {"time": "s", **READ_COLUMNS}
     results = {"start": "A", "drift": "A/s", "change": ""}
     on_resume = "continue"
+    draws_cells = True
 
     duration: Annotated[float, Setting("s", "of the log", 1, 3650 * _DAY)] = 3600.0
     interval: Annotated[float, Setting("s", "between points", 0.1)] = 60.0
@@ -61,15 +64,18 @@ class Retention(Procedure):
         interval = max(self.interval, self.duration / _REHEARSED_POINTS)
         return self.model_copy(update={"interval": interval})
 
-    def acquire(self, bench: Bench, log: StepLog) -> None:
-        reader, clock = Reader(bench), bench.clock
+    def acquire_cells(self, bench: Bench, log: StepLog, cells: Cells) -> None:
+        readers, clock = {cell: Reader(bench) for cell in cells}, bench.clock
         bench.enter("read")
         origin = clock.now() - self._elapsed(log)
         while True:
             time = clock.now() - origin
-            log.add(time=time, **read_cells(reader.read()))
-            if log.count == 1:
-                reader.remember_null(log)
+            for cell, reader in readers.items():
+                if cell is not None:
+                    bench.select(cell)
+                log.add(**named(cell), time=clock.now() - origin, **read_cells(reader.read()))
+                if log.count == 1:
+                    reader.remember_null(log)
             log.progress(min(time / self.duration, 1.0))
             if time >= self.duration - 1e-6:
                 return
@@ -122,6 +128,14 @@ class Retention(Procedure):
             axes.fill_between(ends / seconds, *fan, color="C1", alpha=0.25, linewidth=0)
         axes.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=2, frameon=False)
         label(axes, (f"time ({unit})", ""), (f"current − {format_quantity(start, 'A', 6)}", "A"))
+
+    def draw_cells(self, figure: "SubFigure", cells: Mapping[int, StepData]) -> None:
+        axes = figure.subplots()
+        for data in cells.values():
+            currents = data.column("current")
+            moved = 100 * (currents / (currents[0] or math.nan) - 1)
+            axes.plot(data.column("time"), moved, "C0", lw=0.7, alpha=0.6)
+        label(axes, ("time", "s"), ("change of each cell (%)", ""))
 
     def _elapsed(self, log: StepLog) -> float:
         """Only the calendar knows how long an interruption was."""

@@ -155,6 +155,6 @@ class FiCurve(SpikeProcedure):
             return None
         errors = (high - low) / 2 / Z95 / rate**2
         known = np.isfinite(errors)
-        ranges = np.unique(step, return_inverse=True)[1]
+        ranges = np.unique(np.log(np.maximum(step, 1e-30)).round(2), return_inverse=True)[1]
         each = (levels, 1 / rate, errors, error / Z95, ranges)
         return fit_law(Points(*(column[known] for column in each)), data.units[self._input])

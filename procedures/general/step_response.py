@@ -1,4 +1,3 @@
-import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import partial
@@ -22,6 +21,7 @@ from synbench.procedures.general.sweep import Text
 from synbench.procedures.outputs import chosen, output_pins
 from synbench.procedures.procedure import Outcome, Procedure
 from synbench.procedures.settings import Setting
+from synbench.procedures.swings import Swing
 from synbench.records.step import StepData, StepLog
 
 if TYPE_CHECKING:
@@ -44,7 +44,7 @@ class _View:
     span: float
     """The time that the output gets to settle."""
     interval: float
-    swing: tuple[float, float]
+    swing: Swing
 
 
 class StepResponse(Procedure):
@@ -136,12 +136,12 @@ class StepResponse(Procedure):
 
     def _first_view(self, bench: Bench) -> _View:
         span = self.duration or _FIRST_SPAN
-        return _View(span, span / _SAMPLES, bench.pins[self._output(bench)].reach)
+        return _View(span, span / _SAMPLES, Swing(*bench.pins[self._output(bench)].reach))
 
     def _take(self, bench: Bench, view: _View) -> Trace:
         """With the input back at `low`. While the bench only checks, there is no trace."""
         name, output = self.input.strip().lower(), self._output(bench)
-        swings, lead = {output: view.swing}, _LEAD * view.span
+        swings, lead = view.swing.of(output), _LEAD * view.span
         if name in bench.pins and bench.pins[name].spec.kind == "pulse":
             with located("low"):
                 if parse_quantity(self.low, bench.pins[name].unit):
@@ -174,17 +174,11 @@ class StepResponse(Procedure):
 
     def _find_view(self, bench: Bench) -> tuple[_View, Trace]:
         """Narrow the scope's range on the step, and fit the time to it."""
-        view, last_code = self._first_view(bench), math.inf
+        view = self._first_view(bench)
         for _ in range(_TRIES):
             used = view
             trace = retaken(bench, partial(self._take, bench, used))
-            (low, high), lowest, highest = view.swing, trace.values.min(), trace.values.max()
-            margin = 0.15 * (highest - lowest) + 2 * trace.step
-            if trace.clipped:
-                view, last_code = replace(view, swing=(2 * low - high, 2 * high - low)), 0.0
-            elif highest - lowest + 2 * margin < (high - low) / 2 and trace.step < last_code:
-                view = replace(view, swing=(float(lowest - margin), float(highest + margin)))
-                last_code = trace.step
+            view = replace(view, swing=view.swing.fitted(trace))
             if not trace.clipped and self.duration is None:
                 view = _timed(view, fit_first_order(trace.times, trace.values), view == used)
             if view == used:

@@ -26,8 +26,8 @@ from synbench.sim_backends.models.telegraph import DWELL, Telegraph
 from synbench.sim_backends.signals import Curve
 
 _SLOPE = 2 * THERMAL_VOLTAGE / KAPPA
-_READ_DRIVE = -0.25
-_DRIVE_PER_KELVIN = 1.1e-3
+READ_DRIVE = -0.25
+DRIVE_PER_KELVIN = 1.1e-3
 _RELAXES_AFTER = 1.0
 _READ_MODE = {"vdd": 2.5, "vg": 1.5}
 _SOURCE_ERROR = 0.025
@@ -38,12 +38,21 @@ _WEAKEST_PULSE = 4.0
 _STEPS_WHEN_OPPOSED = 256
 
 
-def _inversion(drive: Floats | float) -> Floats:
+def inversion(drive: Floats | float) -> Floats:
     return np.asarray(np.logaddexp(0.0, drive / _SLOPE) ** 2)
 
 
-def _drive_for(inversion: float) -> float:
-    root = math.sqrt(inversion)
+def drive_of(levels: Mapping[str, float]) -> float:
+    """With no stored charge, at 300 K."""
+    return 0.5 * (levels["vdd"] - levels["vg"] - 1.0) + READ_DRIVE
+
+
+def is_read_mode(levels: Mapping[str, float]) -> bool:
+    return all(abs(levels[pin] - level) < _SOURCE_ERROR for pin, level in _READ_MODE.items())
+
+
+def _drive_for(share: float) -> float:
+    root = math.sqrt(share)
     return _SLOPE * (root + math.log(-math.expm1(-root)))
 
 
@@ -57,7 +66,7 @@ def _injection_table(v_inj: float) -> tuple[Floats, Floats]:
     """Drives, and a running total of the dose (rate × time) that takes a gate through them."""
     drives = np.arange(-25_000, 30_001) * 2e-4
     middles = (drives[1:] + drives[:-1]) / 2
-    doses = np.diff(drives) * np.exp(middles / v_inj) / _inversion(middles)
+    doses = np.diff(drives) * np.exp(middles / v_inj) / inversion(middles)
     # Summed outwards from the smallest, which the ends would otherwise swamp.
     pivot = int(np.argmin(doses))
     below, above = -np.cumsum(doses[:pivot][::-1])[::-1], np.cumsum(doses[pivot:])
@@ -65,14 +74,15 @@ def _injection_table(v_inj: float) -> tuple[Floats, Floats]:
 
 
 @dataclass(frozen=True)
-class _Course:
+class Course:
     """The stored level while the pins stay as they are.
 
     Each law is exact alone. Where injection and tunneling are opposed, they take short turns.
+    For an array, `gate` and the rate have a value for each cell, and so must the times.
     """
 
     start: float
-    gate: float
+    gate: float | Floats
     drive: float
     """With no stored charge."""
     channel: float
@@ -99,7 +109,7 @@ class _Course:
 
     def current_at(self, times: Floats) -> Floats:
         saturation = -math.expm1(-self.channel / THERMAL_VOLTAGE)
-        return self.values["i_spec"] * saturation * _inversion(self.drive - self.gate_at(times))
+        return self.values["i_spec"] * saturation * inversion(self.drive - self.gate_at(times))
 
     def _tunnel(self, gate: Floats, seconds: Floats) -> Floats:
         return tunnel(gate, self.vtun, seconds) if self.vtun > TUNNELING_ONSET else gate
@@ -142,10 +152,10 @@ class FgTransistor(Die):
         self, die: int | None, overrides: Mapping[str, float], noise: np.random.Generator
     ) -> None:
         super().__init__(die, overrides, noise)
-        self._course: _Course | None = None
+        self._course: Course | None = None
         self._response = SILENCE
         self._now = 0.0
-        self._read_drive = _READ_DRIVE
+        self._read_drive = READ_DRIVE
         self._telegraph = Telegraph(self.values["telegraph"], self.values["dwell"], noise)
         self._relaxation, self._pushed = _Relaxation(), 0
         self._still_since = 0.0
@@ -190,7 +200,7 @@ class FgTransistor(Die):
             return {}
         i_spec = cls.hidden["i_spec"].nominal
         last = _drive_for(results["current"] / i_spec)
-        found = {"g": _READ_DRIVE - last, "i_spec": i_spec}
+        found = {"g": READ_DRIVE - last, "i_spec": i_spec}
         if settings.get("mode") == "inject" and results.get("speed", 0.0) > 0:
             first = _drive_for(results["current"] / results["ratio"] / i_spec)
             doses = np.interp([first, last], *_injection_table(cls.hidden["v_inj"].nominal))
@@ -207,9 +217,9 @@ class FgTransistor(Die):
 
     def _smooth(self, time: float, temperature: float) -> float:
         """The current in read mode, without its telegraph noise."""
-        drive = self._read_drive + _DRIVE_PER_KELVIN * (temperature - 300.0) - self._gate(time)
+        drive = self._read_drive + DRIVE_PER_KELVIN * (temperature - 300.0) - self._gate(time)
         relaxed = self._relaxation.at(np.array([time]))[0]
-        return self.values["i_spec"] * float(_inversion(drive) * relaxed)
+        return self.values["i_spec"] * float(inversion(drive) * relaxed)
 
     def _follow_pulses(self, pushed: int, now: float) -> None:
         """`pushed` is 1 in injection and −1 in tunneling."""
@@ -224,12 +234,12 @@ class FgTransistor(Die):
 
     def _rebias(self, levels: Mapping[str, float], now: float) -> None:
         channel = max(levels["vdd"] - levels["vd"], 0.0) if "vd" in levels else 0.0
-        drive = 0.5 * (levels["vdd"] - levels["vg"] - 1.0) + _READ_DRIVE
-        if all(abs(levels[pin] - level) < _SOURCE_ERROR for pin, level in _READ_MODE.items()):
+        drive = drive_of(levels)
+        if is_read_mode(levels):
             self._read_drive = drive
-        drive += _DRIVE_PER_KELVIN * (self.temperature - 300.0)
+        drive += DRIVE_PER_KELVIN * (self.temperature - 300.0)
         self._follow_pulses((channel > _INJECTION_ONSET) - (levels["vtun"] > TUNNELING_ONSET), now)
-        course = _Course(now, self._gate(now), drive, channel, levels["vtun"], self.values)
+        course = Course(now, self._gate(now), drive, channel, levels["vtun"], self.values)
         self._course, relaxation = course, self._relaxation
         current = Curve(course.current_at)
         if self.values["telegraph"] or self.values["relaxation"]:

@@ -23,7 +23,7 @@ Line = DigitalOutput | AdaptedLine
 
 
 class DigitalPin(Pin):
-    """A logic pin on a line of a digital port. A level shifter is its `scale`."""
+    """A logic pin on a line of a digital port. A level shifter is its `scale`, or `follows`."""
 
     def __init__(self, spec: PinSpec, wire: PinWiring, supervisor: Supervisor, line: Line) -> None:
         Pin.__init__(self, spec, wire, supervisor)
@@ -36,17 +36,34 @@ class DigitalPin(Pin):
             self._cannot("is no logic pin, so a digital line cannot serve it. Use a source")
 
     def _logic_high(self, levels: Mapping[str, float]) -> float:
+        if rail := self._wire.follows:
+            return (levels or self._supervisor.guard.levels)[rail]
         return round(self._line.high_level * self._wire.scale, 9)
 
+    def _parse(self, level: float | str, levels: Mapping[str, float] | None = None) -> float:
+        parsed = super()._parse(level, levels)
+        if self._wire.follows:
+            self._require_logic(parsed, self._logic_high(levels or {}))
+        return parsed
+
+    def _usual_level(self) -> float | None:
+        usual = super()._usual_level()
+        return self._logic_high({}) if usual and self._wire.follows else usual
+
     def _check_level(self, level: float) -> None:
-        if level not in (0.0, high := self._logic_high({})):
+        if not self._wire.follows:  # On the way, such a pin is booked a step from its rail.
+            self._require_logic(level, self._logic_high({}))
+
+    def _require_logic(self, level: float, high: float) -> None:
+        if level not in (0.0, high):
             self._cannot(f"is 0 V or {high:g} V. Set it to 'low' or 'high'")
 
     def _switch_on(self) -> None:
         self._line.source_logic()
 
     def _apply(self, level: float) -> None:
-        self._line.set_logic(level != 0)
+        if not (self._wire.follows and level and self.level):
+            self._line.set_logic(level != 0)
 
 
 class InterfacePin(DigitalPin, WatchedPin):

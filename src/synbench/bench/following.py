@@ -24,7 +24,7 @@ def followers(
             continue
         chip = pin._supervisor.guard.chip
         before, after = chip.logic_high(name, now), chip.logic_high(name, then)
-        if isinstance(pin, DigitalPin | FixedPin):
+        if isinstance(pin, DigitalPin | FixedPin) and not pin._wire.follows:
             changes = after > before or then[name] != now[name]
             usual = chip.logic_high(name, {spec.name: spec.nominal for spec in chip.specs})
             if changes and LEAST_HIGH * usual <= then[name] < LEAST_HIGH * after:

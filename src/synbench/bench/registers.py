@@ -9,6 +9,7 @@ from synbench.bench.supervisor import Supervisor
 from synbench.chips.digital import Field
 from synbench.core.errors import BenchFault, InDoubt
 from synbench.core.quantities import parse_quantity
+from synbench.core.readings import Accuracy
 
 _Register = tuple[str, int]
 """A bus and an address."""
@@ -45,6 +46,9 @@ class FieldControl(Control):
         code = self.field.code(level)
         steps = (abs(self.field.level(code + n) - self.field.level(code)) for n in (-1, 1))
         return min(filter(None, steps), default=0.0)
+
+    def accuracy(self, level: float) -> Accuracy:
+        return Accuracy(self.field.accuracy)
 
     def made(self, level: float) -> float:
         return self.field.level(self.field.code(level))

@@ -138,6 +138,7 @@ class _Pin(Table):
     sense_on_pin: Flag = False
     verify: Flag = True
     buffer: Flag = False
+    follows: Annotated[str, rule(lambda given, known: one_of(given, "rail", known["rails"]))] = ""
 
 
 def _adapter_channel(given: object, known: Known) -> Channel:
@@ -303,7 +304,7 @@ def _parse_pins(
     pins = {}
     for position, (name, spec) in enumerate(chip.pins.items(), 1):
         with located(f"pins.{name}"):
-            pins[name] = _parse_pin(spec, table[name], instruments, position)
+            pins[name] = _parse_pin(chip, spec, table[name], instruments, position)
     channels = {name: str(wire.channel) for name, wire in pins.items() if wire.channel}
     senses = {f"{name}.sense": str(wire.sense) for name, wire in pins.items() if wire.sense}
     _check_distinct(channels | senses, "channel")
@@ -311,7 +312,11 @@ def _parse_pins(
 
 
 def _parse_pin(
-    spec: PinSpec, entry: object, instruments: Mapping[str, InstrumentWiring], position: int
+    chip: Chip,
+    spec: PinSpec,
+    entry: object,
+    instruments: Mapping[str, InstrumentWiring],
+    position: int,
 ) -> PinWiring:
     table = table_of(entry if isinstance(entry, Mapping) else {"channel": entry}, _Pin.key_names())
     if "fixed" in table:
@@ -332,7 +337,13 @@ def _parse_pin(
     if "/" in (scale := str(table.get("scale"))):
         unit = "A" if scale.rstrip().endswith("A") else "V"
     units = {"pin_unit": spec.unit, "unit": unit, "other": OTHER_UNIT[unit]}
-    pin = _Pin.read(table, instruments=instruments, position=position, **units)
+    pin = _Pin.read(table, instruments=instruments, position=position, rails=chip.rails, **units)
+    is_plain_logic = spec.kind == "logic" and spec.name not in chip.interface_of
+    if pin.follows and not (is_plain_logic and pin.channel and pin.channel.port and pin.scale == 1):
+        raise Refused(
+            "'follows' is for a logic pin on a digital line, with no scale, outside any bus or "
+            "event port. Remove it."
+        )
     is_sourced = pin.channel and not pin.channel.port and pin.channel.instrument != MANUAL
     is_grounded = spec.unit == "V" and spec.kind != "output" and not spec.floating
     if pin.sense_on_pin and not (pin.sense and is_sourced and is_grounded):

@@ -116,6 +116,7 @@ class _Field(Table):
     per_cell: Flag = False
     stride: Annotated[int | None, _integer(1, 2**16)] = None
     role: Text = ""
+    accuracy: Annotated[float, quantity("", 0, 1)] = 0.0
 
 
 class _Port(Table):
@@ -261,6 +262,7 @@ def _parse_field(name: str, entry: object, buses: Mapping[str, Bus]) -> Field:
         address_stride=strides[0],
         bit_stride=strides[1],
         role=given.role,
+        accuracy=given.accuracy,
     )
 
 

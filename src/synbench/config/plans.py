@@ -1,7 +1,8 @@
 """Plan files: steps with their settings, pin levels, repeats and limits."""
 
+import re
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from importlib.resources import files
 from pathlib import Path
 from typing import Any
@@ -14,6 +15,7 @@ from synbench.core.schema import Entries, Table, Text, table_of
 
 FORMAT = 1
 SHIPPED = "plan:"
+_CSV = re.compile(r".*\.csv\s*", re.IGNORECASE)
 
 
 class _PlanFile(Table):
@@ -78,7 +80,16 @@ def read_plan(path: Path, chip: str) -> list[PlannedStep]:
             raise Refused(f"the plan is for {wanted}, and this bench has {chip}. Change either.")
         if not isinstance(top.steps, list) or not top.steps:
             raise Refused("steps is not a list of steps. Start each with [[steps]].")
-    return [parse_step(entry, f"{path}: step {n}") for n, entry in enumerate(top.steps, 1)]
+    steps = [parse_step(entry, f"{path}: step {n}") for n, entry in enumerate(top.steps, 1)]
+    return [replace(step, settings=_with_files(step.settings, path.parent)) for step in steps]
+
+
+def _with_files(settings: Mapping[str, Any], folder: Path) -> dict[str, Any]:
+    """A CSV file that a plan names lies beside it."""
+    return {
+        key: str(folder / each.strip()) if key != "text" and _CSV.fullmatch(str(each)) else each
+        for key, each in settings.items()
+    }
 
 
 def parse_step(entry: object, place: str) -> PlannedStep:

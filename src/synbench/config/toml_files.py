@@ -6,9 +6,8 @@ from pathlib import Path
 from typing import Any
 
 from synbench.core.errors import Refused
-from synbench.core.inputs import note_input
 from synbench.core.schema import table_of
-from synbench.core.text import encoding_of
+from synbench.core.text import read_text
 
 LARGEST_FILE = 256 * 1024
 DEEPEST_NESTING = 20
@@ -21,17 +20,7 @@ _TYPOGRAPHY = str.maketrans(
 
 
 def read_toml(path: Path) -> dict[str, Any]:
-    note_input(path)
-    try:
-        with path.open("rb") as file:
-            raw = file.read(LARGEST_FILE + 1)
-    except OSError as error:
-        raise Refused(f"{path}: {error.strerror}. Check the path.") from None
-    if len(raw) > LARGEST_FILE:
-        raise Refused(
-            f"{path}: larger than {LARGEST_FILE // 1024} kB. Check that it is the right file."
-        )
-    text = re.sub("\r+\n?", "\n", raw.decode(encoding_of(raw), "replace"))
+    text = read_text(path, LARGEST_FILE)
     if re.search(
         rf"(?:[\[{{][^\]}}\[{{]*){{{DEEPEST_NESTING}}}|(?:\.[\w\"'-]+){{{DEEPEST_NESTING}}}", text
     ):

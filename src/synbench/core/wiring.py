@@ -83,6 +83,8 @@ class PinWiring:
     """Whether power-up tests these entries, where an instrument can."""
     buffer: bool = False
     """A buffer on the board keeps the load of the probe and its cable off the pin."""
+    follows: str = ""
+    """The rail that powers the level shifter of its digital line, and so gives its high."""
 
     @property
     def sense_scale(self) -> float:

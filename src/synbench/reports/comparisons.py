@@ -55,7 +55,7 @@ def overlay_steps(
             raise unknown("numeric column", name, known, steps[0].name)
     if len(columns) < 2:
         raise Refused(f"these {steps[0].name} steps share no two numeric columns to plot.")
-    x = x or next(name for name in columns if name != y)
+    x = x or next(name for name in columns if name not in (y, "cell"))
     others = [name for name in columns if name != x]
     # The first measured column that is no time, unless another has an interval.
     points, units = steps[0].points, steps[0].record.columns
@@ -140,6 +140,11 @@ def draw_overlay(
         for points, style in zip(tables, _styles(axes, steps), strict=True):
             if len(points) > MOST_MARKERS:
                 style["marker"] = ""
+            if "cell" in points and x != "cell":
+                _draw_cells(
+                    axes, points.assign(y=points[y].abs() if folded else points[y]), x, style
+                )
+                continue
             if not (points[x].is_monotonic_increasing or points[x].is_monotonic_decreasing):
                 style |= {"linestyle": "", "marker": style["marker"] or "."}
             values = with_interval(points, y)
@@ -149,6 +154,14 @@ def draw_overlay(
         label_axes(axes, (x, units.get(x, "")), (f"|{y}|" if folded else y, units.get(y, "")), log)
         add_legend(figure)
     return figure
+
+
+def _draw_cells(axes: "Axes", points: "pd.DataFrame", x: str, style: dict[str, Any]) -> None:
+    """A thin curve for each, and one entry in the legend for all."""
+    style |= {"linewidth": 0.8, "markersize": 3, "alpha": 0.6}
+    for _, own in points.sort_values(x).groupby("cell"):
+        axes.plot(own[x], own["y"], **style)
+        style["label"] = None
 
 
 def with_interval(table: "pd.DataFrame", name: str) -> Floats:

@@ -34,11 +34,24 @@ def run_tree(run: RunView) -> "xr.DataTree":
 def step_dataset(step: StepView) -> "xr.Dataset":
     import pandas as pd
 
-    results = step.results | logged(step)
+    results, by_cell = step.results | logged(step), _by_cell(step)
+    results = {name + "_mean" * (name in by_cell): each for name, each in results.items()}
     table = pd.DataFrame([result_cells(results)])
-    dataset = _with_points(_gridded(table, [], result_units(results)), [step], table[[]])
+    scalars = _gridded(table, [], result_units(results))
+    dataset = _with_points(scalars.merge(by_cell), [step], table[[]])
     dataset.attrs = _about_steps([step], {"status": step.status, "message": step.message})
     return dataset
+
+
+def _by_cell(step: StepView) -> "xr.Dataset":
+    """Each cell's results, which take their names. The mean over the cells becomes `NAME_mean`."""
+    import xarray as xr
+
+    is_analysed = step.record.cells and step.results and step.record.measured and step.procedure
+    if not (is_analysed and "cells" in step.outcome.tables):
+        return xr.Dataset()
+    table = step.table("cells").drop(columns=["row", "column", "status"])
+    return _gridded(table, ["cell"], {**step.record.columns, **result_units(step.results)})
 
 
 def series_dataset(series: SeriesView) -> "xr.Dataset":
@@ -60,7 +73,8 @@ def _with_points(
     if not counted:
         return results
     units = {name: unit for _, step in counted for name, unit in step.record.columns.items()}
-    names = {name: f"points_{name}" if name in results.variables else name for name in units}
+    taken = results.variables.keys() - {"cell"} if steps[0].record.cells else results.variables
+    names = {name: f"points_{name}" if name in taken else name for name in units}
     units = {names[name]: unit for name, unit in units.items()}
     tables = [step.points for _, step in counted]
     rows = np.repeat([n for n, _ in counted], list(map(len, tables)))
@@ -72,9 +86,15 @@ def _with_points(
     first = steps[0]
     stepped = stepped_in(first.record.columns) if first.name == Sweep.name else []
     if stepped and all(step.record.columns == first.record.columns for step in steps):
-        dims += [names[name] for name in stepped[::-1]]
+        dims += [
+            names[name]
+            for name in ["cell"] * ("cell" in stepped) + [n for n in stepped[::-1] if n != "cell"]
+        ]
         dims = _with_visits(points, dims, "point_visit" if "visit" in keys else "visit")
-        traces = [trace_of(step.data()) for _, step in counted]
+        traces = [{} if step.record.cells else trace_of(step.data()) for _, step in counted]
+    elif first.record.cells and points["cell"].notna().all():
+        points["point_number"] = points.groupby([rows, points["cell"]]).cumcount()
+        dims, traces = [*dims, "cell", "point_number"], [{}]
     else:
         index = "point_number" if "point" in points else "point"
         points[index] = np.concatenate([np.arange(len(table)) for table in tables])

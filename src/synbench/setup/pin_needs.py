@@ -96,7 +96,9 @@ class _Needs:
         else:
             terminal = self.instruments.terminal(wire.channel, wire.instrument_unit)
             yield from self._held(terminal.sources[wire.instrument_unit])
-        if spec.kind == "logic" and (wire.fixed or (wire.channel and wire.channel.port)):
+        if spec.kind == "logic" and (
+            wire.fixed or (wire.channel and wire.channel.port and not wire.follows)
+        ):
             yield from self._follows(wire.fixed or self._line_high())
         if spec.kind != "output" and any(m.measure == spec.name for m in self.chip.modes.values()):
             try:
@@ -120,6 +122,8 @@ class _Needs:
 
     def _line_high(self) -> float:
         assert self.wire.channel is not None
+        if self.wire.follows:
+            return self.levels[self.wire.follows]
         port = self.instruments.digital_port(self.wire.channel.instrument)
         return round(port.line(self.wire.channel.number).high_level * self.wire.scale, 9)
 

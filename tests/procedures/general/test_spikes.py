@@ -34,7 +34,7 @@ def test_hum_on_a_silent_pin_is_no_spike_train(on_scope):
 
 
 def test_an_output_must_be_named_where_two_fit(on_scope):
-    with pytest.raises(Refused, match="it could be spk or vout"):
+    with pytest.raises(Refused, match="it could be vsyn or spk or vout"):
         on_scope(SpikeStatistics())
 
 
