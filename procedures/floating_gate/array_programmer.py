@@ -25,6 +25,8 @@ _LONGEST_PULSE = 1.0
 _CAUTION = 8.0
 """How much faster than the first cell another is taken to be, until it has been tried."""
 _READINGS, _LAST_READINGS = 3, 8
+_LAST_DIGIT = 2e-5
+"""Of a meter, as a share of the span. Readings that all agree are no surer than that."""
 _MOST_SCOUTING, _MOST_ERASING = 20, 60
 
 Record = Callable[[int, Pulse | None, Flag, Metered, bool], None]
@@ -188,7 +190,7 @@ class ArrayProgrammer:
         """Each less its column's null, on the same range, which holds that range's offset too."""
         self._bench.enter("read")
         count, fired = _LAST_READINGS if is_last else _READINGS, fired or {}
-        nulls: dict[tuple[int, Accuracy], Metered] = {}
+        nulls: dict[tuple[int, Accuracy, int], Metered] = {}
         for number in sorted(numbers):
             cell = self._cells[number]
             self._bench.select(number)
@@ -196,11 +198,12 @@ class ArrayProgrammer:
             span, on = self._average(1.2 * expected or cell.target, count)
             off = Metered(0.0, 0.0, on.accuracy)
             if self._array.enable:
-                if (key := (number % self._array.columns, on.accuracy)) not in nulls:
+                key = number % self._array.columns, on.accuracy, math.ceil(math.log10(span))
+                if key not in nulls:
                     self._bench.select(None)
                     nulls[key] = self._average(span, count)[1]
                 off, on = nulls[key], Metered(on.value, on.noise, Accuracy(on.accuracy.gain))
-            noise = math.hypot(on.noise, off.noise)
+            noise = math.hypot(on.noise, off.noise, _LAST_DIGIT * span)
             cell.current = Metered(abs(on.value - off.value), noise, on.accuracy)
             last: tuple[Pulse | None, Flag] = fired.get(number) or (None, "")
             self._record(number, *last, cell.current, is_last)
