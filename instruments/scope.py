@@ -265,6 +265,7 @@ class Scope(Driver):
             accuracy=Accuracy(0.0, self.gain_error * _DIVISIONS * scale + offset_error),
             step=preamble.step,
             clipped=lowest == self.valid_codes[0] or highest == self.valid_codes[-1],
+            gain_error=self.gain_error,
         )
 
     def _check_interval(self, preamble: Preamble, setup: CaptureSetup) -> None:

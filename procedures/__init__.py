@@ -25,7 +25,9 @@ from synbench.procedures.floating_gate.retention import Retention
 from synbench.procedures.general.bringup import Bringup
 from synbench.procedures.general.calibrate import Calibrate
 from synbench.procedures.general.fi_curve import FiCurve
+from synbench.procedures.general.frequency_response import FrequencyResponse
 from synbench.procedures.general.load_calibration import LoadCalibration
+from synbench.procedures.general.noise_spectrum import NoiseSpectrum
 from synbench.procedures.general.power import Power
 from synbench.procedures.general.prompt import Prompt
 from synbench.procedures.general.spike_statistics import SpikeStatistics
@@ -66,6 +68,7 @@ __all__ = [
     "FgErase",
     "FgProgram",
     "FiCurve",
+    "FrequencyResponse",
     "ImportedInjection",
     "ImportedIv",
     "ImportedSettling",
@@ -74,6 +77,7 @@ __all__ = [
     "LoadCalibration",
     "NetworkCrossing",
     "NetworkTable",
+    "NoiseSpectrum",
     "PairedPulse",
     "Power",
     "ProgramArray",

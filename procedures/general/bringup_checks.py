@@ -34,7 +34,7 @@ class Surprise(Exception):
 
 def driven_pins(bench: Bench) -> list[Pin]:
     """In the order of power-up. A pulse input rests at zero, and a fixed pin follows the supply."""
-    held = (pin for pin in bench.pins.values() if pin.spec.kind in ("level", "logic"))
+    held = (pin for pin in bench.pins.values() if pin.spec.kind in ("level", "logic", "signal"))
     return [pin for pin in held if not isinstance(pin, FixedPin)]
 
 

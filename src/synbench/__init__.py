@@ -53,6 +53,9 @@ if TYPE_CHECKING:
     from synbench.core.spikes import Spikes as Spikes
     from synbench.core.trains import Burst as Burst
     from synbench.core.trains import Pattern as Pattern
+    from synbench.core.waveforms import Arbitrary as Arbitrary
+    from synbench.core.waveforms import Ramp as Ramp
+    from synbench.core.waveforms import Sine as Sine
     from synbench.importing import Table as Table
     from synbench.importing import read_file as read_file
     from synbench.lots.lot import run_lot as run_lot
@@ -92,6 +95,7 @@ else:  # Out of sight of type checkers, which then flag a misspelt name.
         "core.readings": ["Reading", "Trace"],
         "core.spikes": ["Spikes"],
         "core.trains": ["Burst", "Pattern"],
+        "core.waveforms": ["Arbitrary", "Ramp", "Sine"],
         "importing": ["Table", "read_file"],
         "lots.lot": ["run_lot"],
         "lots.results": ["Lot"],

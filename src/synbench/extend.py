@@ -1,8 +1,9 @@
 """What a lab's own chip, model, driver or simulated instrument is built from.
 
 A driver subclasses `Driver`, and has the methods of a protocol: `Digitizer` for a scope,
-`PulseSource` for a generator, or those of the sources and meters. A simulated instrument subclasses
-`SimulatedInstrument`, and a model of a chip `StaticModel` or `ChipModel`.
+`PulseSource` or `WaveSource` for a generator, or those of the sources and meters. A simulated
+instrument subclasses `SimulatedInstrument`, and a model of a chip
+`StaticModel` or `ChipModel`.
 """
 
 from synbench.config.chip_file import load_chip
@@ -21,6 +22,7 @@ from synbench.core.capabilities import (
     Trigger,
     VoltageMeter,
     VoltageSource,
+    WaveSource,
 )
 from synbench.core.errors import CaptureError
 from synbench.core.readings import Accuracy, Range, Reading, Trace
@@ -77,6 +79,7 @@ __all__ = [
     "VoltageMeter",
     "VoltageSource",
     "Wait",
+    "WaveSource",
     "block",
     "command",
     "load_chip",

@@ -46,6 +46,7 @@ class Session:
         self.capture, self.longest_capture = bench.capture, bench.longest_capture
         self.holding, self.ask = bench.holding, bench.ask
         self.mode, self.pulse_input = bench.mode, bench.pulse_input
+        self.signal_input = bench.signal_input
         self.audit, self.report = bench.audit, bench.report
         self.events, self.select = bench.events, bench.select
 

@@ -17,6 +17,7 @@ from synbench.bench.interrupts import signals_wait
 from synbench.bench.level_pin import LevelPin
 from synbench.bench.make_pin import make_pin
 from synbench.bench.pin import Pin
+from synbench.bench.signal_pin import SignalPin
 from synbench.bench.simple_pins import ManualPin
 from synbench.bench.supervisor import DriverClock, Supervisor, WatchfulClock
 from synbench.bench.temperature import Temperature
@@ -175,6 +176,16 @@ class Bench:
             raise Refused(f"{name} is not on a pulse generator. Wire it to one in the bench file.")
         return pin
 
+    def signal_input(self, name: str) -> SignalPin:
+        """An analog input, whose `playing(waveform)` is a block in which that waveform plays."""
+        pin = self.pins[name]
+        if not isinstance(pin, SignalPin):
+            raise Refused(
+                f'{name} cannot play a waveform. Give it kind = "signal" in the chip file, and a '
+                "generator that plays sines in the bench file."
+            )
+        return pin
+
     def capture(
         self,
         pins: Sequence[str],
@@ -184,6 +195,7 @@ class Bench:
         stimulus: tuple[str, Train | Spikes] | None = None,
         swings: Mapping[str, tuple[float, float]] | None = None,
         during: Callable[[], object] | None = None,
+        ac: Sequence[str] = (),
     ) -> dict[str, Trace]:
         """Record `pins` on the scope for `duration` seconds, and give a `Trace` for each, by name.
 
@@ -192,7 +204,8 @@ class Bench:
         already, the capture starts at its next pulse. `swings` maps a pin to the lowest and
         highest value that you expect on it, so that the scope can use a finer range. `during` is
         called once the scope is recording, to set a level, say. A `stimulus` may also be an event
-        port and `Spikes`; the first event is then time zero.
+        port and `Spikes`; the first event is then time zero. The pins in `ac` are AC coupled,
+        which takes away their mean, and some of whatever is slower than about 50 Hz.
         """
         played = edge = None
         if stimulus and isinstance(stimulus[1], Spikes):
@@ -204,7 +217,14 @@ class Bench:
             pins, played = [stimulus[0], *pins], (self.pulse_input(stimulus[0]), stimulus[1])
         watched = self._watched(pins)
         return waveform_pins.capture(
-            watched, duration, interval, swings or {}, played, during, edge
+            watched,
+            duration,
+            interval,
+            swings or {},
+            played,
+            during,
+            edge,
+            [ac] if isinstance(ac, str) else ac,
         )
 
     def events(

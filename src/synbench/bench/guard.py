@@ -1,5 +1,6 @@
 """The chip's rules, applied to the levels of all its pins at once. Sends nothing."""
 
+import itertools
 import math
 from collections.abc import Mapping
 
@@ -16,13 +17,41 @@ class Guard:
         """What each control was last set to."""
         self.waiting = set(self.levels)
         """The pins that power-up has not reached. Until it does, their limits do not count."""
+        self.swings: dict[str, tuple[float, float]] = {}
+        """The extremes of each pin that plays a waveform. Every rule must hold at both."""
 
     def check(self, changes: Mapping[str, float]) -> None:
         """Refuse unless the chip may stay like this. A change can also wrong another pin."""
         for name in changes.keys() & self.chip.controls.keys():
             self.check_control(name, changes[name])
+        for levels in self._corners(changes):
+            self._check_state(levels, first=changes)
+            self._check_untimed(levels)
+
+    def check_swing(self, pin: str, level: float) -> None:
+        """Refuse unless a waveform may take a pin there."""
+        self.check({pin: level})
+        self._check_doses(self.levels, self.levels | {pin: level})
+
+    def _corners(self, changes: Mapping[str, float]) -> list[dict[str, float]]:
         levels = self.levels | dict(changes)
-        self._check_state(levels, first=changes)
+        if not self.swings:
+            return [levels]
+        ends = itertools.product(*self.swings.values())
+        corners = [levels | dict(zip(self.swings, each, strict=True)) for each in ends]
+        for corner in corners:
+            self._check_doses(levels, corner)
+        return corners
+
+    def _check_doses(self, mean: Mapping[str, float], extreme: Mapping[str, float]) -> None:
+        for name, dose in self.chip.doses.items():
+            if dose.is_taken(extreme) and not dose.is_taken(mean):
+                raise Refused(
+                    f"a waveform would pass the threshold of the {name} dose, which could not be "
+                    "counted. Make it smaller."
+                )
+
+    def _check_untimed(self, levels: Mapping[str, float]) -> None:
         for spec in self._driven:
             for sign, bound in ((1, spec.timed_above), (-1, spec.timed_below)):
                 if bound and sign * (levels[spec.name] - bound.at(levels)) > 0:
@@ -36,7 +65,8 @@ class Guard:
         _check_control(name, self.chip.controls[name], level)
 
     def check_pulse(self, pin: str, level: float, seconds: float) -> None:
-        self._check_state(self.levels | {pin: level}, first={pin: level})
+        for levels in self._corners({pin: level}):
+            self._check_state(levels, first={pin: level})
         longest = self.chip.pins[pin].longest_pulse
         if seconds <= 0 or (longest is not None and seconds > longest):
             limit = "" if longest is None else f" and at most {format_quantity(longest, 's')}"
@@ -78,7 +108,7 @@ class Guard:
         gliding = [
             pin
             for pin in moves
-            if (pins[pin].kind, pins[pin].unit) == ("level", "V")
+            if (pins[pin].kind in ("level", "signal") and pins[pin].unit == "V")
             or (pins[pin].kind == "logic" and start[pin] and moves[pin])
         ]
         ends = [levels[rail] for levels in (start, start | dict(moves)) for rail in self.chip.rails]

@@ -202,7 +202,7 @@ class LevelPin(Pin):
     @property
     def _largest_move(self) -> float:
         """What one command may change, by the chip's `step` and the pin's `ramp`."""
-        glides = (self.spec.kind, self.unit) == ("level", "V")  # Logic needs clean edges.
+        glides = self.spec.kind != "logic" and self.unit == "V"  # Logic needs clean edges.
         step = self._supervisor.guard.chip.step if glides else None
         return min(step or math.inf, (self.spec.ramp or math.inf) * _RAMP_TICK)
 

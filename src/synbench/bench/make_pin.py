@@ -6,12 +6,13 @@ from synbench.bench.digital_pins import DigitalPin, InterfacePin
 from synbench.bench.instrument_set import InstrumentSet
 from synbench.bench.level_pin import LevelPin
 from synbench.bench.pin import Pin
+from synbench.bench.signal_pin import SignalPin
 from synbench.bench.simple_pins import FixedPin, ManualPin, MeterPin
 from synbench.bench.sources import Probe
 from synbench.bench.supervisor import Supervisor
 from synbench.bench.waveform_pins import PulsePin, WatchedPin
 from synbench.chips.chip import PinSpec
-from synbench.core.capabilities import Digitizer
+from synbench.core.capabilities import Digitizer, WaveSource
 from synbench.core.errors import Refused, located
 from synbench.core.wiring import MANUAL, SERIAL_DAC, Channel, Wiring
 
@@ -36,6 +37,9 @@ def make_pin(
             return PulsePin(
                 spec, wire, supervisor, trust, probe, driver and driver.channel(channel.number)
             )
+        generator = driver and driver.channel(channel.number)
+        if spec.kind == "signal" and isinstance(generator, WaveSource):
+            return SignalPin(spec, wire, supervisor, trust, probe, generator)
         if spec.kind == "output" and isinstance(driver, Digitizer):
             return WatchedPin(spec, wire, supervisor, trust, _probe(channel, instruments))
         if spec.kind == "output" and entry.driver == SERIAL_DAC:

@@ -8,6 +8,7 @@ import numpy as np
 
 from synbench.bench.level_pin import LevelPin
 from synbench.bench.pin import Pin
+from synbench.bench.signal_pin import SignalPin
 from synbench.bench.sources import Probe
 from synbench.bench.waveform_pins import PulsePin, WatchedPin
 from synbench.core.capabilities import CaptureSetup, MeterSetup, ScopeInput, SourceSetup, Trigger
@@ -136,7 +137,7 @@ def unverified(pins: Mapping[str, Pin]) -> dict[str, list[str]]:
         elif name not in seen:
             is_probed = pin.spec.kind == "output" and isinstance(pin, WatchedPin)
             found[name] = ["channel", "scale"]
-            found[name] += ["load"] * isinstance(pin, PulsePin) + ["probe"] * is_probed
+            found[name] += ["load"] * _has_load(pin) + ["probe"] * is_probed
     return {name: entries for name, entries in found.items() if entries}
 
 
@@ -262,8 +263,12 @@ def _median(trace: Trace, start: float, seconds: float) -> float:
 def _compare(pin: Pin, what: str, expected: float, seen: float, slack: float) -> None:
     if not abs(seen - expected) <= _LEEWAY * abs(expected) + slack:
         shown = "far more" if math.isinf(seen) else _volts(seen)
-        keys = f"{'load, ' * isinstance(pin, PulsePin)}scale, probe, channel and sense"
+        keys = f"{'load, ' * _has_load(pin)}scale, probe, channel and sense"
         raise _miswired(pin, f"got {what}, and {pin._wire.sense} saw {shown}", keys)
+
+
+def _has_load(pin: Pin) -> bool:
+    return isinstance(pin, PulsePin | SignalPin)
 
 
 def _miswired(pin: Pin, what: str, keys: str) -> Miswired:

@@ -1,7 +1,7 @@
 """Pins on a generator or a scope."""
 
 import math
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import replace
 
@@ -37,7 +37,7 @@ class WatchedPin(Pin):
         wire: PinWiring,
         supervisor: Supervisor,
         trust: float,
-        probe: Probe | None,
+        probe: Probe | None = None,
     ) -> None:
         super().__init__(spec, wire, supervisor, trust)
         self._watcher = probe
@@ -192,6 +192,7 @@ def capture(
     stimulus: tuple[PulsePin, Train] | None = None,
     during: Callable[[], object] | None = None,
     edge: WatchedPin | None = None,
+    ac: Collection[str] = (),
 ) -> dict[str, Trace]:
     """Traces in the pins' own units. With a stimulus, time zero is its first pulse.
 
@@ -205,6 +206,10 @@ def capture(
         source, train = stimulus
         source._check_train(train)
         trigger = Trigger(source._probe.channel, source.level / source._wire.sense_scale / 2)
+    triggers = [pin.name for pin in pins if trigger and pin._probe.channel == trigger.channel]
+    for name in ac:
+        if name in triggers or name not in [pin.name for pin in pins]:
+            raise Refused(f"{name} cannot be AC coupled. Name captured pins, but not the stimulus.")
     if duration > (longest := longest_capture(pins, interval)):
         raise Refused(
             f"the scope holds {format_quantity(longest, 's')} at one sample per "
@@ -215,7 +220,7 @@ def capture(
         if during:
             during()
         return {}
-    inputs = tuple(_input(pin, swings.get(pin.name) or pin._swing()) for pin in pins)
+    inputs = tuple(_input(pin, swings.get(pin.name), pin.name in ac) for pin in pins)
     plays = stimulus and not source._is_playing
     supervisor.audit()
     if plays:
@@ -244,9 +249,11 @@ def _scope_of(pins: Sequence[WatchedPin]) -> Digitizer:
     return scope
 
 
-def _input(pin: WatchedPin, swing: tuple[float, float]) -> ScopeInput:
+def _input(pin: WatchedPin, swing: tuple[float, float] | None, ac: bool) -> ScopeInput:
+    low, high = pin._swing()
+    swing = swing or ((low - high, high - low) if ac else (low, high))
     low, high = sorted(level / pin._wire.sense_scale for level in swing)
-    return ScopeInput(pin._probe.channel, low, high, pin._wire.probe)
+    return ScopeInput(pin._probe.channel, low, high, pin._wire.probe, ac)
 
 
 def _at_pin(pin: WatchedPin, trace: Trace) -> Trace:
@@ -256,4 +263,5 @@ def _at_pin(pin: WatchedPin, trace: Trace) -> Trace:
         values=trace.values if scale == 1 else trace.values * scale,
         accuracy=pin._stated(trace.accuracy, scale),
         step=trace.step * abs(scale),
+        gain_error=trace.gain_error and trace.gain_error * pin._trust,
     )

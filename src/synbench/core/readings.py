@@ -55,6 +55,8 @@ class Trace:
     """The size of one converter code."""
     clipped: bool = False
     """Whether the signal left the scope's screen, so that some values are wrong."""
+    gain_error: float | None = None
+    """The share by which a difference of two values may be off, if the scope tells."""
 
     @property
     def times(self) -> Floats:

@@ -11,6 +11,7 @@ from synbench.bench.guard import Guard
 from synbench.bench.instrument_set import Backend, InstrumentSet
 from synbench.bench.make_pin import make_pin
 from synbench.bench.pin import Pin
+from synbench.bench.signal_pin import SignalPin
 from synbench.bench.sources import Source
 from synbench.bench.supervisor import Supervisor
 from synbench.bench.waveform_pins import PulsePin, WatchedPin, pulse_range
@@ -91,6 +92,8 @@ class _Needs:
             yield self._digital()
         elif spec.kind == "pulse":
             yield from self._pulsed(pin)
+        elif isinstance(pin, SignalPin):
+            yield from self._signal(pin)
         elif spec.kind == "output":
             yield from self._output(pin)
         else:
@@ -169,6 +172,15 @@ class _Needs:
             f"watched on {self.wire.sense}" if self.wire.sense else "no scope sees its pulses",
             'Put a scope channel on it too, and add sense = "SCOPE:CHANNEL".',
         )
+
+    def _signal(self, pin: SignalPin) -> Iterator[Finding]:
+        yield from self._timed(None)
+        yield self._covers(pin.level_range, {0.0, self.spec.nominal, *self._in_modes()})
+        yield from self._precision(pin.level_range, self.spec.nominal)
+        if not pin.is_watched:
+            detail = "no scope sees it, so its load is untested and no phase can be measured"
+            fix = 'Put a scope channel on it too, and add sense = "SCOPE:CHANNEL".'
+            yield Finding(self.spec.name, "sense", "warn", detail, fix)
 
     def _output(self, pin: Pin) -> Iterator[Finding]:
         channel, swing = self.wire.channel, max(map(abs, self.chip.extremes(self.spec.name)))
