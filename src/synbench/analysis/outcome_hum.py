@@ -58,7 +58,8 @@ def find_hum(
         )
         return (real - 1j * imaginary).reshape(pieces, bins)
 
-    values, amplitudes = np.zeros(len(times)), {}
+    values = np.zeros(len(times))
+    amplitudes: dict[float, float] = {}
     for nominal in mains:
         for harmonic in _HARMONICS:
             phases = 2 * np.pi * nominal * harmonic * times
