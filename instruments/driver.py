@@ -46,6 +46,8 @@ class Driver:
     """A pattern of the models that have one channel only."""
     lines: ClassVar[int] = 0
     """Of its digital port, if it is a `DigitalPort`."""
+    logic_level: ClassVar[float] = 5.0
+    """Volts on those lines, which a bench file's `shifter` turns into its own."""
     error_query: ClassVar[str] = scpi.ERROR_QUERY
     gap: ClassVar[float] = 0.0
     """Seconds that the instrument needs after each command."""

@@ -30,6 +30,9 @@ class DataRegister:
         self._outputs &= ~bit
         self.driver.link.write(f"{_DATA} {self._word}")
 
+    def give_up(self, bit: int) -> None:
+        self._outputs &= ~bit
+
     def write(self, bit: int, high: bool) -> None:
         """A word says where every line is to be, so sending it twice makes no second edge."""
         word = self._word | bit if high else self._word & ~bit
@@ -86,3 +89,12 @@ class DigitalLine:
             self._register.write(self._bit, high)
 
         self._driver.attempt(once)
+
+    def listen(self) -> None:
+        self._register.give_up(self._bit)
+        self._driver.forget(self._group)
+        as_input = ScpiSetting(self._function.header, "DINP")
+        self._driver.configure(self._group, (_FORMAT, self._polarity, as_input))
+
+    def get_logic(self) -> bool:
+        return bool(self._register.read() & self._bit)

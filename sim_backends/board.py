@@ -12,6 +12,7 @@ from synbench.core.clock import Clock
 from synbench.core.errors import BenchFault, SynbenchError
 from synbench.core.wiring import Channel, PinWiring
 from synbench.sim_backends.cabling import Cabling
+from synbench.sim_backends.chip_logic import ChipLogic
 from synbench.sim_backends.chip_model import ChipModel, Response, Stimulus
 from synbench.sim_backends.pads import NO_DEFECTS, Defects, Pads
 from synbench.sim_backends.pickup import Pickup
@@ -72,6 +73,11 @@ class Board:
         self.surroundings = surroundings or Surroundings(pins)
         self._cabling = Cabling(model, pins, self.surroundings)
         self.pads = Pads(model, pins, defects)
+        self.logic: ChipLogic | None = None
+        """For a chip with buses or event ports."""
+        self.after_sync: list[Callable[[], None]] = []
+        self.polled_until = 0.0
+        """A simulated wait spares its polls. Until this time, a real one would be making them."""
         self._model_failed = False
         self.pins = pins
         self.clock = clock
@@ -114,6 +120,13 @@ class Board:
             action()
         if target > self.now:
             self.advance(target)
+        for action in self.after_sync:
+            action()
+
+    @property
+    def recorded(self) -> set[str]:
+        """The pins that an instrument is following."""
+        return {end.pin for end, _, recording in self._recordings if end.pin and recording.is_open}
 
     def levels(self) -> dict[str, float]:
         """Every wired pin's level now. A pulsed pin gives its base."""
@@ -162,7 +175,10 @@ class Board:
         if self._model_failed:
             return Response()
         try:
-            return self.pads.advance(stimulus)
+            if self.logic is None:
+                return self.pads.advance(stimulus)
+            stimulus = self.logic.complete(stimulus, self.recorded)
+            return self.logic.pass_on(stimulus, self.pads.advance(stimulus))
         except Exception as error:
             self._model_failed = True
             if isinstance(error, SynbenchError) and "drives" in self.model.handles:

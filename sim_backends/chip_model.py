@@ -7,6 +7,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from synbench.core.spikes import Spikes
 from synbench.sim_backends.signals import Drive, Pulses, Signal, Steady
 from synbench.sim_backends.surroundings import QUIET, Surroundings
 
@@ -42,6 +43,15 @@ class Stimulus:
         """A pin as a function of time, whatever drives it. It has `at(times)` and `value(time)`."""
         return self.signals.get(pin) or self.pulses.get(pin) or Steady(self.levels.get(pin, 0.0))
 
+    fields: Mapping[str, Any] = field(default_factory=dict)
+    """The level that each register field stands for; for a field of every cell, an array."""
+    registers: Mapping[str, Mapping[int, int]] = field(default_factory=dict)
+    """By bus and address, the raw words that have been written since power-up."""
+    events: Mapping[str, Spikes] = field(default_factory=dict)
+    """By port, the address events that arrive in the span, if any do."""
+    recorded: frozenset[str] = frozenset()
+    """On a chip with buses or ports, the pins and ports that are being recorded. Skip others."""
+
 
 @dataclass(frozen=True)
 class Response:
@@ -53,6 +63,8 @@ class Response:
     """As the instrument on that pin reads them: positive into the chip."""
     until: float | None = None
     """Where a costly model has stopped short of the span's end. The next span starts there."""
+    events: Mapping[str, Spikes] = field(default_factory=dict)
+    """By port, those that the chip sends from `start` until just before `stop`."""
 
 
 class ChipModel(ABC):

@@ -10,6 +10,7 @@ from synbench.sim_backends.board import Board
 from synbench.sim_backends.instruments.base import SimulatedInstrument
 from synbench.sim_backends.instruments.connection import ClientLink
 from synbench.sim_backends.instruments.generator import GeneratorChannel
+from synbench.sim_backends.instruments.raspberry_pi_pico import RaspberryPiPico
 from synbench.sim_backends.instruments.scope import Scope
 from synbench.sim_backends.instruments.smu import SmuChannel
 from synbench.sim_backends.instruments.tektronix import Tektronix
@@ -32,8 +33,8 @@ class Fault:
     at: int = 0
 
     def __post_init__(self) -> None:
-        if self.kind not in KINDS:
-            raise unknown("fault", self.kind, KINDS)
+        if self.kind not in _EVERY_KIND:
+            raise unknown("fault", self.kind, _EVERY_KIND)
         if self.at < 0:
             raise Refused(f"fault {self.kind}: {self.at} is negative. Messages count from 0.")
 
@@ -78,7 +79,7 @@ class Injector:
     def due(self, name: str) -> list[tuple[Fault, Kind]]:
         own, everyone = self.exchanges[name], self.exchanges.total()
         return [
-            (fault, KINDS[fault.kind])
+            (fault, _EVERY_KIND[fault.kind])
             for fault in self.pending
             if fault.instrument in (None, name)
             and fault.at < (own if fault.instrument else everyone)
@@ -89,7 +90,7 @@ class Injector:
         if not isinstance(fault, _Lasting):
             self.struck.append(fault)
             self.pending.remove(fault)
-            if not KINDS[fault.kind].passing:
+            if not _EVERY_KIND[fault.kind].passing:
                 self.pending.append(_Lasting(fault.kind, name))
 
 
@@ -308,6 +309,35 @@ def _switch_headers_on(link: _Link, units: tuple[Unit, ...]) -> tuple[Unit, ...]
     return units
 
 
+def _to_controller(
+    harm: Callable[[RaspberryPiPico], object],
+) -> Callable[[_Link, tuple[Unit, ...]], tuple[Unit, ...] | None]:
+    """`harm` tells whether it found something to spoil."""
+
+    def spoil(link: _Link, units: tuple[Unit, ...]) -> tuple[Unit, ...] | None:
+        pico = link.instrument
+        return units if isinstance(pico, RaspberryPiPico) and harm(pico) else None
+
+    return spoil
+
+
+def _garble_events(link: _Link, reply: bytes) -> bytes | None:
+    extent = block_extent(reply, 0)
+    if not extent or not isinstance(link.instrument, RaspberryPiPico):
+        return None
+    middle = sum(extent) // 2
+    return reply[:middle] + bytes([reply[middle] ^ 0x10]) + reply[middle + 1 :]
+
+
+def _spoil_register(is_stuck: bool) -> Callable[..., tuple[Unit, ...] | None]:
+    def spoil(link: _Link, units: tuple[Unit, ...]) -> tuple[Unit, ...] | None:
+        logic = link.injector.board.logic
+        buses = logic.buses.values() if logic else ()
+        return units if any(port.lose_bit(is_stuck) for port in buses) else None
+
+    return spoil
+
+
 KINDS: dict[str, Kind] = {
     "stale-reply": Kind("A reply comes only just before the next one.", True, on_reply=_stale),
     "empty-reply": Kind(
@@ -367,3 +397,20 @@ KINDS: dict[str, Kind] = {
     ),
     "nan-passes-limits": Kind("A reading is NAN.", True, on_reply=_in_place_of_reading(b"NAN")),
 }
+
+DIGITAL_KINDS: dict[str, Kind] = {
+    "lost-events": Kind(
+        "A controller's buffer overflows.", True, _to_controller(RaspberryPiPico.lose_events)
+    ),
+    "garbled-events": Kind("A bit flips in a block of events.", True, on_reply=_garble_events),
+    "misread-address": Kind(
+        "An event gets another address.", True, _to_controller(RaspberryPiPico.misread_address)
+    ),
+    "controller-reset": Kind(
+        "A controller restarts.", True, _to_controller(RaspberryPiPico.restart)
+    ),
+    "register-upset": Kind("A register loses a bit.", True, _spoil_register(is_stuck=False)),
+    "stuck-bit": Kind("A register loses a bit for good.", True, _spoil_register(is_stuck=True)),
+}
+"""Those that only a chip with registers or events can meet."""
+_EVERY_KIND = KINDS | DIGITAL_KINDS

@@ -5,7 +5,7 @@ Every figure here is assumed.
 
 import math
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, fields, replace
 
 from synbench.core.errors import unknown
@@ -63,6 +63,11 @@ class Pads:
         else:
             self._forced.pop(pin, None)
 
+    def pass_signals(self, pins: Collection[str]) -> bool:
+        """Whether these pads are sound, on a die that works."""
+        is_sound = self._is_sound or (self._defects.open | self._defects.short).isdisjoint(pins)
+        return is_sound and self.has_die and not self._is_latched and self._model.damage is None
+
     def advance(self, stimulus: Stimulus) -> Response:
         if self._is_sound and self.has_die and not self._forced:
             return self._to_model(stimulus)
@@ -90,7 +95,7 @@ class Pads:
                 voltages[pin] = self._diode(pin, amps, levels.get(supply, 0.0))
         if self._is_latched:
             currents[supply] = Steady(levels[supply] / _LATCHED_OHMS)
-        return Response(voltages, currents, core.until)
+        return replace(core, voltages=voltages, currents=currents)
 
     def _to_model(self, stimulus: Stimulus) -> Response:
         """A model also finds the supply's level under its own name for it."""

@@ -5,11 +5,13 @@ from typing import Any
 
 import numpy as np
 
+from synbench.chips.chip import Chip
 from synbench.core.clock import Clock
 from synbench.core.errors import unknown
 from synbench.core.wiring import Channel, Wiring
 from synbench.sim_backends.board import Board
 from synbench.sim_backends.chamber import Chamber
+from synbench.sim_backends.chip_logic import ChipLogic
 from synbench.sim_backends.faults import Injector
 from synbench.sim_backends.instruments.base import SimulatedInstrument
 from synbench.sim_backends.instruments.connection import ClientLink
@@ -18,7 +20,7 @@ from synbench.sim_backends.instruments.scope import Scope
 from synbench.sim_backends.models.registry import model_of
 from synbench.sim_backends.netlist.model import NetlistModel
 from synbench.sim_backends.options import SimOptions
-from synbench.sim_backends.stand_in import StandIn
+from synbench.sim_backends.stand_in import ControllerStandIn, StandIn
 from synbench.sim_backends.surroundings import Surroundings
 
 
@@ -46,6 +48,10 @@ class Rack:
             for wire in wiring.pins.values()
             if wire.channel and wire.channel.instrument not in self.instruments
         }
+        self.controllers = {
+            name: ControllerStandIn(self.board, name)
+            for name in {channel.instrument for channel in self.stand_ins if channel.port}
+        }
         if heat := wiring.temperature:
             self.stand_ins |= dict.fromkeys(heat.channels, Chamber(self.board, heat.zero))
         for fault in options.faults:
@@ -61,6 +67,12 @@ class Rack:
     def close(self) -> None:
         if self.netlist:
             self.netlist.close()
+
+    def fit_chip(self, chip: Chip) -> None:
+        """Learn from the chip's file what its model need not know."""
+        self.board.fit_chip(chip.rails, chip.above_rails)
+        if chip.interface_of:
+            self.board.logic = ChipLogic(chip, self.board.pads)
 
     def connect(self, name: str, serial: bool = False) -> ClientLink:
         """Call `board.sync()` before each use of the connection."""

@@ -29,8 +29,12 @@ class _Line(Module):
 
     @property
     def reads(self) -> bool:
-        """An input sees its own pull-up."""
-        return self.bit if self.function == "DIO" else self.polarity == "POS"
+        """An input sees its own pull-up, unless an output of the chip holds it."""
+        if self.function == "DIO":
+            return self.bit
+        logic, pin = self.instrument.board.logic, self.terminal.pin
+        is_held = logic and pin and logic.chip.pins[pin].kind == "output" and logic.reaches([pin])
+        return (not is_held or self.probe("V") > _PULLED_UP / 2) == (self.polarity == "POS")
 
     def changed(self) -> None:
         is_high = self.bit == (self.polarity == "POS")

@@ -23,10 +23,11 @@ SERVES = {
     "rigol-dg1000z": {"PulseSource"},
     "rigol-ds1000z": {"Digitizer"},
     "rigol-dp800": SUPPLY,
+    "raspberry-pi-pico": set(),
 }
 
 
-@pytest.mark.parametrize("name", DRIVERS)
+@pytest.mark.parametrize("name", [name for name in DRIVERS if DRIVERS[name].channels])
 def test_no_common_interface(unconnected_lab, name):
     it = unconnected_lab(name)
     channel = it.driver.channel(1)

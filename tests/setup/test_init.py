@@ -49,7 +49,7 @@ def test_nothing_is_overwritten_and_a_wrong_name_writes_nothing(cli):
 
 def test_the_rack_proposed_for_a_chip_file_is_ready_and_dry_runs(cli):
     Path("own chip.toml").write_text(OWN_CHIP, encoding="utf-8")
-    assert "smu:dio1 scaled by 0.36" in " ".join(
+    assert "pico:dio0 shifted to 1.8 V" in " ".join(
         row["channel"]
         for row in cli("init", "own chip.toml", "--out", "a/b.toml", "--json").json["pins"]
     )

@@ -11,6 +11,7 @@ from typing import Annotated, Any
 import tomli_w
 from pydantic import Field
 
+from synbench.bench.controller_adapter import LOGIC_LEVEL
 from synbench.bench.serial_dac import DacBoard
 from synbench.chips.chip import Chip, PinSpec
 from synbench.config.chip_file import CHIPS, chip_of, parse_chip, read_chip_file
@@ -119,6 +120,7 @@ class _Instrument(Table):
     termination: Annotated[str | None, rule(_termination)] = None
     accuracy: Annotated[float, quantity("", 0, 100)] = InstrumentWiring.accuracy
     serial: Text = ""
+    shifter: Annotated[float | None, quantity("V", 0.3, 30)] = None
 
 
 class _Pin(Table):
@@ -231,7 +233,9 @@ def wiring_tables(wiring: Wiring) -> dict[str, Any]:
             for name, entry in wiring.instruments.items()
             if name != MANUAL
         },
-        "pins": {name: _pin_entry(chip.pins[name], wire) for name, wire in wiring.pins.items()},
+        "pins": {
+            name: _pin_entry(chip.pins[name], wire, wiring) for name, wire in wiring.pins.items()
+        },
         **({TEMPERATURE: _temperature_entry(wiring.temperature)} if wiring.temperature else {}),
     }
 
@@ -304,7 +308,9 @@ def _parse_pins(
     pins = {}
     for position, (name, spec) in enumerate(chip.pins.items(), 1):
         with located(f"pins.{name}"):
-            pins[name] = _parse_pin(chip, spec, table[name], instruments, position)
+            pins[name] = _parse_pin(
+                chip, spec, table[name], instruments, position, name in chip.interface_of
+            )
     channels = {name: str(wire.channel) for name, wire in pins.items() if wire.channel}
     senses = {f"{name}.sense": str(wire.sense) for name, wire in pins.items() if wire.sense}
     _check_distinct(channels | senses, "channel")
@@ -344,7 +350,10 @@ def _parse_pin(
             "'follows' is for a logic pin on a digital line, with no scale, outside any bus or "
             "event port. Remove it."
         )
-    is_sourced = pin.channel and not pin.channel.port and pin.channel.instrument != MANUAL
+    if pin.channel and pin.channel.port and "scale" not in table and not pin.follows:
+        pin.scale = _shifted(instruments[pin.channel.instrument])
+    is_plain_line = pin.channel and pin.channel.port and spec.name not in chip.interface_of
+    is_sourced = pin.channel and not is_plain_line and pin.channel.instrument != MANUAL
     is_grounded = spec.unit == "V" and spec.kind != "output" and not spec.floating
     if pin.sense_on_pin and not (pin.sense and is_sourced and is_grounded):
         raise Refused(
@@ -352,6 +361,13 @@ def _parse_pin(
             "against ground. Remove 'sense' or 'sense_on_pin'."
         )
     return PinWiring(spec.unit, unit, **dict(pin))
+
+
+def _shifted(instrument: InstrumentWiring) -> float:
+    """The scale of its digital lines."""
+    driver = DRIVERS.get(instrument.driver)
+    own = driver.logic_level if driver else LOGIC_LEVEL
+    return (instrument.shifter or own) / own
 
 
 def _parse_temperature(table: Mapping[str, Any], wiring: Wiring) -> TemperatureWiring | None:
@@ -393,8 +409,12 @@ def _unusual(entry: object, schema: type[Table]) -> dict[str, Any]:
     return {key: value for key, field in fields if (value := getattr(entry, key)) != field.default}
 
 
-def _pin_entry(spec: PinSpec, wire: PinWiring) -> object:
+def _pin_entry(spec: PinSpec, wire: PinWiring, wiring: Wiring) -> object:
     entry = _unusual(wire, _Pin)
+    if wire.channel and wire.channel.port and not wire.follows:
+        entry["scale"] = wire.scale
+        if wire.scale == _shifted(wiring.instruments[wire.channel.instrument]):
+            del entry["scale"]
     for key, channel in entry.items():
         if isinstance(channel, Channel):
             entry[key] = MANUAL if channel.instrument == MANUAL else str(channel)

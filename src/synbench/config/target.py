@@ -174,7 +174,7 @@ class Target:
 
         assert self.options is not None
         rack = Rack(self.built or self.wiring, clock, self.options)
-        rack.board.fit_chip(self.chip.rails, self.chip.above_rails)
+        rack.fit_chip(self.chip)
         return rack
 
 

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 
 from synbench.bench.adapters import Adapter
 from synbench.bench.bench import Bench, Levels
+from synbench.bench.controller_adapter import Controller
 from synbench.bench.instrument_set import Backend
 from synbench.bench.supervisor import Polls
 from synbench.config.target import Target
@@ -38,9 +39,13 @@ class Access:
             channel: Adapter(set=each.set, get=each.get, off=each.off, read=each.read)
             for channel, each in (self.rack.stand_ins if self.rack else {}).items()
         }
+        controllers = {
+            name: Controller(**each.functions())
+            for name, each in (self.rack.controllers if self.rack else {}).items()
+        }
         polls = Polls(self.traffic.polling, self._polls_spared)
         self.backend = Backend(
-            self._open_manager, self.clock, self.traffic, self._ask, stand_ins, polls
+            self._open_manager, self.clock, self.traffic, self._ask, stand_ins, polls, controllers
         )
 
     def close(self) -> None:
@@ -53,9 +58,12 @@ class Access:
 
     def _polls_spared(self, waited: float) -> float:
         """A simulation's polls thin out, up to its next event, so that years take a moment."""
-        if not self.polls_in_waits:
-            return math.inf
-        return min(waited, self.rack.board.next_event() - self.clock.now()) if self.rack else 0.0
+        if self.rack is None:
+            return 0.0 if self.polls_in_waits else math.inf
+        board, now = self.rack.board, self.clock.now()
+        spared = min(waited, board.next_event() - now) if self.polls_in_waits else math.inf
+        board.polled_until = now + spared
+        return spared
 
     def _ask(self, text: str) -> None:
         self.traffic("person", ">", text)

@@ -1,15 +1,17 @@
 """A first bench file for a chip: the shipped one, or a rack that is proposed from its pins."""
 
+import itertools
 import math
 import os
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import NoReturn
 
 from synbench.bench.instrument_set import Backend
 from synbench.chips.chip import Bound, Chip, PinSpec
+from synbench.chips.digital import EventPort
 from synbench.config import plugins
 from synbench.config.bench_file import bench_file_text, read_bench_file
 from synbench.config.chip_file import chip_of, known_chips, parse_chip
@@ -32,9 +34,8 @@ _STOCK = {
     "gen": ("keysight-33500b", (1, 2)),
     "scope": ("keysight-dsox3000", (1, 3, 2, 4)),
 }
-_LINES = range(1, 14)
-_PORT_HIGH = 5.0
-_MOST_LOGIC_PINS_ON_SUPPLIES = 3
+_CONTROLLER = "raspberry-pi-pico"
+_LINES = range(23)
 _SCALES = (1.0, 0.1, 0.01, 1e-3, 1e-4, 10.0, 100.0)
 _ADDRESSES_PER_BUS = 14
 
@@ -98,11 +99,19 @@ def propose_rack(chip: Chip) -> Wiring:
     """Each pin gets the plainest channel that `synbench check` finds the least fault with."""
     rack = Wiring(chip.name, "", {}, {})
     backend = Backend(_never, VirtualClock(), lambda *entry: None, lambda text: None)
-    # Digital lines come last, to go on the ports of the SMUs that other pins have brought.
-    for spec in sorted(chip.specs, key=lambda spec: spec.kind == "logic"):
+    for pins in [port.pins for port in chip.events.values()] + [
+        tuple(bus.pins.values()) for bus in chip.buses.values()
+    ]:
+        rack = _on_controller(chip, pins, rack)
+    for port in chip.events.values():
+        if port.direction == "in":  # So that a capture can start at an event.
+            wire = replace(rack.pins[port.request], sense=_free(rack, "scope")[0], probe=10.0)
+            rack = _with_pin(rack, port.request, replace(wire, sense_on_pin=True))
+    for spec in (spec for spec in chip.specs if spec.name not in chip.interface_of):
         best: tuple[tuple[int, int], Wiring] | None = None
-        for wire in _candidates(chip, spec, rack):
-            trial = _with_pin(rack, spec.name, wire)
+        trials = [_on_controller(chip, (spec.name,), rack)] if spec.kind == "logic" else []
+        trials += [_with_pin(rack, spec.name, wire) for wire in _candidates(chip, spec, rack)]
+        for trial in trials:
             statuses = [each.status for each in pin_findings(chip, spec.name, trial, backend)]
             faults = statuses.count("fail"), statuses.count("warn")
             if best is None or faults < best[0]:
@@ -129,14 +138,11 @@ def _candidates(chip: Chip, spec: PinSpec, rack: Wiring) -> Iterator[PinWiring]:
         for scale in _SCALES if unit == "V" else converters:
             yield replace(on("gen", "V", scale)[0], sense=sense, probe=10.0)
     elif spec.kind == "output":
-        if unit == "V" and ("pulse" in kinds or chip.netlist):
+        if unit == "V" and ("pulse" in kinds or chip.netlist or chip.events):
             yield replace(on("scope")[0], probe=10.0)
         yield from on("meter") if unit == "A" else ()
         yield from on("smu")
     else:
-        if spec.kind == "logic" and kinds.count("logic") > _MOST_LOGIC_PINS_ON_SUPPLIES:
-            shifted = round(logic_high(chip, spec) / _PORT_HIGH, 9) or 1.0
-            yield PinWiring(unit, "V", _free(rack, "smu", "dio")[0], shifted)
         if unit == "V" and not spec.continuity:
             yield from on("supply")
         yield on("smu")[0]
@@ -144,19 +150,41 @@ def _candidates(chip: Chip, spec: PinSpec, rack: Wiring) -> Iterator[PinWiring]:
             yield on("smu", "V", scale)[0]
 
 
-def _free(rack: Wiring, stock: str, port: str = "") -> list[Channel]:
+def _on_controller(chip: Chip, pins: Sequence[str], rack: Wiring) -> Wiring:
+    """On neighbouring lines of the first controller that has room, and their logic level."""
+    own, interface = DRIVERS[_CONTROLLER].logic_level, chip.interface_of.get(pins[0])
+    high = logic_high(chip, chip.pins[pins[0]]) or own
+    shifter = None if high == own else high
+    for number in itertools.count(1):
+        name = f"pico{number}" if number > 1 else "pico"
+        new = InstrumentWiring(_CONTROLLER, f"ASRL{number}::INSTR", shifter=shifter)
+        entry = rack.instruments.get(name, new)
+        there = [n for n, w in rack.pins.items() if w.channel and w.channel.instrument == name]
+        ways = {port.direction for port in chip.events.values() if port.request in there}
+        is_taken = isinstance(interface, EventPort) and interface.direction in ways
+        if entry.shifter == shifter and len(there) + len(pins) <= len(_LINES) and not is_taken:
+            break
+    wires = {
+        pin: PinWiring(chip.pins[pin].unit, "V", Channel(name, line, "dio"), high / own)
+        for line, pin in enumerate(pins, len(there))
+    }
+    instruments = {**rack.instruments, name: entry}
+    return replace(rack, instruments=instruments, pins={**rack.pins, **wires})
+
+
+def _free(rack: Wiring, stock: str) -> list[Channel]:
     """On the instruments of one kind that are there, and then on one more."""
     driver, numbers = _STOCK[stock]
     names = [name for name, each in rack.instruments.items() if each.driver == driver]
     names.append(f"{stock}{len(names) + 1}" if names else stock)
     taken = {each for wire in rack.pins.values() for each in (wire.channel, wire.sense)}
-    channels = (Channel(name, n, port) for name in names for n in (_LINES if port else numbers))
+    channels = (Channel(name, n) for name in names for n in numbers)
     return [channel for channel in channels if channel not in taken]
 
 
 def _with_pin(rack: Wiring, name: str, wire: PinWiring) -> Wiring:
     instruments = dict(rack.instruments)
-    for channel in filter(None, (wire.channel, wire.sense)):
+    for channel in (each for each in (wire.channel, wire.sense) if each and not each.port):
         bus, address = divmod(len(instruments), _ADDRESSES_PER_BUS)
         driver = _STOCK[channel.instrument.rstrip("0123456789")][0]
         entry = InstrumentWiring(driver, f"GPIB{bus}::{address + 1}::INSTR")
@@ -176,6 +204,8 @@ def _row(spec: PinSpec, wiring: Wiring) -> tuple[str, ...]:
     notes = [str(wire.channel)]
     if wire.instrument_unit != wire.unit:
         notes.append(f"through {format_quantity(wire.scale, wire.unit)}/{wire.instrument_unit}")
+    elif shifter := wire.channel.port and wiring.instruments[wire.channel.instrument].shifter:
+        notes.append(f"shifted to {format_quantity(shifter, 'V')}")
     elif wire.scale != 1:
         notes.append(f"scaled by {wire.scale:g}")
     notes += [f"and {wire.sense}"] if wire.sense else []

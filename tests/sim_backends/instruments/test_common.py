@@ -8,7 +8,7 @@ from synbench.sim_backends.instruments.base import Module
 from synbench.sim_backends.instruments.registry import SIMULATORS
 from synbench.sim_backends.scpi import headers
 
-SPEAK_SCPI = [name for name in SIMULATORS if name != "keithley-2600"]
+SPEAK_SCPI = [name for name in SIMULATORS if name not in ("keithley-2600", "raspberry-pi-pico")]
 ARGUMENTS = [
     *b"0 1 -1 2 5 0.1 1e-9 1e-3 100 1e6 1e999 -0 MIN MAX DEF INF ON OFF (@1) (@1:2) (@9)".split(),
     *b"CH1 CHAN1 CHAN3 BUS IMM MAN PULS DC ARB USER LIST SWE CURR VOLT 'VOLT' RAW PEAK".split(),

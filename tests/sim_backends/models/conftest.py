@@ -14,6 +14,7 @@ NOMINAL = {
     "depressing-synapse": {"vdd": 5, "vbias": 0.3, "vge": 0.3, "vgi": 0.2},
     "fg-transistor": {"vdd": 2.5, "vg": 1.5, "vd": 1.5},
     "mosfet": {"vd": 1.0},
+    "neuron-array": {"vdd": 1.8},
 }
 
 

@@ -2,6 +2,7 @@
 
 import math
 
+import numpy as np
 import pytest
 
 from synbench.core.errors import Refused
@@ -38,7 +39,7 @@ def test_every_allowed_extreme_gives_finite_outputs(jig, chip):
             response = output.spans[0][2]
             for signal in (*response.voltages.values(), *response.currents.values()):
                 assert math.isfinite(signal.mean(0, 0.01) + signal.value(5e-6)), (name, value)
-            assert all(map(math.isfinite, die.model.truth().values()))
+            assert all(np.isfinite(each).all() for each in die.model.truth().values())
             tried += 1
     assert tried > len(model.hidden)
 
