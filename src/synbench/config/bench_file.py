@@ -308,9 +308,7 @@ def _parse_pins(
     pins = {}
     for position, (name, spec) in enumerate(chip.pins.items(), 1):
         with located(f"pins.{name}"):
-            pins[name] = _parse_pin(
-                chip, spec, table[name], instruments, position, name in chip.interface_of
-            )
+            pins[name] = _parse_pin(chip, spec, table[name], instruments, position)
     channels = {name: str(wire.channel) for name, wire in pins.items() if wire.channel}
     senses = {f"{name}.sense": str(wire.sense) for name, wire in pins.items() if wire.sense}
     _check_distinct(channels | senses, "channel")
