@@ -38,6 +38,7 @@ class Digital:
         self._chip = chip = supervisor.guard.chip
         self._inputs = [name for name in chip.interface_of if chip.pins[name].kind != "output"]
         self._is_up = False
+        self._read_lines: list[DigitalInput] = []
         links = {}
         for name, bus in chip.buses.items():
             with located(f"the bus {name}"):
@@ -60,6 +61,8 @@ class Digital:
         self.registers.forget()
         for controller in self._controllers:
             controller.begin_session()
+        for line in self._read_lines:
+            line.listen()
 
     def follow(self) -> None:
         """After any change of a pin."""
@@ -208,7 +211,8 @@ class Digital:
                 return I2c(bus, port, lines)
             shift: Shift = partial(port.shift, lines)
         else:
-            shift = _edge_by_edge(name, port, bus, numbers)
+            shift = edges = _edge_by_edge(name, port, bus, numbers)
+            self._read_lines += filter(None, [edges.data_out])
         if bus.kind == "spi":
             return Spi(bus, shift)
         return ScanChain(bus, shift, port.line(numbers["latch"]) if "latch" in numbers else None)
@@ -230,7 +234,7 @@ class Digital:
         return controller, lines
 
 
-def _edge_by_edge(name: str, port: DigitalPort, bus: Bus, numbers: Mapping[str, int]) -> Shift:
+def _edge_by_edge(name: str, port: DigitalPort, bus: Bus, numbers: Mapping[str, int]) -> EdgeByEdge:
     if bus.kind == "i2c":
         raise Refused(f"{name} cannot speak I²C. Wire it to a controller.")
     lines = {job: port.line(number) for job, number in numbers.items()}

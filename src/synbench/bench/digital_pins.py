@@ -10,7 +10,6 @@ from synbench.bench.waveform_pins import WatchedPin
 from synbench.chips.chip import PinSpec
 from synbench.chips.digital import Bus
 from synbench.core.capabilities import DigitalOutput
-from synbench.core.digital import DigitalInput
 from synbench.core.quantities import format_quantity
 from synbench.core.readings import Reading
 from synbench.core.wiring import PinWiring
@@ -122,10 +121,7 @@ class InterfacePin(DigitalPin, WatchedPin):
         return Pin._read(self, unit, span, integration)
 
     def _switch_on(self) -> None:
-        if self.spec.kind == "output":
-            if isinstance(self._line, DigitalInput):
-                self._line.listen()
-        elif not self._is_pulled_up:
+        if self.spec.kind == "logic" and not self._is_pulled_up:
             self._line.source_logic()
 
     def _apply(self, level: float) -> None:
