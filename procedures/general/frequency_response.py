@@ -38,6 +38,7 @@ _FLATNESS = 5e-4
 """How the ratio of two channels may change with the frequency. It is assumed."""
 _AMPLITUDE_ERROR = 0.1
 """The share of a generator's error in a level that its amplitude is assumed to have too."""
+_LOST_IN_NOISE = 0.3
 _MOST_DISTORTION = 0.03
 
 
@@ -61,7 +62,7 @@ class FrequencyResponse(Procedure):
             "frequency": "Hz",
             **{f"gain{end}": "" for end in ends},
             **{f"phase{end}": "deg" for end in ends},
-            **{"scatter": "", "distortion": "", "range": ""},
+            **{"scatter": "", "distortion": "", "range": "", "flag": ""},
         }
 
     def check(self, bench: Bench) -> None:
@@ -91,7 +92,8 @@ class FrequencyResponse(Procedure):
                 values = {pin: trace.values for pin, trace in traces.items()}
                 log.save(f"traces-{log.count}", _interval=traces[output].interval, **values)
                 point = self._point(bench, log, frequency, traces, hum)
-                log.add(frequency=frequency, **point, range=attempt)
+                flag = "noise" * (point["scatter"] >= _LOST_IN_NOISE)
+                log.add(frequency=frequency, **point, range=attempt, flag=flag)
                 log.progress(number / len(ordered))
             else:
                 return
@@ -213,7 +215,7 @@ class FrequencyResponse(Procedure):
 def _points(data: StepData) -> "pd.DataFrame":
     """Those of the last range, with a phase that does not jump by whole turns."""
     points: pd.DataFrame = data.points[data.points["range"] == data.points["range"].max()].copy()
-    clear = points[points["scatter"] < 0.3]
+    clear = points[points["scatter"] < _LOST_IN_NOISE]
     if len(clear) and clear["phase"].notna().all():
         course = np.interp(
             points["frequency"], clear["frequency"], np.unwrap(clear["phase"], period=360)
@@ -229,7 +231,9 @@ def _response(points: "pd.DataFrame") -> Response:
 
 def _phase_at(points: "pd.DataFrame", corner: Estimate, response: Response) -> Estimate:
     """What the fit's poles do not explain is taken to go one way between two points."""
-    clear = points[points["scatter"] < max(0.3, points["scatter"].nsmallest(3).max() * 1.01)]
+    clear = points[
+        points["scatter"] < max(_LOST_IN_NOISE, points["scatter"].nsmallest(3).max() * 1.01)
+    ]
     frequencies, phase = clear[["frequency", "phase"]].to_numpy(float).T
     of_poles = response.phase or np.zeros_like
     rest = phase - of_poles(frequencies)

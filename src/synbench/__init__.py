@@ -23,6 +23,8 @@ if TYPE_CHECKING:
     from synbench.api.archive import load_table as load_table
     from synbench.api.archive import overlay as overlay
     from synbench.api.archive import write_junit as write_junit
+    from synbench.api.comparing import Comparison as Comparison
+    from synbench.api.comparing import compare as compare
     from synbench.api.exporting import export as export
     from synbench.api.files import analyze_file as analyze_file
     from synbench.api.running import resume as resume
@@ -78,6 +80,7 @@ else:  # Out of sight of type checkers, which then flag a misspelt name.
     _NAMES = {
         "analysis.spikes": ["PulseShape"],
         "api.archive": ["find_runs", "load_table", "overlay", "write_junit"],
+        "api.comparing": ["Comparison", "compare"],
         "api.exporting": ["export"],
         "api.files": ["analyze_file"],
         "api.running": ["resume", "run_steps"],

@@ -7,9 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from synbench.core.arrays import Floats
 from synbench.core.errors import Refused, unknown
-from synbench.core.estimate import Z95
 from synbench.procedures.drawing import in_one_unit, spans_decades, wants_log
 from synbench.procedures.grid_plots import family_colours
 from synbench.reports.curves import (
@@ -21,6 +19,7 @@ from synbench.reports.curves import (
     places_of,
 )
 from synbench.reports.figures import origin_of, styled_figure
+from synbench.results.intervals import usual_column, with_interval
 from synbench.results.search import steps_of
 from synbench.results.views import RunView, StepView
 
@@ -57,15 +56,7 @@ def overlay_steps(
         raise Refused(f"these {steps[0].name} steps share no two numeric columns to plot.")
     x = x or next(name for name in columns if name not in (y, "cell"))
     others = [name for name in columns if name != x]
-    # The first measured column that is no time, unless another has an interval.
-    points, units = steps[0].points, steps[0].record.columns
-    measured = [
-        n
-        for n in others
-        if points[n].dtype.kind == "f" and points[n].notna().any() and units[n] != "s"
-    ]
-    uncertain = [n for n in measured if np.any(np.ptp(with_interval(points, n), axis=0) > 0)]
-    y = y or [*uncertain, *measured, *others][0]
+    y = y or usual_column(steps[0].points, steps[0].record.columns, others)
     for name in (x, y):
         _one_unit(name, (step.record.columns.get(name) for step in steps))
     return draw_overlay(steps, x, y, log)
@@ -162,19 +153,6 @@ def _draw_cells(axes: "Axes", points: "pd.DataFrame", x: str, style: dict[str, A
     for _, own in points.sort_values(x).groupby("cell"):
         axes.plot(own[x], own["y"], **style)
         style["label"] = None
-
-
-def with_interval(table: "pd.DataFrame", name: str) -> Floats:
-    """A column's values, low ends and high ends, by whichever columns stand beside it."""
-    following = list(table.columns[list(table.columns).index(name) + 1 :][:2])
-    for ends in ([f"{name}_low", f"{name}_high"], ["low", "high"]):
-        if following == ends:
-            return table[[name, *ends]].to_numpy(float).T
-    reach = np.zeros(len(table))
-    for column, factor in ((f"{name}_accuracy", 1.0), (f"{name}_error", Z95)):
-        if column in table:
-            reach = factor * table[column].to_numpy(float)
-    return np.asarray(table[name].to_numpy(float) + np.outer([0, -1, 1], reach))
 
 
 def _styles(axes: "Axes", steps: Sequence[StepView]) -> list[dict[str, Any]]:

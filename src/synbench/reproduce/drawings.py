@@ -11,10 +11,11 @@ from synbench.analysis.formula import names_in, propagate
 from synbench.core.arrays import Floats
 from synbench.core.estimate import Estimate
 from synbench.procedures.drawing import error_bars, label
-from synbench.reports.comparisons import draw_overlay, with_interval
+from synbench.reports.comparisons import draw_overlay
 from synbench.reports.figures import origin_of, styled_figure
 from synbench.reports.plots import figure_of
 from synbench.reproduce.papers import Drawing
+from synbench.results.intervals import with_interval
 from synbench.results.views import SeriesView, StepView
 
 

@@ -16,10 +16,10 @@ from synbench.config.toml_files import read_toml
 from synbench.core.arrays import Floats
 from synbench.core.errors import SynbenchError
 from synbench.core.estimate import Estimate
-from synbench.reports.comparisons import with_interval
 from synbench.reports.figures import save_figure
 from synbench.reproduce.drawings import draw_histograms, draw_steps
 from synbench.reproduce.papers import Drawing, Experiment, Paper
+from synbench.results.intervals import with_interval
 from synbench.results.views import RunView
 from synbench.run.requests import requests_of
 from synbench.run.runner import Beginning, Runner

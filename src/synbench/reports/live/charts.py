@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 from synbench.core.arrays import Floats
 from synbench.core.quantities import format_quantity
 from synbench.procedures.drawing import wants_log
-from synbench.reports.comparisons import with_interval
 from synbench.reports.live.sheets import Sheet
+from synbench.results.intervals import with_interval
 
 if TYPE_CHECKING:
     import pandas as pd
