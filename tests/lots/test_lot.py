@@ -163,6 +163,15 @@ def test_the_command_prints_the_dies_that_failed(cli):
     assert "die 1: FAIL agc-predict: isyn gives no current" in shown
 
 
+def test_a_lot_repeats_like_a_run(cli):
+    over = {"high": "1.8nA,4.5nA"}
+    lot = run_lot("agc-predict", "sim:agc", 1, repeat=over, jobs=1, out="lot", report=False)
+    assert "agc-predict[high=4.5e-09].predicted_lock_up" in lot.table
+    words = "lot agc-predict --bench sim:agc --dies 1 --out lot --repeat high=1.8nA,4.5nA"
+    assert cli(*words.split()).returncode == 0  # The same lot, or it would be refused.
+    assert "as it is" in cli("lot", "--resume", "lot", "--repeat", "high=1nA,2nA").stderr
+
+
 def test_a_stored_job_needs_no_plan_file(tmp_path):
     (tmp_path / "plan.toml").write_text(PLAN, encoding="utf-8")
     options = {"pins": {"vb": "1.3 V"}, "sim": {"kappa": 0.6}, "jobs": 1, "report": False}

@@ -1,3 +1,4 @@
+import time
 from types import SimpleNamespace
 
 import pytest
@@ -41,10 +42,24 @@ def test_redirected_output_gets_a_line_now_and_then(capsys):
     lines = ProgressLines(clock)
     for second in range(200):
         lines.progress(step, second / 200)
+        lines.tell_if_due()
         clock.sleep(1)
     out, said = capsys.readouterr()
     assert (out, len(said.splitlines())) == ("", 5)
     assert said.splitlines()[-1].endswith("a: 95 %, about 10 s left")
+
+
+def test_a_long_wait_gets_its_lines_too(capsys):
+    clock, (step,) = VirtualClock(), steps_of("a")
+    lines = ProgressLines(clock)
+    with lines.following(step.run, None):
+        lines.progress(step, 0.5)
+        for _ in range(600):
+            clock.sleep(60)
+            time.sleep(0.05)
+            if said := capsys.readouterr().err:
+                break
+    assert "a: 50 %" in said
 
 
 def test_the_progress_file_is_there_only_while_the_run_goes(simulate):

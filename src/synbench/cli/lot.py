@@ -39,6 +39,7 @@ def lot(
     ] = None,
     settings: options.SetOption = None,
     pins: options.PinOption = None,
+    repeat: options.RepeatOption = None,
     cells: options.CellsOption = None,
     sim: options.SimOption = None,
     seed: options.SeedOption = 0,
@@ -55,7 +56,7 @@ def lot(
     from synbench.run.requests import requests_from
 
     if resume is not None:
-        if any((steps, bench, settings, pins, sim, seed, out)):
+        if any((steps, bench, settings, pins, repeat, cells, sim, seed, out)):
             raise Refused(
                 "--resume takes the lot as it is. "
                 "Add only --dies, --jobs, --scheduler or --trust-code."
@@ -64,7 +65,8 @@ def lot(
         out, dies = resume, asked if dies is None else dies
     elif steps and bench and dies is not None:
         target = Target.resolve(bench, dry_run=True, sim=options.pairs("--sim", sim), seed=seed)
-        requests = requests_from(steps, options.pairs("--set", settings), target.chip, None, cells)
+        over = options.pairs("--repeat", repeat)
+        requests = requests_from(steps, options.pairs("--set", settings), target.chip, over, cells)
         job = Job.of(target, requests, options.pairs("--pin", pins))
     else:
         raise Refused("a lot needs STEP..., --bench and --dies. Give all three, or --resume DIR.")

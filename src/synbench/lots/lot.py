@@ -30,6 +30,7 @@ def run_lot(
     dies: int,
     *,
     pins: Levels | None = None,
+    repeat: Mapping[str, object] | None = None,
     cells: int | str | Iterable[int] | None = None,
     sim: Mapping[str, object] | None = None,
     seed: int = 0,
@@ -43,7 +44,7 @@ def run_lot(
     The arguments are those of `synbench lot`. If `out` holds the same lot, it goes on from there.
     """
     target = Target.resolve(bench, dry_run=True, sim=sim, seed=seed)
-    job = Job.of(target, requests_from(steps, {}, target.chip, None, cells), pins or {})
+    job = Job.of(target, requests_from(steps, {}, target.chip, repeat, cells), pins or {})
     return Lot(carry_out(job, dies, None if out is None else Path(out), jobs, scheduler, report))
 
 

@@ -4,8 +4,8 @@ import os
 import socket
 import threading
 from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import AbstractContextManager, contextmanager
 
 from synbench.bench.bench import Bench
 from synbench.core.clock import Clock, RealClock, calendar_time
@@ -74,6 +74,24 @@ class Pace:
         return sum(known) if known else None, len(known) == len(parts)
 
 
+@contextmanager
+def _meanwhile(duty: Callable[[], None]) -> Iterator[None]:
+    """Repeats it in a thread, which a long wait of the run does not hold up."""
+    over = threading.Event()
+
+    def repeat() -> None:
+        while not over.wait(_WRITE_EVERY):
+            duty()
+
+    thread = threading.Thread(target=repeat, daemon=True)
+    thread.start()
+    try:
+        yield
+    finally:
+        over.set()
+        thread.join()
+
+
 class ProgressFile(Listener):
     """A thread of its own writes it, so that a point costs the run no more than a note."""
 
@@ -86,20 +104,11 @@ class ProgressFile(Listener):
 
     @contextmanager
     def following(self, run: RunView, bench: Bench) -> Iterator[None]:
-        over = threading.Event()
-
-        def keep_writing() -> None:
-            while not over.wait(_WRITE_EVERY):
-                self._write(run, bench)
-
         self._write(run, bench)
-        writer = threading.Thread(target=keep_writing, daemon=True)
-        writer.start()
         try:
-            yield
+            with _meanwhile(lambda: self._write(run, bench)):
+                yield
         finally:
-            over.set()
-            writer.join()
             remove_progress(run.folder)
 
     def _write(self, run: RunView, bench: Bench) -> None:
@@ -148,13 +157,15 @@ class ProgressLines(Listener):
         self._pace = Pace(clock)
         self._pause = _FIRST_LINE
         self._due: float | None = None
+        self._step: StepView | None = None
+
+    def following(self, run: RunView, bench: Bench) -> AbstractContextManager[object]:
+        self._step = None
+        return _meanwhile(self.tell_if_due)
 
     def progress(self, step: StepView, share: float) -> None:
         self._pace.note(step, share)
-        self._tell(step)
-
-    def point(self, step: StepView, point: Mapping[str, object]) -> None:
-        self._tell(step)
+        self._step = step
 
     def rehearsing(self, share: float) -> None:
         now = self._clock.now()
@@ -165,7 +176,9 @@ class ProgressLines(Listener):
                 self._say(f"{calendar_time():%H:%M:%S} rehearsal: {share * 100:.0f} %")
             self._due = now + _REHEARSAL_LINE
 
-    def _tell(self, step: StepView) -> None:
+    def tell_if_due(self) -> None:
+        if not (step := self._step):
+            return
         now = self._clock.now()
         if self._due is None:
             self._due = now + self._pause
