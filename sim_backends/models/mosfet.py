@@ -22,6 +22,8 @@ from synbench.sim_backends.models.physics import KAPPA
 from synbench.sim_backends.signals import Steady
 
 _BOLTZMANN, _CHARGE = 1.380649e-23, 1.602176634e-19
+_LONGEST_GLITCH = 1e-4
+"""Seconds. A source that changes its range passes through other levels."""
 
 
 class Mosfet(Die):
@@ -45,14 +47,15 @@ class Mosfet(Die):
         if abs(self.values["polarity"]) != 1:
             raise Refused("polarity: there is none between. Give 1 for an nFET or -1 for a pFET.")
         self._response = SILENCE
-        self._drain_factor = 1.0
+        self._drain_factor = self._factor_now = 1.0
+        self._biased_at = 0.0
 
     @property
     def _thermal(self) -> float:
         return _BOLTZMANN / _CHARGE * self.temperature
 
     def truth(self) -> dict[str, float]:
-        """`swing` is in volts per decade. `i0` is at the drain voltage that the die last had."""
+        """`swing` is in volts per decade. `i0` is at the drain voltage that the die last held."""
         e_fold = self._thermal / self.values["kappa"]
         i0 = self.values["i_spec"] * math.exp(-self.values["threshold"] / e_fold)
         results = {"swing": e_fold * math.log(10), "i0": i0 * self._drain_factor}
@@ -86,6 +89,7 @@ class Mosfet(Die):
         }
 
     def _rebias(self, levels: Mapping[str, float], now: float) -> None:
+        self._factor_now, self._biased_at = self._drain_factor, now
         if "vd" not in levels:
             self._response = SILENCE
             return
@@ -99,11 +103,13 @@ class Mosfet(Die):
         across = abs(drain - source)
         early = 1 + across / values["early"]
         if across > self._thermal:  # Less is what is left of a drain that was set to zero.
-            self._drain_factor = early * -math.expm1(-across / self._thermal)
+            self._factor_now = early * -math.expm1(-across / self._thermal)
         channel = values["i_spec"] * (forward - reverse) * early
         leakage = values["leakage"] * math.tanh(drain / (2 * self._thermal))
         currents = {"vd": channel + leakage, "vs": -channel, "vb": -leakage}
         self._response = Response(currents={pin: Steady(sign * i) for pin, i in currents.items()})
 
     def _run(self, stimulus: Stimulus) -> Response:
+        if stimulus.stop - self._biased_at > _LONGEST_GLITCH:
+            self._drain_factor = self._factor_now
         return self._response

@@ -7,6 +7,7 @@ import xarray as xr
 import synbench
 from synbench.records import run_folder
 from synbench.run.listener import Listener
+from synbench.run.runner import Runner
 
 pytestmark = pytest.mark.usefixtures("gauge_bench")
 GRID = ["--repeat", "gain=1:5:1", "--repeat", "vb=1V:1.3V:0.1V"]
@@ -104,3 +105,22 @@ def test_results_are_laid_over_each_other_across_dies(gauge_bench):
         "vb = 0.9 V",
         "vb = 1.1 V",
     ]
+
+
+def test_a_resumed_grid_is_the_one_that_was_never_stopped(monkeypatch):
+    """Above 2.1 V the source changes its range, with a glitch of a random height."""
+    grid = {"settings": {"vgs": "0.3V:0.6V:20mV"}, "repeat": {"vds": "2.3V:2.6V:0.1V"}}
+    whole = synbench.run_steps("subthreshold-iv", "sim:mosfet", report=False, **grid)
+    true = [step.record.truth["i0"] for step in whole._view.steps]
+    assert true == sorted(true) == pytest.approx([true[0]] * 4, rel=0.01, abs=0)
+
+    def stop(self, step, share):
+        if step.index == 3:
+            raise KeyboardInterrupt
+
+    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+        patch.setattr(Runner, "_tell_progress", stop)
+        synbench.run_steps("subthreshold-iv", "sim:mosfet", out="run", report=False, **grid)
+    resumed = synbench.resume("run", report=False)
+    assert len(resumed.summary()["events"]) == 1
+    assert resumed.steps[3].points.equals(whole.steps[3].points)

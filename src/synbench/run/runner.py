@@ -223,6 +223,7 @@ class Runner:
         return self.run.record.seed, step.index
 
     def acquire(self, procedure: Procedure, log: StepLog) -> None:
+        """A replay comes through here too, so that a simulated bench gets the same messages."""
         if self.connection.rack:
             self.connection.rack.board.model.begin_step(self.bench.clock.now())
         try:
@@ -231,6 +232,9 @@ class Runner:
             self.connection.report_remarks()
             raise
         self.connection.report_remarks()
+        if swallowed := self._supervisor.stopped or self._supervisor.fault:
+            raise swallowed
+        self.bench.audit()
 
     def die_truth(self) -> dict[str, Any] | None:
         truth = None if self.connection.netlist else self.truth  # It has no hidden parameters.
@@ -286,9 +290,6 @@ class Runner:
                 self._note_temperature(record)
                 self._save(step)
                 self.acquire(procedure, log)
-                if swallowed := self._supervisor.stopped or self._supervisor.fault:
-                    raise swallowed
-                self.bench.audit()
                 self._note_temperature(record)
                 record.measured, record.count = True, log.count
                 record.truth = self.die_truth()
