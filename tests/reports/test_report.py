@@ -26,6 +26,18 @@ def test_a_plot_that_raises_costs_only_itself(cli, gauge_bench):
     assert "RuntimeError: &lt;b&gt;no ink" in _text(run)
 
 
+def test_points_of_text_alone_have_no_plot_and_no_complaint():
+    class Labels(synbench.Procedure):
+        name, columns = "labels", {"label": ""}
+
+        def acquire(self, bench, log):
+            log.add(label="0010")
+
+    run = synbench.run_steps([Labels()], "sim:mosfet")
+    assert run.steps[0].figure() is None
+    assert "no plot" not in _text(run)
+
+
 def test_an_interrupted_step_shows_its_points(measure):
     with pytest.raises(KeyboardInterrupt):
         measure("gauge", "gauge", mode="interrupted", out="out", report=True)

@@ -53,6 +53,22 @@ def test_a_file_in_the_folder_does_not_run_unasked(cli, measure, way, path):
     assert Path("ran").exists()
 
 
+@pytest.mark.parametrize("carry", [shutil.copytree, shutil.move])
+@pytest.mark.parametrize("path", ["{}/run/x.py", "x.py"])
+def test_nor_does_it_once_an_old_folder_is_copied_or_moved(cli, measure, carry, path):
+    measure("gauge", out="run")
+    Path("run/x.py").write_text(f"{MARKER}# {Path.cwd()}")
+
+    def as_first_released(run):
+        run["wiring"]["plugins"] = [path.format(Path.cwd())]
+        del run["author"], run["code"]
+
+    edit("run/run.json", as_first_released)
+    carry("run", "mine")
+    cli("analyze", "mine")
+    assert not Path("ran").exists()
+
+
 def test_a_factory_in_the_folder_does_not_run_unasked(cli, stopped):
     Path("run/x.py").write_text(MARKER)
 

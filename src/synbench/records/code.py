@@ -96,6 +96,8 @@ class StoredCode:
         if not _is_path(place) and place.partition(".")[0] in sys.stdlib_module_names:
             return False  # No adapter comes from there, but os.system does.
         paths = [Path(place)] if _is_path(place) else _module_paths(place)
+        if not self.author and any(map(_is_in_a_record, paths)):
+            return False  # The folder may be a copy, whose original is still within reach.
         return all(
             path.is_absolute()
             # Through these, a path can reach the folder wherever it was unpacked.
@@ -133,6 +135,11 @@ def _replaced(wiring: Tables, change: Callable[[str], str]) -> dict[str, Any]:
 
 def _keys(table: object, name: str) -> list[str]:
     return [key for key in table if key.strip().lower() == name] if isinstance(table, dict) else []
+
+
+def _is_in_a_record(path: Path) -> bool:
+    folders = Path(os.path.realpath(path)).parents
+    return any(os.path.exists(each / name) for each in folders for name in ("run.json", "lot.json"))
 
 
 def _is_path(place: str) -> bool:

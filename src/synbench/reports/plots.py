@@ -26,6 +26,8 @@ def figure_of(drawn: StepView | SeriesView) -> "Figure | None":
         return _series_figure(drawn)
     if not drawn.count() or (procedure := drawn.procedure) is None:
         return None
+    if type(procedure).plot is Procedure.plot and drawn.points.select_dtypes("number").empty:
+        return None
     if drawn.record.measured and drawn.status in VERDICTS:
         return _draw(drawn, procedure.plot, drawn.outcome)
     try:
