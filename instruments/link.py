@@ -23,6 +23,8 @@ _PADDING = b" \t\r\n\0"
 _MOST_STALE_REPLIES = 100
 _MOST_QUEUED_ERRORS = 64
 _PAUSE_BEFORE_REOPENING = 0.5
+_LONGEST_DRAIN = 3.0
+"""Seconds. The shutdown waits for it, and a dose may be running."""
 _GAP_AFTER_A_RESET = 0.005
 _GAPS_AFTER_A_TIMEOUT = (0.4, 1.6)
 _CHECK_THE_CABLE = "Check its power, its cable and its resource in the bench file."
@@ -234,11 +236,12 @@ class Link:
 
     def _drains(self, port: Port) -> bool:
         """Messages keep their order, so none is left behind an answer or the instrument's close."""
+        patience = min(self.wiring.timeout, _LONGEST_DRAIN)
         try:
             self._log(self.name, ">", "*IDN?")
-            port.send(b"*IDN?" + port.command_ending, self.wiring.timeout)
+            port.send(b"*IDN?" + port.command_ending, patience)
             for _ in range(_MOST_STALE_REPLIES):
-                reply = port.line(self.wiring.timeout).strip(_PADDING).decode("latin-1")
+                reply = port.line(patience).strip(_PADDING).decode("latin-1")
                 self._log(self.name, "<", reply if reply.isprintable() else shown(reply))
                 if _IDENTITY.fullmatch(reply):
                     return True

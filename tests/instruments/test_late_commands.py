@@ -23,3 +23,13 @@ def test_a_command_that_may_still_arrive_bars_all_but_switching_off(peer, is_off
     with switching_off(p.link, 30):
         assert p.link.query("A?") == "2"
     released.set()
+
+
+def test_a_long_timeout_does_not_prolong_the_wait_for_a_lost_setting(peer, monkeypatch):
+    monkeypatch.setattr("synbench.instruments.link._LONGEST_DRAIN", 0.1)
+    released = threading.Event()
+    p = peer({b"SET 1": lambda connection: released.wait(20)}, timeout=30)
+    p.link.write("SET 1")
+    p.link.distrust()
+    released.set()
+    assert p.link.stray == "SET 1"
