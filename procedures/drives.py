@@ -8,3 +8,10 @@ class Drives:
     """The pin's own level then has no effect, so a step may not give one."""
 
     pin: str
+
+
+@dataclass(frozen=True)
+class DrivesNamed:
+    """The same for the pin that another setting names. A step may not be repeated over it."""
+
+    setting: str

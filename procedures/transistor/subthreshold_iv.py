@@ -11,6 +11,7 @@ from synbench.bench.pin import Pin
 from synbench.core.errors import Refused
 from synbench.core.estimate import Estimate
 from synbench.core.readings import Accuracy, Reading
+from synbench.procedures.drives import DrivesNamed
 from synbench.procedures.procedure import Outcome, Procedure
 from synbench.procedures.settings import Setting
 from synbench.procedures.transistor.iv_curve import RESULTS, draw_iv, iv_outcome
@@ -42,9 +43,13 @@ class SubthresholdIv(Procedure):
     drain: Annotated[str, Field(description="the pin whose current is read")] = "vd"
     source: Annotated[str | None, Field(description="the source's pin; else vs, or ground")] = None
     vgs: Annotated[
-        tuple[float, ...], Setting("V", "gate levels from the source, positive towards on")
+        tuple[float, ...],
+        Setting("V", "gate levels from the source, positive towards on"),
+        DrivesNamed("gate"),
     ] = _USUAL_SWEEP
-    vds: Annotated[float, Setting("V", "distance of the drain from the source", 1e-3)] = 0.5
+    vds: Annotated[
+        float, Setting("V", "distance of the drain from the source", 1e-3), DrivesNamed("drain")
+    ] = 0.5
     integration: Annotated[float, Setting("s", "time per reading", 1e-5, 10)] = 0.1
     temperature: Annotated[float, Setting("K", "of the chip, unless the bench logs it", 1, 999)] = (
         300.0

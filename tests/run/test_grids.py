@@ -118,9 +118,17 @@ def test_a_resumed_grid_is_the_one_that_was_never_stopped(monkeypatch):
         if step.index == 3:
             raise KeyboardInterrupt
 
-    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+    with monkeypatch.context() as patch:
         patch.setattr(Runner, "_tell_progress", stop)
-        synbench.run_steps("subthreshold-iv", "sim:mosfet", out="run", report=False, **grid)
+        with pytest.raises(KeyboardInterrupt):
+            synbench.run_steps("subthreshold-iv", "sim:mosfet", out="run", report=False, **grid)
     resumed = synbench.resume("run", report=False)
     assert len(resumed.summary()["events"]) == 1
     assert resumed.steps[3].points.equals(whole.steps[3].points)
+
+
+@pytest.mark.parametrize(("pin", "instead"), [("vd", "vds"), ("vg", "vgs")])
+def test_a_grid_is_not_labelled_with_levels_that_its_procedure_overrides(cli, pin, instead):
+    done = cli("run", "subthreshold-iv", "--bench", "sim:mosfet", "--repeat", f"{pin}=0.1V,0.9V")
+    assert done.returncode == 2
+    assert f"sets {pin} by itself. Use its setting {instead}" in done.stderr

@@ -174,7 +174,11 @@ def _expand_range(text: str, unit: str) -> list[float]:
 
 def _by_ratio(text: str, first: float, last: float, per_decade: int) -> list[float]:
     """With both ends, in equal ratios, and with at least as many to a decade as were asked for."""
-    if not (first and last and per_decade) or (first < 0) != (last < 0):
+    if not per_decade:
+        raise Refused(
+            f"the range {text!r} has no values in a decade. Write it like 1pA:1nA:10/dec."
+        )
+    if not (first and last) or (first < 0) != (last < 0):
         raise Refused(
             f"the range {text!r} goes by ratio, so it cannot hold or cross zero. "
             "Write it like 1pA:1nA:10/dec."

@@ -139,7 +139,9 @@ def _keys(table: object, name: str) -> list[str]:
 
 def _is_in_a_record(path: Path) -> bool:
     folders = Path(os.path.realpath(path)).parents
-    return any(os.path.exists(each / name) for each in folders for name in ("run.json", "lot.json"))
+    with suppress(OSError):  # What cannot be looked into cannot be loaded either.
+        return any((each / n).exists() for each in folders for n in ("run.json", "lot.json"))
+    return False
 
 
 def _is_path(place: str) -> bool:

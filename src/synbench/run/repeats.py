@@ -7,7 +7,7 @@ from typing import get_origin
 from synbench.chips.chip import Chip
 from synbench.core.errors import Refused, located, unknown
 from synbench.core.wiring import TEMPERATURE
-from synbench.procedures.drives import Drives
+from synbench.procedures.drives import Drives, DrivesNamed
 from synbench.procedures.grid import Axis, Grid
 from synbench.procedures.procedure import Procedure
 from synbench.procedures.settings import Setting
@@ -53,12 +53,21 @@ def resolve_key(key: str, kind: type[Procedure], chip: Chip) -> tuple[str, bool]
     return name, found[0] == "pins"
 
 
-def refuse_driven(pins: Iterable[str], kind: type[Procedure]) -> None:
+def refuse_driven(
+    pins: Iterable[str], kind: type[Procedure], procedure: Procedure | None = None
+) -> None:
+    """Only a `procedure` tells which pins its settings name."""
     for pin in pins:
-        if keys := [k for k, field in kind.model_fields.items() if Drives(pin) in field.metadata]:
+        naming = (key for key, value in procedure or () if _names(value, pin))
+        marks = [Drives(pin), *map(DrivesNamed, naming)]
+        if keys := [k for k, f in kind.model_fields.items() if any(m in f.metadata for m in marks)]:
             raise Refused(
                 f"{kind.name} sets {pin} by itself. Use its setting {' or '.join(keys)} instead."
             )
+
+
+def _names(value: object, pin: str) -> bool:
+    return isinstance(value, str) and value.strip().lower() == pin
 
 
 def _of_setting(name: str, given: object, kind: type[Procedure]) -> Axis:

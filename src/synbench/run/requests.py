@@ -255,6 +255,8 @@ def _series(kind: type[Procedure], step: PlannedStep, chip: Chip) -> list[Reques
         pins = {name: value for name, value in point.items() if name in controls}
         settings = {name: value for name, value in point.items() if name not in controls}
         procedure = kind(**{**step.settings, **settings})
+        with located("repeat"):
+            refuse_driven(pins, kind, procedure)
         values = {name: pins[name] if name in pins else _plain(procedure, name) for name in units}
         at = Repetition(index, values, units)
         levels = {**step.pins, **pins}
