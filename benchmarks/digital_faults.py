@@ -15,7 +15,7 @@ from synbench.procedures import SpikeStatistics
 from synbench.sim_backends.faults import DIGITAL_KINDS
 
 # The controller's messages from the registers' first writing to the step's last look at them.
-MESSAGES = range(52, 68)
+MESSAGES = range(59, 73)
 
 
 def play(kind: str, message: int, die: int) -> str:
@@ -39,14 +39,8 @@ def play(kind: str, message: int, die: int) -> str:
     return "right" if abs(rate.value - true) <= rate.high - rate.low else "WRONG"
 
 
-def campaign(runs: int) -> dict[str, Counter[str]]:
-    draw = np.random.default_rng(0)
-    return {
-        kind: Counter(play(kind, int(draw.choice(MESSAGES)), die) for die in range(runs))
-        for kind in DIGITAL_KINDS
-    }
-
-
 if __name__ == "__main__":
-    for kind, ends in campaign(int(sys.argv[1]) if sys.argv[1:] else 20).items():
+    draw, dies = np.random.default_rng(0), range(int(sys.argv[1]) if sys.argv[1:] else 10)
+    for kind in DIGITAL_KINDS:
+        ends = Counter(play(kind, int(draw.choice(MESSAGES)), die) for die in dies)
         print(f"{kind:18}", dict(ends), flush=True)

@@ -82,11 +82,11 @@ def test_power_up_writes_the_nominal_codes_and_the_record_has_them(simulate):
     assert step["made"]["i_w"] == pytest.approx(1.024e-9 * 249 / 255)
 
 
-def test_all_trims_go_in_two_messages_and_come_back_after_a_block(neurons):
+def test_all_trims_go_in_three_messages_and_come_back_after_a_block(neurons):
     link = neurons._bench.links()["pico"]
     before = link.messages
     with neurons.holding({f"trim[{cell}]": cell for cell in range(64)}):
-        assert link.messages - before == 2
+        assert link.messages - before == 3
         assert [held(neurons)[64 + cell] for cell in range(64)] == list(range(64))
         with pytest.raises(Refused, match="differs from cell to cell"):
             _ = neurons.controls["trim"].level
@@ -123,6 +123,12 @@ def test_an_unpowered_chip_is_not_clocked_and_is_written_again_after_it(neurons)
         neurons.events("spikes", 0.1)
     neurons.set({"vdd": 1.8})
     assert (held(neurons)[65], held(neurons)[5], neurons.truth["damaged"]) == (16, 9, False)
+
+
+def test_a_register_that_has_changed_is_not_silently_written_over(neurons):
+    rack_of(neurons).board.logic.buses["config"].lose_bit(for_good=False)
+    with pytest.raises(BenchFault, match="i_dc reads back as code 120, not 376, which it held"):
+        neurons.set({"i_dc": "100 pA"})
 
 
 def test_a_long_wait_does_not_lose_the_controller(neurons):

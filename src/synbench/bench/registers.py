@@ -1,7 +1,7 @@
 """The fields of a chip's registers as controls, and what the chip is known to hold."""
 
 from collections import defaultdict
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 
 from synbench.bench.buses import RegisterLink
 from synbench.bench.control import Control
@@ -112,8 +112,10 @@ class Registers:
         if changes and self._held and self.supervisor.state == "on":
             with self.supervisor.acting():
                 self.supervisor.ranges.before_change(guard.chip.rails)
+                registers = sorted({self._places[name] for name in changes})
+                self.verify(registers)  # Or the write would hide that they had changed.
                 guard.levels.update(changes)
-                self._write(sorted({self._places[name] for name in changes}))
+                self._write(registers)
                 self.supervisor.has_moved = True
         guard.levels.update(changes)
 
@@ -125,8 +127,9 @@ class Registers:
     def forget(self) -> None:
         self._held.clear()
 
-    def verify(self) -> None:
-        for bus, words in _by_bus(self._held).items():
+    def verify(self, registers: Sequence[_Register] = ()) -> None:
+        """These, or all."""
+        for bus, words in _by_bus({at: self._held[at] for at in registers or self._held}).items():
             link = self._links[bus]
             # A second look tells a register that has changed from a bit that was misread.
             if self._difference(bus, link.read(words)) and (
