@@ -40,3 +40,16 @@ def test_points_are_joined_only_if_the_die_is_as_it_was(
     if then != "B" and die:
         run = synbench.resume("run", start_over=bool(cause), **quick)
         assert run.steps[0].points["first"].tolist() == ([True] if cause else [True, False])
+
+
+def test_the_bench_is_known_under_another_spelling_of_its_addresses(served, tmp_path, monkeypatch):
+    monkeypatch.setitem(PROCEDURES, "logging", Logging)
+    quick = {"rehearsal": False, "report": False}
+    with pytest.raises(KeyboardInterrupt):
+        synbench.run_steps([Logging()], served.path, die="A", out="run", **quick)
+    (tmp_path / "run/may-end").touch()
+    respelt = served.path.read_text("utf-8").replace("127.0.0.1", "localhost")
+    (tmp_path / "other.toml").write_text(respelt, "utf-8")
+    synbench.run_steps([], "other.toml", die="B", **quick)
+    with pytest.raises(synbench.Refused, match="has had die B on its bench"):
+        synbench.resume("run", **quick)

@@ -9,7 +9,6 @@ import getpass
 import hashlib
 import os
 import shlex
-import socket
 import sys
 import uuid
 from collections.abc import Iterable, Iterator, Mapping
@@ -17,6 +16,7 @@ from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
+from synbench.core.addresses import plain_address
 from synbench.core.clock import calendar_time
 from synbench.core.errors import Refused
 from synbench.instruments.link import Link
@@ -102,27 +102,7 @@ def _folder() -> Path:
 
 
 def _key(resource: str) -> str:
-    """The same for every spelling of one instrument's address."""
-    from pyvisa import rname
-
-    with suppress(rname.InvalidResourceName, OSError, UnicodeError):  # An alias stands as it is.
-        parsed = rname.parse_resource_name(resource)
-        resource = str(parsed)
-        if isinstance(parsed, rname.TCPIPSocket | rname.TCPIPInstr):
-            host = socket.gethostbyname(parsed.host_address)
-            # A served rack has all its instruments on one host, and a gateway a whole bus.
-            device = getattr(parsed, "lan_device_name", "")
-            behind = (
-                getattr(parsed, "port", device)
-                if host.startswith("127.")
-                else device * ("," in device)
-            )
-            resource = f"{host} {behind}"
-        elif isinstance(parsed, rname.ASRLInstr):
-            resource = parsed.board
-    if resource.startswith("/"):
-        resource = str(Path(resource).resolve())
-    return hashlib.sha256(resource.upper().encode()).hexdigest()[:24]
+    return hashlib.sha256(plain_address(resource).encode()).hexdigest()[:24]
 
 
 def _take(path: Path, patience: float, held: ExitStack) -> bool:

@@ -3,10 +3,12 @@
 import uuid
 from collections.abc import Iterator
 from contextlib import suppress
+from functools import cache
 from pathlib import Path
 
 from pydantic import AwareDatetime, BaseModel, ValidationError
 
+from synbench.core.addresses import plain_address
 from synbench.core.clock import calendar_time
 from synbench.core.home import home
 from synbench.records.die_record import DieRecord
@@ -59,8 +61,9 @@ def visits_since(record: RunRecord) -> list[Visit]:
         visits = visits[own[-1] + 1 :]
     else:
         visits = [visit for visit in visits if visit.time.timestamp() > record.start_time]
-    resources = set(_resources(record))
-    return [each for each in visits if each.is_of_die(record) or resources & set(each.resources)]
+    plain = cache(plain_address)  # It may have to look a host's name up.
+    resources = set(map(plain, _resources(record)))
+    return [v for v in visits if v.is_of_die(record) or resources & set(map(plain, v.resources))]
 
 
 def _resources(record: RunRecord) -> list[str]:
