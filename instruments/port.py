@@ -27,6 +27,8 @@ def open_port(manager: "pyvisa.ResourceManager", wiring: InstrumentWiring) -> "P
         connection = getattr(session, "interface", None)
         if isinstance(connection, socket.socket):
             return SocketPort(resource, wiring, connection)
+        if hasattr(type(connection), "in_waiting"):
+            return SerialPort(resource, wiring, connection)
         return Port(resource, wiring)
     except BaseException:
         resource.close()
@@ -126,6 +128,20 @@ class Port:
         if seconds != self._timeout:
             self._resource.timeout = max(1, round(seconds * 1e3))
             self._timeout = seconds
+
+
+class SerialPort(Port):
+    """Blocks come straight from the port that pyvisa-py opened, which would read byte by byte."""
+
+    def __init__(self, resource: Any, wiring: InstrumentWiring, connection: Any) -> None:
+        self._serial = connection
+        super().__init__(resource, wiring)
+
+    def exactly(self, count: int, timeout: float, spare: int = 0) -> bytes | bytearray:
+        self._set_timeout(timeout)
+        if len(data := bytes(self._serial.read(count))) < count:
+            raise TimeoutError
+        return data
 
 
 class SocketPort(Port):
