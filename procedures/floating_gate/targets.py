@@ -37,7 +37,7 @@ def _rows(text: str) -> dict[str, list[object]]:
     lines = {
         f"line {number}": line.partition("#")[0].strip(" ")
         for number, line in enumerate(text.splitlines(), 1)
-        if not re.fullmatch(r'[\s,;"]*(#.*)?|\s*"?sep=.*', line, re.IGNORECASE)
+        if not re.fullmatch(r'[\s,;"]*(#.*)?|\s*"?sep=.*|```\w*', line, re.IGNORECASE)
     }
     mark = next((each for each in ";\t," if any(each in line for line in lines.values())), None)
     rows: dict[str, list[object]] = {}
@@ -70,6 +70,8 @@ def _matrix(rows: dict[str, list[object]]) -> Matrix:
 
 def _current(entry: object, place: str) -> float:
     with located(place):
+        if isinstance(entry, str) and entry[:1].isalpha():
+            raise Refused(f"{entry[:40]!r} is no current. Leave out headings and remarks.")
         if not (current := parse_quantity(entry, "A")) >= _LEAST:
             shown, least = (format_quantity(each, "A") for each in (current, _LEAST))
             raise Refused(f"{shown} is too small. Give {least} or more, and no headings.")

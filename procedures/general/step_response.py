@@ -1,3 +1,4 @@
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import partial
@@ -105,7 +106,12 @@ class StepResponse(Procedure):
         times = [each.time for each in settled if not isinstance(each, str)]
         rests = all(fit.times[-1] - fit.start.value > 4 * fit.tau.value for fit in fits)
         results = {"tau": tau} if is_first_order and rests else {}
-        if len(times) == len(fits):
+        if "tau" in results and len(times) < len(fits):  # Noise hides it, and the law gives it.
+            folds, miss = math.log(1 / self.band), max(fit.miss for fit in fits) / self.band
+            times = [
+                Estimate.around(folds * tau.value, folds * tau.half_width + miss * tau.value, "s")
+            ]
+        if "tau" in results or len(times) == len(fits):
             late = float(np.mean([fit.start.half_width for fit in fits])) * is_first_order
             results["settling"] = _pooled(times).widened(late)
         notes = [] if is_first_order else ["the rise is no single exponential, so it has no tau."]

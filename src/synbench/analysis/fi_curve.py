@@ -6,7 +6,7 @@ between spikes is refractory + tau · ln((I − I0) / (I − threshold)). `share
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -16,6 +16,8 @@ from synbench.core.estimate import Z95, Estimate
 
 FEWEST_FIRING = 4
 _SIMPLE_SHARES = (1.0, 0.0)
+_BENEFIT = 9.0
+"""The chi-square by which another law must beat the textbook's, if that agrees too."""
 _WORST_MISS = 0.03
 """The rms share by which a law may miss the intervals, and still be used."""
 
@@ -41,6 +43,7 @@ class Law:
     share: float
     miss: float
     agrees: bool
+    chi_square: float
 
     def rates(self, levels: Floats) -> Floats:
         above = np.maximum(levels / self.threshold.value - 1, 1e-12)
@@ -54,18 +57,26 @@ def fit_law(points: Points, unit: str) -> Law | None:
     laws = [_fit(points, unit, share) for share in _SIMPLE_SHARES]
     if not any(law.agrees for law in laws) and len(points.levels) > FEWEST_FIRING:
         laws = [_fit(points, unit, None)]
-    best = min(laws, key=lambda law: (not law.agrees, law.miss))
+    best = min(laws, key=lambda law: law.chi_square - _BENEFIT * (law.agrees and law.share == 1))
     if best.miss > _WORST_MISS and not best.agrees:
         return None
-    if len(rivals := [law for law in laws if law.agrees]) < 2:
-        return best
-    threshold = _spanning(best.threshold, [law.threshold for law in rivals])
-    refractory = _spanning(best.refractory, [law.refractory for law in rivals])
-    return Law(threshold, refractory, best.climb, best.share, best.miss, True)
+    rivals = [best, *(law for law in laws if law.agrees)]
+    chosen = best
+    if best.agrees and best.share in _SIMPLE_SHARES and points.level_errors.any():
+        # Where the ranges show no error, taking them as exact gives the surer values.
+        exact = _fit(replace(points, level_errors=0 * points.levels), unit, best.share)
+        chosen = exact if exact.agrees else best
+    return replace(
+        chosen,
+        threshold=_spanning(chosen.threshold, [law.threshold for law in rivals]),
+        refractory=_spanning(chosen.refractory, [law.refractory for law in rivals]),
+        climb=_spanning(chosen.climb, [best.climb]),
+    )
 
 
 def _spanning(best: Estimate, each: list[Estimate]) -> Estimate:
-    return Estimate(best.value, min(e.low for e in each), max(e.high for e in each), best.unit)
+    lows, highs = zip(*((e.low, e.high) for e in (best, *each)), strict=True)
+    return Estimate(best.value, min(lows), max(highs), best.unit)
 
 
 def _shape(above: Floats, share: float) -> Floats:
@@ -116,4 +127,6 @@ def _fit(points: Points, unit: str, share: float | None) -> Law:
         for n, (size, each) in enumerate([(least, unit), (shortest, "s"), (shortest, "s")])
     )
     miss = float(np.sqrt(np.mean((misses(fit.x) / points.intervals) ** 2)))
-    return Law(threshold, refractory, climb, fit.x[-1] if share is None else share, miss, agrees)
+    return Law(
+        threshold, refractory, climb, fit.x[-1] if share is None else share, miss, agrees, power
+    )

@@ -15,10 +15,10 @@ def variation(sizes: Floats, noise: float) -> Estimate:
 
     The value is that of the sample. The interval is for the design, of which it is only a sample.
     """
-    from scipy.stats import chi2
+    from scipy.special import chdtri
 
     freedom, blur = len(sizes) - 1, (noise / float(np.mean(sizes))) ** 2
-    of_logs = np.var(np.log(sizes), ddof=1) * freedom / chi2.ppf(_ENDS, freedom)
+    of_logs = np.var(np.log(sizes), ddof=1) * freedom / chdtri(freedom, 1 - _ENDS)
     squares = np.append(np.var(sizes, ddof=1) / np.mean(sizes) ** 2, np.expm1(of_logs))
     value, low, high = np.sqrt(np.maximum(squares - blur, 0.0)).tolist()
     return Estimate(value, min(low, value), max(high, value))

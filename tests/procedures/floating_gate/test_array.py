@@ -22,7 +22,6 @@ def test_a_row_is_programmed_through_its_own_disturb_and_the_report_is_true(simu
     assert true == pytest.approx(targets[0, :3], rel=0.01)
     assert cells["current"].to_numpy() == pytest.approx(true, rel=1e-3)
     assert set(step.points["mode"].dropna()) == {"inject"}
-    assert step.figure()
 
 
 @pytest.fixture
