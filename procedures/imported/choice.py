@@ -10,6 +10,8 @@ from synbench.core.errors import Refused, unknown
 from synbench.importing import Table
 from synbench.importing.table import BLOCK, TIME
 
+NO_TIMES = "If the file has no times, give the time from row to row, like --interval 1ms."
+
 
 class Choice:
     """Completes an analysis's settings from a table, and keeps a sentence on each guess."""
@@ -24,21 +26,27 @@ class Choice:
         """The settings that are guesses."""
         self.notes: list[str] = []
 
-    def column(self, part: str, unit: str | None, usual: str = "") -> Floats:
-        """`unit` is None where any will do. `usual` matches the names that such a column has."""
+    def column(self, part: str, unit: str | None, usual: str = "", counts: bool = False) -> Floats:
+        """`unit` is None where any will do. `usual` matches the names that such a column has.
+
+        A column that only counts the rows is not guessed, unless it `counts` for this part.
+        """
         table = self.table
         if part in self.settings:
             name = self._named(part, str(self.settings[part]))
-        elif candidates := self.spare(unit):
+        elif candidates := [n for n in self.spare(unit) if counts or not self._is_counter(n)]:
             name = max(candidates, key=lambda name: self._likelihood(name, unit, usual))
             if name.lower() != part:
                 self.guess(part, name)
             elif name in table.guessed_names:
                 self.guessed.append(part)  # The table's own notes say so.
         else:
+            counters = "".join(f": {name!r} only counts the rows" for name in self.spare(unit)[:1])
+            untimed = TIME not in table.units and (part == TIME or len(table.units) == 1)
             raise Refused(
-                f"no column fits as the {part}. Name one of {', '.join(table.units):.200} with "
-                f"--set {part}=COLUMN, or give the columns their units with --columns."
+                f"no column fits as the {part}{counters}. Name one of "
+                f"{', '.join(table.units):.200} with --set {part}=COLUMN, or give the columns "
+                f"their units with --columns.{f' {NO_TIMES}' * untimed}"
             )
         found = table.units[name]
         if unit and found and found != unit:
@@ -80,6 +88,11 @@ class Choice:
             if name in names:
                 return name
         raise unknown("column", typed, names, part)
+
+    def _is_counter(self, name: str) -> bool:
+        values = self.table.column(name)
+        steps = np.diff(values)
+        return not self.table.units[name] and values[0] >= 0 and bool((steps == 1).all())
 
     def _likelihood(self, name: str, unit: str | None, usual: str) -> tuple[bool, bool, float]:
         """Of several currents, the drain's is the largest. On a tie the first column wins."""

@@ -2,7 +2,7 @@
 
 import math
 from abc import abstractmethod
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar
 
 import numpy as np
 from pydantic import Field
@@ -11,7 +11,7 @@ from synbench.bench.bench import Bench
 from synbench.core.arrays import Floats
 from synbench.core.errors import Refused
 from synbench.procedures.drawing import label
-from synbench.procedures.imported.choice import Choice
+from synbench.procedures.imported.choice import NO_TIMES, Choice
 from synbench.procedures.procedure import Outcome, Procedure
 from synbench.procedures.settings import Setting
 from synbench.records.step import StepData, StepLog
@@ -73,17 +73,22 @@ class FileAnalysis(Procedure):
 class TraceAnalysis(FileAnalysis):
     """Of a record against time, or of a part of one."""
 
+    only_order_matters: ClassVar[bool] = False
+    """Whether no result depends on the scale of the times, so that a count may stand for them."""
+
     time: Annotated[str, Field(description="the column of times")] = ""
     start: Annotated[float | None, Setting("s", "leave out the rows before this time")] = None
     stop: Annotated[float | None, Setting("s", "leave out the rows after this time")] = None
 
     @classmethod
     def choose(cls, choice: Choice) -> None:
-        times = choice.column("time", "s", "time")
+        times = choice.column("time", "s", "time", cls.only_order_matters)
         if (np.diff(times[np.isfinite(times)]) < 0).any():
             raise Refused(
                 f"the times in {choice.columns['time']!r} go backwards. "
                 "Name another column with --set time=COLUMN, or export one sweep."
+                + f" {NO_TIMES}"
+                * (not choice.table.units[choice.columns["time"]])
             )
 
     def select(self, points: "pd.DataFrame") -> "pd.DataFrame":

@@ -30,6 +30,7 @@ class ImportedTrain(TraceAnalysis):
 
     name = "imported-train"
     results = {"first": "", "paired_pulse_ratio": "", "steady_ratio": ""}
+    only_order_matters = True
 
     signal: Annotated[str, Field(description="the column of the trace, or of amplitudes")] = ""
     form: Annotated[

@@ -64,7 +64,15 @@ def test_a_gap_is_no_number_and_is_noted(read, gap):
         ("current mA/um", "", 2),
         ("Current (nA) mean", "A", 2e-9),
         ("Trace (A) mean", "", 2),
-        ("V(h)", "", 2),
+        ("V(h)", "V", 2),
+        ("v(a)", "V", 2),
+        ("-i(v)", "A", 2),
+        ("vdb(s)", "dB", 2),
+        ("V(out)-V(a)", "", 2),
+        ("I(mA)", "A", 2e-3),
+        ("I(mA/um)", "", 2),
+        ("Smu1.I[1][1]", "A", 2),
+        ("GateV(2)", "V", 2),
     ],
 )
 def test_headings(read, heading, unit, value):

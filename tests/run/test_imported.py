@@ -287,3 +287,42 @@ def test_measured_spikes(unplotted, file, settings, key):
     assert len(pd.read_csv(step.folder / "spikes.csv")) == indexed(file, key)
     if key == "resets":
         assert step.results["interval"].holds(indexed(file, "mean_interval_s"))
+
+
+def there_and_back(shift, seed=3):
+    gate = np.concatenate([GATE, GATE[-2::-1]])
+    drive = gate - shift * (np.arange(len(gate)) >= len(GATE))
+    current = 1e-6 * np.logaddexp(0, 0.7 * (drive - 0.7) / 0.051704) ** 2
+    noise = np.random.default_rng(seed).normal(0, 1, (2, len(gate)))
+    return {"Vg (V)": gate, "Id (A)": current * (1 + 0.01 * noise[0]) + 1e-13 * noise[1]}
+
+
+def test_the_ways_there_and_back_are_fitted_apart(unplotted):
+    step = analyze_file(write(there_and_back(0.03)), "iv").steps[0]
+    i0 = 1e-6 * np.exp(-0.7 * np.array([0.7, 0.73]) / 0.025852)
+    true = {"i0": i0[0], "i0_back": i0[1], "kappa": 0.7, "kappa_back": 0.7, "hysteresis": 0.03}
+    assert {name: values(step)[name] for name in true} == pytest.approx(true, rel=0.05, abs=0)
+    assert step.results["hysteresis"].half_width < 1e-3
+    assert (step.status, "up and comes back down" in step.message) == ("pass", True)
+    assert step.figure()
+
+
+@pytest.mark.parametrize("order", [np.tile(np.arange(51), 2), np.arange(51) * 20 % 51], ids=len)
+def test_repeated_or_shuffled_levels_are_no_way_back(unplotted, order):
+    step = analyze_file(write({"Vg": GATE[order], "Id": CURRENT[order]}), "iv").steps[0]
+    assert list(step.results) == ["swing", "kappa", "i0"]
+
+
+def test_a_counter_is_not_guessed_to_be_the_gate(unplotted):
+    with pytest.raises(Refused, match=r"'Item' only counts the rows.*--set gate="):
+        analyze_file(write({"Item": np.arange(51) + 1, "Id (A)": CURRENT}), "iv")
+    file = write({"Item": np.arange(51) + 1, "bias": GATE, "Id (A)": CURRENT})
+    assert analyze_file(file, "iv").steps[0].settings["gate"] == "bias"
+
+
+def test_a_trace_without_times_needs_its_interval(cli, unplotted):
+    Path("vm.csv").write_text("0.1\n0.4\n0.9\n" * 5, encoding="utf-8")
+    assert "--interval" in cli("import", "vm.csv", "--analyze", "spikes").stderr
+    for words in (["--interval", "1ms"], ["--set", "interval=1ms"]):
+        [step] = cli("import", "vm.csv", "--analyze", "spikes", "--json", *words).json["steps"]
+        assert step["results"]["rate"]["value"] == pytest.approx(1000 / 3)

@@ -78,7 +78,8 @@ def _is_noise(values: Floats) -> bool:
         return False
     # A quiet input flickers between a few neighbouring codes.
     levels = np.unique(values)
-    flickers = len(levels) > 2 and np.ptp(levels) < 8 * np.diff(levels).min()
+    codes = (levels - levels[0]) / np.diff(levels).min(initial=np.inf)
+    flickers = len(levels) > 2 and codes[-1] < 8 and np.allclose(codes, codes.round(), atol=0.25)
     noise = np.quantile(np.abs(np.diff(values, 2)), 0.68) / math.sqrt(6)
     # Pulses of a few samples each are as rough as noise, but hardly ever halfway up.
     halfway = np.mean(np.abs(values - (levels[0] + levels[-1]) / 2) <= np.ptp(levels) / 4)

@@ -28,6 +28,11 @@ def import_file(
     partial: Annotated[
         bool, Option("--partial", help="Take the whole rows of a truncated file.")
     ] = False,
+    interval: Annotated[
+        str | None, _text("TIME", "From row to row, for a trace without times.")
+    ] = None,
+    sheet: Annotated[str | None, _text("NAME", "The one sheet of a workbook to read.")] = None,
+    skip: Annotated[str | None, _text("NUMBERS", "Columns to leave out, like 2,5.")] = None,
     block: Annotated[int | None, _text("N", "One sweep or segment, counted from 1.")] = None,
     csv: Annotated[Path | None, _text("FILE", "Write the table there, in SI units.")] = None,
     analyze: Annotated[
@@ -51,6 +56,9 @@ def import_file(
         "series": series,
         "date_order": date_order,
         "partial": partial,
+        "interval": interval,
+        "sheet": sheet,
+        "skip": skip,
     }
     about: dict[str, Any] = {"out": out, "chip": chip, "die": die}
     if analyze is None:

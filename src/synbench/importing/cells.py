@@ -18,7 +18,7 @@ _GROUPED = {
 }
 _EITHER = re.compile(r"[+-]?[1-9][0-9]{0,2}[.,][0-9]{3}")
 _GAP = re.compile(
-    r"|[-*?#]+|x|[+-]?(?:nan|inf|infinity|∞)|n/?a|null|none|#[a-z/0]+[!?]|#n/a|#nv|-?1\.#[a-z]+0*"
+    r"|[-*?#]+|x|[+-]?(?:nan|inf|infinity|∞)|n/?a|null|none|#[a-z/0]+[!?]|#n/a|#nv|#ref|-?1\.#[a-z]+0*"
     r"|[+-]?(?:overflow|ovflw?|ovld|overload|overrange|ol)",
     re.I,
 )
@@ -56,7 +56,7 @@ def kind(cell: str) -> Kind:
 
 
 def is_comment(line: str) -> bool:
-    return bool(_COMMENT.match(line)) and not re.match(r"\s*#(?:N/A|NV|[A-Z/0]+[!?])", line)
+    return bool(_COMMENT.match(line)) and not re.match(r"\s*#(?:N/A|NV|REF\b|[A-Z/0]+[!?])", line)
 
 
 def decimal_mark(cells: list[str], otherwise: str = ".") -> str:

@@ -12,7 +12,7 @@ from synbench.core.errors import Refused
 from synbench.importing.body import read_body
 from synbench.importing.cells import Kind, is_comment, kind
 from synbench.importing.sheet import NO_TABLE, SPACES, Row, Sheet, split, trimmed
-from synbench.importing.source import Source
+from synbench.importing.source import Reading
 from synbench.importing.stamps import seconds
 from synbench.importing.table import BLOCK, TIME
 from synbench.importing.units import (
@@ -44,6 +44,10 @@ def read_columns(sheet: Sheet, headings: list[Heading] | None = None) -> dict[in
     headings = read_headings(sheet) if headings is None else headings
     headings = headings + [("", None)] * (len(sheet.kinds) - len(headings))
     kinds = dict(enumerate(sheet.kinds))
+    for number in sheet.source.choices.skip:
+        if kinds.pop(number - 1, None) is None:
+            raise Refused(f"--skip: there is no column {number}. Count from 1 to {len(headings)}.")
+        sheet.source.notes.append(f"Left out column {number}, as asked.")
     texts = [place for place in kinds if kinds[place] is Kind.TEXT]
     if texts and not any(name for name, _ in headings) and not _is_regular(sheet):
         raise Refused(NO_TABLE)
@@ -87,7 +91,7 @@ def _is_regular(sheet: Sheet) -> bool:
     return words and sheet.kinds.count(Kind.NUMBER) >= max(2, len(texts))
 
 
-def numbered_blocks(source: Source, lengths: list[int]) -> Column:
+def numbered_blocks(source: Reading, lengths: list[int]) -> Column:
     """For sweeps of these lengths that follow each other in the rows."""
     if len(lengths) > 1:
         source.notes.append(
@@ -134,7 +138,7 @@ def read_headings(sheet: Sheet) -> list[Heading]:
                 break
             _keep_settings(sheet, sheet.above[:-up])
             units = units + [""] * len(names)
-            return [_heading(name, unit) for name, unit in zip(names, units, strict=False)]
+            return [heading_with(name, unit) for name, unit in zip(names, units, strict=False)]
 
     names = rows[-1] if rows else []
     if Kind.NUMBER in map(kind, cells(names)):
@@ -169,7 +173,12 @@ def read_headings(sheet: Sheet) -> list[Heading]:
 def _header_row(sheet: Sheet, line: str) -> Row:
     line = line.lstrip("#%! ") if is_comment(line) else line
     if sheet.delimiter != SPACES:
-        return split(line, sheet.delimiter)
+        row = split(line, sheet.delimiter)
+        if len(row) > sheet.width:  # The delimiter may stand within a name: `V(a,b)`.
+            joined = re.sub(r"\([^()]{1,200}\)", lambda m: m[0].replace(",", "\0"), line)
+            mended = [cell.replace("\0", ",") for cell in split(joined, sheet.delimiter)]
+            return mended if len(mended) == sheet.width else row
+        return row
     # Names hold spaces too: `Vg (V)  Id (A)`, `gate voltage<tab>drain current`.
     line = line.strip()[:20_000]
     ways = [
@@ -187,9 +196,10 @@ def _are_units(cells: Row) -> bool:
     return 2 * len(others) <= len(cells) > 0 and not names
 
 
-def _heading(name: str, written: str) -> Heading:
+def heading_with(name: str, written: str) -> Heading:
+    """From a name, and a unit that the file gives apart from it."""
     name, unit = parse_heading(name)
-    return (name, unit) if unit else with_unit(name, written)
+    return (name, unit) if unit or name.endswith(f"({written})") else with_unit(name, written)
 
 
 def _keep_settings(sheet: Sheet, lines: list[str]) -> None:

@@ -9,12 +9,12 @@ from synbench.core.errors import Refused
 from synbench.importing.cells import OVERFLOW, tidy
 from synbench.importing.columns import Column
 from synbench.importing.sheet import NO_TABLE
-from synbench.importing.source import Source
-from synbench.importing.table import TIME, Table, printable
+from synbench.importing.source import Reading
+from synbench.importing.table import BLOCK, TIME, Table, printable
 from synbench.importing.units import Unit, parse_heading, suggested_unit
 
 
-def finish(format_name: str, columns: list[Column], source: Source, names: Sequence[str]) -> Table:
+def finish(format_name: str, columns: list[Column], source: Reading, names: Sequence[str]) -> Table:
     import pandas as pd
 
     overflows = sum(_blank_overflows(column.values) for column in columns)
@@ -26,14 +26,16 @@ def finish(format_name: str, columns: list[Column], source: Source, names: Seque
         )
     if names:
         _rename(columns, names)
-    elif not any(column.name for column in columns):
-        _guess_roles(columns)
+    elif not source.choices.interval and not any(c.name for c in columns if c.name != BLOCK):
+        _guess_roles([column for column in columns if column.name != BLOCK])
     for place, column in enumerate(columns, 1):
         is_time = place == 1 and column.unit is not None and column.unit.symbol == "s"
         column.name = column.name or (TIME if is_time else f"column {place}")
         if column.unit is None and (symbol := suggested_unit(column.name)):
             column.unit = Unit(symbol, guessed=True)
         _scale(column)
+    if source.choices.interval:
+        columns = [_sampled(columns, source.choices.interval), *columns]
     named = _by_name(_time_first(columns))
     if f"{TIME} 2" in named:
         source.notes.append(
@@ -61,6 +63,20 @@ def finish(format_name: str, columns: list[Column], source: Source, names: Seque
         tuple(map(printable, source.notes)),
         source.metadata,
     )
+
+
+def _sampled(columns: list[Column], interval: float) -> Column:
+    """The time of a trace that has none. It starts again with each block."""
+    for column in columns:
+        if column.unit and column.unit.symbol == "s" and suggested_unit(column.name) == "s":
+            raise Refused(
+                f"--interval is for a file without times, and this has {column.name!r}. "
+                "Leave it out, or give that column another name with --columns."
+            )
+    rows = np.arange(len(columns[0].values), dtype=float)
+    for blocks in (column.values for column in columns if column.name == BLOCK):
+        rows -= np.maximum.accumulate(rows * (np.diff(blocks, prepend=np.nan) != 0))
+    return Column(TIME, Unit("s"), rows * interval)
 
 
 def _blank_overflows(values: Floats) -> int:

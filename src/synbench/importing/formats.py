@@ -1,66 +1,20 @@
-"""The formats, and the one function that reads them all."""
+"""The one function that reads every format."""
 
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from os import PathLike
 from pathlib import Path
 
-from synbench.core.errors import Refused
+from synbench.core.errors import Refused, located
 from synbench.core.inputs import note_input
-from synbench.importing import (
-    easyexpert,
-    keithley,
-    keysight,
-    lecroy,
-    mdm,
-    plain,
-    rigol,
-    saleae,
-    siglent,
-    tektronix,
-)
+from synbench.core.quantities import parse_quantity
+from synbench.importing.binary_formats import binary_reader
 from synbench.importing.columns import Column
 from synbench.importing.finish import finish
-from synbench.importing.sheet import unwrapped
-from synbench.importing.source import Choices, Source, open_source
+from synbench.importing.source import Choices, Reading, first_bytes, open_source
 from synbench.importing.table import Table, printable
-
-Reader = Callable[[Source], list[Column]]
-
-# A signature is matched against the start of each line, with every delimiter made a comma and
-# quotes removed. The first format that matches reads the file.
-_FORMATS: tuple[tuple[str, str, Reader], ...] = (
-    ("iccap-mdm", r"BEGIN_HEADER|BEGIN_DB|! ?VERSION ?=", mdm.read),
-    ("keysight-easyexpert", r"SetupTitle,|DataName,", easyexpert.read),
-    ("pymeasure", r"#Procedure:", plain.read_named),
-    (
-        "keithley-kickstart",
-        r"\.Model,|.*\bSMU-?\d\S* (?:Time|Voltage|Current) ",
-        keithley.read_kickstart,
-    ),
-    ("keithley-buffer", r"Append Mode,|Base Time|(?:.*,)?Reading,Unit\b", keithley.read_buffer),
-    ("lecroy", r"LECROY|Segments,\d+,SegmentSize", lecroy.read),
-    (
-        "tektronix-tds",
-        r"Record Length,[^,]+,(?:\d[^,]*,)?(?:Points)?,[-+.\d]",
-        tektronix.read_side_by_side,
-    ),
-    (
-        "siglent",
-        r"(?:Record Length,[^,]*,,)?Source,(?:CH|C|MATH|F)\d?\b|.*CH\d,Source$"
-        r"|Record Length,Analog:",
-        siglent.read,
-    ),
-    ("tektronix", r"Model,[MDT][SPDB][OS]|Waveform Type,|Point Format,", tektronix.read_stacked),
-    ("keysight", r"x-axis,", keysight.read),
-    (
-        "rigol",
-        r"X?,(?:CH ?\d|MATH)|.*(?:,Start,Increment|Increment,Start,)"
-        r"|.*,t0 ?=|Time\(s\),CH\d ?\(?[VA]",
-        rigol.read,
-    ),
-    ("saleae", r"Time ?\[s\],[^][()]*$", saleae.read),
-)
+from synbench.importing.text_formats import PLAIN, read_text
+from synbench.importing.workbook import WORKBOOK
 
 
 def read_file(
@@ -71,6 +25,9 @@ def read_file(
     series: str | None = None,
     date_order: str | None = None,
     partial: bool = False,
+    interval: float | str | None = None,
+    sheet: str | None = None,
+    skip: str | int | Sequence[int] | None = None,
 ) -> Table:
     """Read another program's file into a table in SI units. The format is detected.
 
@@ -81,6 +38,9 @@ def read_file(
     - `series`: whether a plain table has a series in each of its `"columns"` or `"rows"`.
     - `date_order`: `"dmy"` or `"mdy"`, for dates like 01/02/2026.
     - `partial`: take the whole rows of a truncated file.
+    - `interval`: the time from row to row, like `"1 ms"`, for a trace without a column of times.
+    - `sheet`: the name of the one sheet of a workbook to read.
+    - `skip`: the columns of a plain table to leave out, counted from 1.
     """
     for option, value, allowed in (
         ("--decimal", decimal, (".", ",")),
@@ -90,23 +50,45 @@ def read_file(
         if value is not None and value not in allowed:
             raise Refused(f"{option} takes {allowed[0]!r} or {allowed[1]!r}, not {value!r:.40}.")
     names = columns.split(",") if isinstance(columns, str) else columns or ()
+    places = () if skip is None else _places(skip)
+    choices = Choices(decimal, series, date_order, partial, _seconds(interval), sheet, places)
     place = printable(str(path))
     note_input(Path(path))
     try:
-        source = open_source(Path(path), Choices(decimal, series, date_order, partial))
-        source = unwrapped(source)
-        name, read = _detect(source)
-        return finish(name, read(source), source, names)
+        return finish(*_read(Path(path), choices), names)
     except OSError as error:
         raise Refused(f"{place}: cannot be read ({error.strerror}). Check the path.") from None
     except Refused as refusal:
         raise Refused(f"{place}: {printable(str(refusal))}") from None
 
 
-def _detect(source: Source) -> tuple[str, Reader]:
-    starts = (line[:500].replace('"', "").rstrip() for line in source.lines[:200])
-    lines = [",".join(cell.strip() for cell in re.split("[,;\t]", line)) for line in starts]
-    for name, signature, read in _FORMATS:
-        if any(re.match(f",?(?:{signature})", line, re.I) for line in lines):
-            return name, read
-    return "table", plain.read
+def _read(path: Path, choices: Choices) -> tuple[str, list[Column], Reading]:
+    start = first_bytes(path)
+    if binary := binary_reader(path, start):
+        reading = Reading(choices)
+        name, columns = binary(path, reading)
+    else:
+        reading = source = open_source(path, start, choices)
+        name, columns = read_text(source)
+    if choices.sheet is not None and name != WORKBOOK:
+        raise Refused(f"--sheet is for workbooks, and the format is {name}. Leave it out.")
+    if choices.skip and name not in (PLAIN, WORKBOOK):
+        raise Refused(f"--skip is for plain tables, and the format is {name}. Leave it out.")
+    return name, columns, reading
+
+
+def _seconds(interval: float | str | None) -> float | None:
+    if interval is None:
+        return None
+    with located("--interval"):
+        seconds = parse_quantity(interval, "s")
+        if not 0 < seconds < 1e9:
+            raise Refused("give the time from one row to the next, like '1 ms'.")
+    return seconds
+
+
+def _places(skip: str | int | Sequence[int]) -> tuple[int, ...]:
+    words = skip.split(",") if isinstance(skip, str) else [skip] if isinstance(skip, int) else skip
+    if not all(re.fullmatch(r" *[0-9]{1,4} *", str(word)) for word in words):
+        raise Refused(f"--skip takes the numbers of columns, like 2 or 2,5, not {skip!r:.40}.")
+    return tuple(sorted({int(word) for word in words}))

@@ -37,13 +37,21 @@ _WHOLE = {
 _SUGGESTED = {
     "s": r"t|(?:(?:rel(?:ative)?\.?|elapsed|smu\S*|\w+-\d|ch\d)[ _]?)?time(?:[ _]?stamp)?s?"
     r"|sec|seconds?|zeit|temps|tiempo",
-    "V": r"(?!val|var|vel)v_?[a-z]{0,4}\d*|.*voltage.*|volts?|(?:gate|drain|source|bulk)v|ch ?\d",
+    "V": r"(?!val|var|vel)v_?[a-z]{0,4}\d*|.*voltage.*|volts?|(?:gate|drain|source|bulk)v|ch ?\d"
+    r"|v-sweep",
     "A": r"i_?(?:[dgsbce]s?|in|out|syn|ref|mem|tau|bias|drain|gate)?\d*"
-    r"|.*current.*|(?:gate|drain|source|bulk)i",
+    r"|.*current.*|(?:gate|drain|source|bulk)i|i-sweep|\S+#branch",
 }
 _BRACKETED = re.compile(r"(.*?)[\s_]*[(\[{]([^()\[\]{}]*)[)\]}]([^()\[\]{}]*)")
-_PROBE = re.compile(r"([VI])[a-z]?\([^()\s]+\)")
+_PROBE = re.compile(r"-?([VI](?:db|[a-z])?)\(([^()\s]+)\)", re.I)
 """SPICE's `V(out)` and `Id(M1)`: the bracket names a node or a part, even one called `s`."""
+_FORMULA = re.compile(r".*\([^()]*\).*[-+*/(]\s*[VI][a-z]?\([^()\s]+\)", re.I)
+_NO_NODE = re.compile(r".+/.*|a\.?u\.?|arb.*|norm.*|counts?|codes?|lsb|%|dB.*", re.I)
+_OF_SMU = re.compile(r"smu\w*\.(time|v|i|r)(?:\[\d+\])*", re.I)
+"""Keithley's scripts: `Smu1.V[1][1]`."""
+_OF_STEP = re.compile(r"(?:gate|drain|source|bulk)([vi])\(\d+\)", re.I)
+"""Clarius numbers the steps of a family: `DrainI(2)`."""
+_LETTERS = {"time": "s", "v": "V", "i": "A", "r": "ohm"}
 _NO_UNIT = re.compile(r"[-()\[\] ]*|value|sequence", re.I)
 _SUFFIXED = re.compile(r"(.+?)(?:\s*/\s*|\s+in\s+|_|\s+|,\s*)([^\s_/]+)|(CH\d)([VAW])", re.I)
 
@@ -99,18 +107,31 @@ def suggested_unit(name: str) -> str:
     return next((unit for unit, form in _SUGGESTED.items() if re.fullmatch(form, name, re.I)), "")
 
 
+def probed_unit(name: str) -> str:
+    """Of a vector of SPICE. The phase `vp(out)` has none: it may be in radians or degrees."""
+    match = _PROBE.fullmatch(name)
+    if not match or match[1].lower() in ("vp", "ip"):
+        return ""
+    return "dB" if match[1].lower().endswith("db") else _LETTERS[match[1][0].lower()]
+
+
 def parse_heading(heading: str) -> tuple[str, Unit | None]:
     """`I (nA)`, `Time [s]`, `t/ms` or `vg_mV` as a name and a unit."""
     heading = " ".join(heading[:200].split())
+    if match := _OF_SMU.fullmatch(heading) or _OF_STEP.fullmatch(heading):
+        return heading, Unit(_LETTERS[match[1].lower()])
+    if _FORMULA.fullmatch(heading):
+        return heading, None
     if match := _BRACKETED.fullmatch(heading):
-        name, expected = match[1] + match[3], suggested_unit(match[1])
+        name, expected = match[1] + match[3], suggested_unit(match[1].lstrip("-"))
         unit = parse_unit(match[2], expected)
         # In `V(s)` and `Trace (A) smoothed` the bracket is no unit.
         doubtful = match[3] or (expected and _PROBE.fullmatch(heading))
         if unit and (unit.symbol == expected or not doubtful):
             return name, unit
         if not match[3]:
-            return heading, None
+            probed = "" if _NO_NODE.fullmatch(match[2]) else probed_unit(heading)
+            return heading, Unit(probed, guessed=True) if probed else None
     if heading.startswith("in ") and (unit := parse_unit(heading[3:])):
         return "", unit
     if match := _SUFFIXED.fullmatch(heading):

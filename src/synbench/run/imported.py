@@ -51,6 +51,8 @@ def store_file(
     """Gives a run folder whose steps are measured, and wait for their analysis."""
     kind = _analysis_named(analysis)
     given = {key.removeprefix(f"{kind.name}."): value for key, value in (settings or {}).items()}
+    if "interval" in given:  # It belongs to the reading, but users look for it here too.
+        reading = {**reading, "interval": given.pop("interval")}
     for key in given:
         if key not in kind.model_fields:
             raise unknown("setting", key, kind.model_fields, analysis)
@@ -64,7 +66,14 @@ def store_file(
             raise Refused(f"it has more than {MOST_BLOCKS} blocks. Choose one with --block.")
         numbers = range(1, table.blocks + 1) if block is None else [block]
         blocks = [table.block(number) for number in numbers]
-        parts = [_part(kind, each, given, place) for place, each in enumerate(blocks, 1)]
+        parts = []
+        for place, each in enumerate(blocks, 1):
+            try:
+                parts.append(_part(kind, each, given, place))
+            except Refused as refusal:
+                if len(blocks) == 1:
+                    raise
+                raise Refused(f"block {place}: {refusal} --block chooses one block.") from None
     for part, number in zip(parts, numbers, strict=True):
         part.record.facts["source"] = source | {"block": number}
     if len(parts) > 1:

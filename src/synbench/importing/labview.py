@@ -1,0 +1,130 @@
+"""LabVIEW's `.lvm`: a header, then segments of settings, a row of names and the rows.
+
+A segment's settings have a value above each channel. A column `X_Value` is the axis of the channels
+after it; where it is empty, `X0` and `Delta_X` give the axis.
+"""
+
+import re
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from synbench.core.errors import Refused
+from synbench.importing import plain
+from synbench.importing.cells import Kind, decimal_mark, kind, number
+from synbench.importing.columns import Column, heading_with
+from synbench.importing.parts import Part, by_axis, check_size, stacked
+from synbench.importing.rows import check_ending, columns_of, delimiter_of
+from synbench.importing.sheet import NO_TABLE, Row, split, trimmed
+from synbench.importing.source import Source
+from synbench.importing.table import TIME
+from synbench.importing.units import Unit, parse_unit
+
+_AXIS = "X_Value"
+_DIMENSIONS = {"time": (TIME, "s"), "frequency": ("frequency", "Hz")}
+
+
+@dataclass
+class _Segment:
+    settings: dict[str, Row]
+    names: Row
+    rows: dict[int, Row] = field(default_factory=dict)
+
+    def setting(self, name: str, place: int) -> str:
+        row = self.settings.get(name, [])
+        return "".join(row[place : place + 1])
+
+
+def read(source: Source) -> list[Column]:
+    if source.is_long and not source.fits_whole():
+        source.notes.append("The file is so long that it is read as a plain table, without units.")
+        return plain.read(source)
+    lines = source.whole().split("\n")
+    segments = _segments(source, lines)
+    if not segments:
+        raise Refused(NO_TABLE)
+    check_ending(source, segments[-1].rows, len(lines))
+    runs: list[list[Part]] = []
+    for part in (part for each in segments if each.rows for part in _parts(source, each)):
+        if runs and _continues(part, runs[-1][-1]):
+            runs[-1].append(part)
+        else:
+            runs.append([part])
+    for run in runs:
+        for place, column in enumerate(run[0]):
+            column.values = np.concatenate([part[place].values for part in run])
+    return stacked(source, [run[0] for run in runs])
+
+
+def _segments(source: Source, lines: list[str]) -> list[_Segment]:
+    marked = next((line for line in lines if re.match(rf'"?{_AXIS}\W', line)), "")
+    if not marked:
+        raise Refused("the file is truncated, or has no row of names. Save it with its headers.")
+    delimiter = marked.replace('"', "")[len(_AXIS)]
+    delimiter = delimiter if delimiter in "\t,;" else delimiter_of(marked)
+    segments: list[_Segment] = []
+    settings: dict[str, Row] = {}
+    in_rows = special = remarks = False
+    for line, text in enumerate(lines, 1):
+        row = split(text, delimiter)
+        word = "".join(row[:1])
+        if special or word == "***Start_Special***":
+            special = word != "***End_Special***"
+        elif word == _AXIS:
+            names = trimmed(row)
+            segments.append(_Segment(settings, names[: -1 if names[-1] == "Comment" else None]))
+            in_rows = True
+        elif in_rows and any(row) and not re.fullmatch(r"[A-Z]\w+_\w+|Channels|Notes", word):
+            width = len(segments[-1].names)
+            extra = trimmed(row[width:])
+            if len(extra) > 1 and kind(extra[-1]) is Kind.NUMBER:
+                raise Refused(f"line {line} has more cells than names. Save the file again.")
+            segments[-1].rows[line] = row[:width] + [""] * (width - len(row))
+            remarks |= bool(extra)
+        elif word:
+            settings, in_rows = {} if in_rows else settings, False
+            settings[word] = row
+            if value := ", ".join(filter(None, row[1:])):
+                source.metadata.setdefault(word[:200], value[:200])
+    if remarks:
+        source.notes.append("Left out the comments beside the rows.")
+    if segments and not in_rows:
+        source.cut_short("its last segment has no rows")
+    return segments
+
+
+def _parts(source: Source, segment: _Segment) -> list[Part]:
+    check_size(len(segment.names), len(segment.rows))
+    bases = [cell for name in ("X0", "Delta_X") for cell in segment.settings.get(name, [])]
+    mark = decimal_mark(bases)
+    values = columns_of(source, segment.rows, len(segment.names), mark)
+    declared = [
+        int(n) for n in segment.settings.get("Samples", []) if re.fullmatch("[0-9]{1,12}", n)
+    ]
+    source.expect_rows(len(segment.rows), max(declared, default=None))
+    traces, axis = [], values[0]
+    for place, name in enumerate(segment.names):
+        if name == _AXIS:
+            axis = values[place]
+        if name == _AXIS or np.isnan(values[place]).all():
+            continue
+        own = axis
+        if np.isnan(axis).all():
+            start, step = (number(segment.setting(key, place), mark) for key in ("X0", "Delta_X"))
+            if not (np.isfinite(start) and 0 < step < np.inf):
+                raise Refused(f"the header lacks X0 or Delta_X for {name[:40]!r}. Save it again.")
+            with np.errstate(all="ignore"):
+                own = start + step * np.arange(len(axis))
+            own[np.flatnonzero(~np.isnan(values[place]))[-1] + 1 :] = np.nan
+        dimension = segment.setting("X_Dimension", place).lower() or TIME
+        x_name, symbol = _DIMENSIONS.get(dimension, (dimension, ""))
+        x_unit = parse_unit(segment.setting("X_Unit_Label", place), symbol) or Unit(symbol)
+        heading = heading_with(name, segment.setting("Y_Unit_Label", place))
+        traces.append((Column(x_name, x_unit, own), Column(*heading, values[place])))
+    return by_axis(traces)
+
+
+def _continues(part: Part, earlier: Part) -> bool:
+    """A program that writes in a loop starts a segment each time round."""
+    same = [(c.name, c.unit) for c in part] == [(c.name, c.unit) for c in earlier]
+    return same and bool(part[0].values[0] > earlier[0].values[-1])

@@ -1,0 +1,48 @@
+"""QCoDeS's loops: `#` lines with the names, the labels and the size of each loop, then the rows."""
+
+import math
+import re
+
+import numpy as np
+
+from synbench.core.errors import Refused
+from synbench.importing.columns import Column, numbered_blocks, read_columns
+from synbench.importing.rows import delimiter_of
+from synbench.importing.sheet import Row, Sheet, split, trimmed
+from synbench.importing.source import Source
+from synbench.importing.units import parse_heading
+
+
+def is_loop(source: Source) -> bool:
+    """Other programs write three comments too, but not names, as many labels, and then sizes."""
+    if len(header := _header(source)) < 3:
+        return False
+    names, labels, sizes = header
+    named = len(names) == len(labels) > len(sizes) > 0
+    return named and all(map(str.isdecimal, sizes)) and all(re.match(r"[\w.]+$", n) for n in names)
+
+
+def read(source: Source) -> list[Column]:
+    names, labels, sizes = _header(source)
+    sheet = Sheet(source)
+    if (found := max(len(trimmed(row)) for row in sheet.sample)) != len(names):
+        raise Refused(
+            f"the header names {len(names)} columns and the rows have {found}. Export it again."
+        )
+    source.metadata.update(zip(names, labels, strict=True))
+    headings = [(name, parse_heading(label)[1]) for name, label in zip(names, labels, strict=True)]
+    columns = list(read_columns(sheet, headings).values())
+    shape = [int(size) for size in re.findall("[0-9]{1,12}", " ".join(sizes))]
+    rows = len(columns[0].values)
+    if rows < math.prod(shape):  # A loop that was stopped by hand is short too.
+        source.notes.append(f"The loop has {rows:,} of its {math.prod(shape):,} points.")
+    if len(shape) > 1 and 0 < shape[-1] < rows:
+        lengths = np.diff([*range(0, rows, shape[-1]), rows]).tolist()
+        columns.append(numbered_blocks(source, lengths))
+    return columns
+
+
+def _header(source: Source) -> list[Row]:
+    first = [line for line in source.lines[:20] if line.strip('\t,; "')][:3]
+    lines = [line.replace("# ", "", 1) for line in first if re.match('"?# ', line)]
+    return [trimmed(split(line, delimiter_of(lines[0]))) for line in lines]
