@@ -1,3 +1,4 @@
+import re
 import tomllib
 from pathlib import Path
 
@@ -56,10 +57,8 @@ def cell():
 
 
 def levels_sent(bench, channel):
-    lines = (bench.folder / "traffic.log").read_text().splitlines()
-    return [
-        float(x.split()[-1].split(",")[0]) for x in lines if "> VOLT " in x and f"@{channel}" in x
-    ]
+    traffic = (bench.folder / "traffic.log").read_text()
+    return [float(x) for x in re.findall(rf"(?:> |;:)VOLT ([^ ,]+),\(@{channel}\)", traffic)]
 
 
 def test_units_and_relative_limits_are_read():
