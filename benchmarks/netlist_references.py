@@ -36,7 +36,7 @@ def nfet(folder: Path) -> Rows:
     for (_, row), amps in zip(
         points.points.iterrows(), (149.2e-12, 33.77e-9, 39.36e-6), strict=True
     ):
-        yield f"current at {row['vg']:g} V", row["vd.current"], amps
+        yield f"current at {row['vg']:g} V", row["vd_current"], amps
     swing = step("subthreshold-iv", "nfet", folder).results["swing"]
     assert swing.holds(TRUE_SWING), swing
     yield f"swing, {swing}", swing.value, TRUE_SWING
@@ -73,11 +73,11 @@ def ota(folder: Path) -> Rows:
 
 def fg(folder: Path) -> Rows:
     for name, rise in (("fgpfet", 0.128), ("fgcaps", 0.170)):
-        yield f"{name}'s gate, after 15 V for 1 s", _tunneled(name, folder / name), rise
+        yield f"{name}, rise of the gate", _tunneled(name, folder / name), rise
     for target in (3e-9, 300e-9):
         programmed = step("program-verify", "fg", folder, target=target)
         yield (
-            f"programmed in {len(programmed.points) - 1} pulses",
+            f"after {len(programmed.points) - 1} pulses",
             programmed.results["current"].value,
             target,
         )
@@ -95,7 +95,8 @@ def _tunneled(name: str, folder: Path) -> float:
         "fg.bench.toml": [
             (
                 "[pins]",
-                '[instruments.dmm]\ndriver = "keysight-34465a"\nresource = "GPIB0::9::INSTR"\n[pins]',
+                '[instruments.dmm]\ndriver = "keysight-34465a"\n'
+                'resource = "GPIB0::9::INSTR"\n[pins]',
             ),
             ("[pins]", '[pins]\nfg = { channel = "dmm:1", buffer = true }'),
         ],

@@ -76,7 +76,8 @@ def _parse_for_netlist(
                 or str(given)[-1:].isdigit()
             ):
                 raise Refused(f'{given} has no unit. Write it like "85 °C" or "300 K".')
-            rest["room"] = parse_quantity(given, "K")
+            rest["room"] = kelvin = parse_quantity(given, "K")
+        require_possible("--sim temperature", kelvin, CONDITIONS["room"])
     options = _parse_for(Blank, rest, seed, mains)
     values = {names[key]: value for key, value in pairs.items() if key in names}
     return replace(options, circuit=circuit.of_die(options.die, values))

@@ -20,7 +20,7 @@ _MOST_ROWS = 2000
 """In one reply, so that memory stays flat and the parent can stop or show progress."""
 _MOST_LINES = 100
 """Of ngspice's first complaints, and of its last."""
-_FINEST_AFTER_CORNER = 2e-6
+_FINEST_AFTER_CORNER, _CALM_STEP, _LEAST_HEADWAY = 2e-6, 1e-9, 1e-9
 
 
 class _Vector(ctypes.Structure):
@@ -46,6 +46,9 @@ class _Transient:
         self._lines = {name.encode(): (0.0, level, 0.0) for name, level in self._job["sources"]}
         """By source: a time, its level then, and its slope."""
         self._next, self._corner, self._growth = float("inf"), 0.0, self._job["growth"]
+        self._setbacks, self._time = 0, 0.0
+        self._sound: tuple[int, list[float]] = 0, []
+        """The last point from which a retry can start: how far the rows went, and all values."""
         self._proposed, self._cap, self._longest = 0.0, self._job["cap"], self._job["longest"]
 
     def run(self) -> NoReturn:
@@ -66,7 +69,7 @@ class _Transient:
         deck = [line.encode() for line in self._job["deck"]]
         spice.ngSpice_Circ((c_char_p * (len(deck) + 1))(*deck, None))
         spice.ngSpice_Command(b"save none")
-        spice.ngSpice_Command(f"tran 1e-8 1e12 0 {self._cap!r} uic".encode())
+        spice.ngSpice_Command(f"tran 1e-5 1e12 0 {self._cap!r} uic".encode())
         self._fail()
 
     def _listen(self) -> NoReturn:
@@ -97,6 +100,7 @@ class _Transient:
         """No step passes a knot. Steps grow slowly after a corner, to resolve a small response."""
         if at:
             self._proposed = step[0]
+            self._setbacks += step[0] == old / 8  # So it cuts a step that did not converge.
         else:
             # ngspice's shortest step is a fixed share of its longest, so that is lifted here.
             wanted = min(self._proposed, self._longest) if step[0] == self._cap else step[0]
@@ -109,10 +113,13 @@ class _Transient:
         is_first = not self._watched
         if is_first:
             self._find_cells(_Vectors.from_address(vectors))
-            self._reply("ready", self._job.get("version", ""))
+            self._reply("ready", (self._job.get("version", ""), self._watched[0].value))
         row = [cell.value for cell in self._watched]
         self._rows.extend(row)
         time = row[0]
+        if time - self._time > _CALM_STEP and len(self._rows) > self._sound[0] + 20 * len(row):
+            self._note_sound()
+        self._time = time
         slack = 2e-10 + time * 5e-14
         if is_first or time >= self._next - slack or len(self._rows) >= _MOST_ROWS * len(row):
             self._go_on(time, slack, is_first)
@@ -129,6 +136,9 @@ class _Transient:
     def _go_on(self, time: float, slack: float, is_first: bool) -> None:
         passed = self._pass_knots(time + slack)
         is_full = len(self._rows) >= _MOST_ROWS * len(self._watched)
+        if is_full and (self._setbacks > _MOST_ROWS / 5 or time - self._rows[0] < _LEAST_HEADWAY):
+            self._complaints.append("It crawls on at the iteration limit.")
+            self._fail()
         while is_full or not self._knots:
             if not is_first:
                 self._reply("rows", self._take_rows())
@@ -138,6 +148,7 @@ class _Transient:
             for command in commands:
                 self._spice.ngSpice_Command(command.encode())
             self._knots, is_first, is_full = deque(knots), False, False
+            self._note_sound()
             passed = self._pass_knots(time + slack)
         self._next, is_corner, ends = self._knots[0]
         if is_corner:
@@ -156,8 +167,11 @@ class _Transient:
             passed = self._knots.popleft()
         return passed
 
+    def _note_sound(self) -> None:
+        self._sound = len(self._rows), [cell.value for cell in self._cells.values()]
+
     def _take_rows(self) -> bytes:
-        rows, self._rows = self._rows, array("d")
+        rows, self._rows, self._setbacks = self._rows, array("d"), 0
         return rows.tobytes()
 
     def _nodes(self) -> dict[str, float]:
@@ -171,7 +185,10 @@ class _Transient:
             os._exit(0)
 
     def _fail(self) -> NoReturn:
-        self._end("failed", (self._complaints, self._take_rows(), self._nodes()))
+        length, values = self._sound
+        nodes = dict(zip(self._cells, values, strict=False))
+        since = self._time - nodes.get("time", self._time)
+        self._end("failed", (self._complaints, self._rows[:length].tobytes(), nodes, since))
 
     def _end(self, kind: str, content: object) -> NoReturn:
         self._reply(kind, content)

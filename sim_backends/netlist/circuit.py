@@ -31,6 +31,8 @@ class Tolerances:
     """At which ngspice gives up."""
     growth: float = 0.05
     """The longest step, as a share of the time since an input last jumped."""
+    negative_capacitors: bool = True
+    """Extraction writes some. While the transistors round them are off, they can be unstable."""
 
     @property
     def line(self) -> str:
@@ -44,9 +46,9 @@ TOLERANCES = {
     "tight": Tolerances(reltol=1e-5, chgtol=1e-17, gmin=1e-16, growth=0.02),
 }
 RETRIES: tuple[Mapping[str, float], ...] = (
-    {"shortest_step": 1e-16, "itl4": 100},
-    {"abstol": 1e-13, "trtol": 7.0},
-    {"abstol": 1e-12, "gmin": 1e-13, "chgtol": 1e-15},
+    {"trtol": 7.0, "chgtol": 1e-14, "itl4": 100, "negative_capacitors": False},
+    {"reltol": 1e-3, "abstol": 1e-12, "gmin": 1e-12},
+    {"shortest_step": 1e-16},
 )
 """Each adds to those before it."""
 

@@ -141,7 +141,10 @@ def definitions_in(cards: Sequence[Card]) -> Iterator[Definition]:
         elif card.kind == ".param":
             found = list(_ASSIGNMENT.finditer(card.text))
             for this, end in zip(found, [*(m.start() for m in found[1:]), None], strict=False):
-                text = f".param {card.text[this.start() : end].strip(' ,')}"
+                value = card.text[this.end() : end].strip(" ,")
+                if re.fullmatch(r"\{[^{}]*\}.+", value):  # Older versions of ngspice stumble here.
+                    value = "{" + value.replace("{", "(").replace("}", ")") + "}"
+                text = f".param {this[0]}{value}"
                 yield Definition(this[1], [card._replace(text=text)])
         elif card.kind in (".model", ".func"):
             # A model comes in bins, like nch.1 and nch.2, of which an element names none.

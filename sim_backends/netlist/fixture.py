@@ -11,7 +11,6 @@ from synbench.sim_backends.surroundings import Load
 PREFIX = "synbench_"
 
 _OPEN_OHMS, _LEAST_FARADS = 1e18, 1e-18
-_LEAD_OHMS, _MOST_DROP = 1.0, 1e-3
 _VOLTS_PAST_LIMIT, _AMPS_PAST_LIMIT = 1e3, 0.1
 """What a source would give up for a load at twice its compliance. Newton's method finds such a
 kink at once, whereas it leaps to and fro over a clipped current."""
@@ -63,8 +62,8 @@ class Socket:
     def values(self, source: Source) -> dict[str, float]:
         """Of the elements that change with what holds the pin."""
         is_held, is_fed = source.unit == "V", source.unit == "A"
-        ohms = source.resistance or min(_LEAD_OHMS, max(_MOST_DROP / source.limit, 0.01))
-        values = {f"r{self._name('lead')}": ohms if is_held else _OPEN_OHMS} if self.holds else {}
+        ohms = source.resistance if is_held else _OPEN_OHMS
+        values = {f"h{self._name('lead')}": ohms} if self.holds else {}
         if self.limits:
             values[f"h{self._name('amps')}"] = is_held / source.limit
         if self.feeds:
@@ -79,7 +78,9 @@ class Socket:
         yield f"r{node} {node} 0 {min(self.load.resistance, _OPEN_OHMS)!r}"
         if self.holds:
             yield f"{self.source} {level} 0 external"
-            yield f"r{lead} {lead if self.limits else level} {node} {values[f'r{lead}']!r}"
+            # A resistor cannot be zero, and a small one turns rounding errors into femtoamperes.
+            behind = lead if self.limits else level
+            yield f"h{lead} {node} {behind} {self.source} {values[f'h{lead}']!r}"
         if self.limits:
             yield f"h{amps} {amps} 0 {self.source} {values[f'h{amps}']!r}"
             yield f"b{amps} {lead} {level} v={_VOLTS_PAST_LIMIT}*{_excess(amps)}"
@@ -97,7 +98,7 @@ def is_wired_directly(wire: PinWiring) -> bool:
 
 
 def alteration(element: str, value: float) -> str:
-    return f"alter {element} {'resistance' if element[0] == 'r' else 'gain'} = {value!r}"
+    return f"alter {element} gain = {value!r}"
 
 
 def _excess(node: str) -> str:

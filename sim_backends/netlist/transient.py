@@ -21,13 +21,14 @@ from synbench.sim_backends.netlist.complaints import (
     unreadable,
 )
 from synbench.sim_backends.netlist.fixture import Socket, Source, alteration
+from synbench.sim_backends.netlist.knots import knots_of
 from synbench.sim_backends.netlist.ngspice import Ngspice
-from synbench.sim_backends.signals import Signal
-from synbench.sim_backends.waves import MOST_BENDS
 
-_EDGE, _CLOSEST = 50e-9, 2e-9
-"""Seconds: how long a jump takes, and how near two knots may lie."""
-_MOST_CORNERS = 100
+_CLOSEST = 2e-9
+"""Seconds: how near two knots may lie."""
+_NEGATIVE_CAPACITOR = re.compile(r"c\S* \S+ \S+ (c ?= ?)?-")
+_LOOSE_FOR, _MOST_RETURNS = 1e-3, 5
+"""After so many seconds of a retry, the chosen tolerances are tried again, so many times."""
 _LONGEST_STEP, _STEP_RANGE = 1.0, 1e11
 
 
@@ -44,7 +45,7 @@ class Transient:
         self._held = [each for each in sockets if each.holds]
         self._levels = [0.0] * len(self._held)
         self._retries = list(RETRIES)
-        self._origin = 0.0
+        self._origin, self._loose_until, self._returns = 0.0, math.inf, 0
         self._ngspice: Ngspice | None = None
 
     @property
@@ -74,7 +75,8 @@ class Transient:
             }
             kind, content = self._ngspice.load(job)
             if kind == "ready":
-                self.version = content
+                self.version, first = content
+                self._origin -= first  # ngspice takes one step before it reports.
                 return
             self.close()
             if kind == "failed" and not is_no_convergence(content[0]):
@@ -109,8 +111,14 @@ class Transient:
         """Rows from now on. Where there is much to compute, they end before `stop`."""
         if stop - self.time < 2 * self._closest():
             return self.row[None, :]
+        if self.time >= self._loose_until - self._closest():
+            self._tighten()
         commands = list(self._switch(sources))
-        times, corners, levels = self._knots(stop, bool(commands))
+        signals = [sources[each.pin].signal for each in self._held]
+        span = self.time, min(stop, self._loose_until)
+        times, corners, levels = knots_of(
+            signals, self._levels, span, self._closest(), bool(commands)
+        )
         knots = zip((times - self._origin).tolist(), corners.tolist(), levels.tolist(), strict=True)
         kind, content = self._ask((commands, list(knots)))
         data = content if kind == "rows" else content[1] if kind == "failed" else b""
@@ -146,43 +154,24 @@ class Transient:
                 self._levels[index] = float(volts) if new.unit == "V" else 0.0
         self.sources = dict(sources)
 
-    def _knots(self, stop: float, has_switched: bool) -> tuple[Floats, Any, Floats]:
-        """Times between which all levels go straight, which of them are corners, and the levels."""
-        start, closest = self.time, self._closest()
-        edge = max(_EDGE, 10 * closest)
-        signals = [self.sources[each.pin].signal for each in self._held]
-        jumps = np.unique(np.concatenate([[], *(each.corners() for each in signals)]))
-        jumps = jumps[(jumps > start - edge) & (jumps < stop)]
-        if len(jumps) > _MOST_CORNERS:
-            jumps, stop = jumps[:_MOST_CORNERS], float(jumps[_MOST_CORNERS])
-        smooth = [each.bends(start, stop) for each in signals]
-        stop = min([stop, *(float(each[-1]) for each in smooth if len(each) == MOST_BENDS)])
-        pairs = zip(signals, self._levels, strict=True)
-        if has_switched or any(_jumps(each, level, start, closest) for each, level in pairs):
-            jumps = np.append(jumps, start)
-        corners = np.union1d(jumps, jumps + edge)
-        inner = np.union1d(corners, np.concatenate([[], *smooth]))
-        inner = inner[(inner > start + closest) & (inner < stop - closest)]
-        inner = inner[np.diff(inner, prepend=-math.inf) > closest]
-        times = np.concatenate(([start], inner, [stop]))
-        is_corner = np.isin(times, corners)
-        is_corner[[0, -1]] = np.any(corners <= start + closest), False
-        # Just before each knot, so that a jump begins at its time, and is over an edge later.
-        levels = np.array([each.at(times - closest / 2) for each in signals], float)
-        levels = levels.reshape(len(signals), len(times)).T
-        levels[0] = self._levels
-        return times, is_corner, levels
-
     def _deck(self, nodes: Mapping[str, float]) -> Iterator[Card]:
         head = self.circuit.design.head
         yield head._replace(text="* synbench")
-        yield from self.circuit.cards({each.pin: each.node for each in self.sockets})
+        for card in self.circuit.cards({each.pin: each.node for each in self.sockets}):
+            if self.tolerances.negative_capacitors or not _NEGATIVE_CAPACITOR.match(card.text):
+                yield card
         lines = [line for each in self.sockets for line in each.lines(self.sources[each.pin])]
         lines += [self.tolerances.line, f".option temp={self.kelvin - ZERO_CELSIUS!r}"]
         for name, volts in nodes.items():
             if name != "time" and not re.search(r"#\w|[()]", name) and math.isfinite(volts):
                 lines.append(f".ic v({name})={volts!r}")
         yield from (head._replace(text=line) for line in (*lines, ".end"))
+
+    def _tighten(self) -> None:
+        nodes = self.nodes()
+        self.tolerances, self._retries = self.circuit.tolerances, list(RETRIES)
+        self._loose_until, self._returns = math.inf, self._returns + 1
+        self.start(nodes)
 
     def _loosen(self, kind: str, content: Any) -> None:
         """Or raises, if there is nothing left to try."""
@@ -194,13 +183,10 @@ class Transient:
             raise stuck(design, when, content[0])
         changes: Any = self._retries.pop(0)
         self.tolerances = replace(self.tolerances, **changes)
+        is_brief = self._returns < _MOST_RETURNS
+        self._loose_until = self.time + content[3] + _LOOSE_FOR if is_brief else math.inf
+        length = f"for {format_quantity(_LOOSE_FOR, 's')}" if is_brief else "to the end"
         self.remarks.append(
-            f"ngspice did not converge at {when}{trouble_spot(content[0])}, and went on with "
-            + ", ".join(f"{key}={value:g}" for key, value in changes.items())
+            f"ngspice did not converge at {when}{trouble_spot(content[0])}. It went on {length} "
+            f"with {', '.join(f'{key}={value:g}' for key, value in changes.items())}"
         )
-
-
-def _jumps(signal: Signal, level: float, time: float, moment: float) -> bool:
-    """Whether it is further from `level` than its own slope accounts for."""
-    soon, later = signal.at(time + moment * np.array([1.0, 5.0]))
-    return bool(abs(soon - level) > abs(later - soon))

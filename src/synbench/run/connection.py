@@ -111,6 +111,11 @@ class Connection(Access):
         for remark in self.netlist.remarks() if self.netlist else ():
             self.traffic("netlist", "!", remark)
 
+    def stop_netlist(self) -> None:
+        """Before the shutdown, which must neither wait for ngspice nor meet its failures."""
+        if self.netlist:
+            self.netlist.close()
+
     def opened(self, folder: Path) -> None:
         """The run has a folder, and is about to power the die."""
         if self.book:

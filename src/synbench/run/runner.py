@@ -334,6 +334,7 @@ class Runner:
     def _abort(self, error: BaseException) -> None:
         with signals_wait():
             self.run.record.message = self.run.record.message or describe(error)
+            self.connection.stop_netlist()
             self.bench.power_down()
             self._supervisor.stopped = None
 
@@ -345,6 +346,7 @@ class Runner:
                 last.enter_context(self._hooks)
                 self.is_closed, record, is_safe = True, self.run.record, False
                 try:
+                    self.connection.stop_netlist()
                     self.bench.power_down()
                     is_safe = True
                     if unseen := self._supervisor.stopped:

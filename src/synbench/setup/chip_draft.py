@@ -96,7 +96,7 @@ def _pin_lines(outline: Outline, cell: str, pins: dict[str, str]) -> list[str]:
     entries = {
         "supply": f'role = "supply", max = "{volts * 1.1:.2g} V", nominal = "{volts} V", '
         'compliance = "10 mA"',
-        "level": f'role = "input", max = "{top}", nominal = "0 V"',
+        "level": f'role = "input", max = "{top}", nominal = "0 V", compliance = "500 uA"',
         "current": f'role = "input current", max = "100 nA", compliance = "{volts} V"',
         "pulse": f'kind = "pulse", max = "{volts + 0.3:.2g} V", nominal = "{volts} V"',
         "output": f'kind = "output", role = "output", max = "{top}"',
