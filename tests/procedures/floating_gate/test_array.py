@@ -71,8 +71,8 @@ def test_retention_logs_its_cells_side_by_side(simulate):
     step = bench.run(Retention(duration=20, interval=5), cells=[0, 9, 63])
     assert list(step.points["cell"]) == [0, 9, 63] * 5
     assert bench.clock.now() < 30
-    true = np.array(bench.truth["change"])[[0, 9, 63]]
-    assert step.cells["change"].to_numpy() == pytest.approx(true, rel=0.05)
+    true = np.array(bench.truth["drift"])[[0, 9, 63]]
+    assert step.cells["drift"].to_numpy() == pytest.approx(true, rel=0.05)
     assert step.to_xarray()["change"].dims == ("cell",)
 
 
