@@ -25,6 +25,8 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _FEWEST_FOR_MISMATCH = 3
+_WIDEST_MISMATCH = 10.0
+"""A few cells that lie far apart set no useful bound."""
 _MOST_NAMED, _MOST_REASONS = 16, 3
 
 
@@ -192,7 +194,7 @@ def _mismatch(values: Floats, half_widths: Floats) -> Estimate | None:
     # How much of the cells' own doubt is noise, which adds to their spread, is not known.
     noise = float(np.sqrt(np.mean(half_widths**2))) / Z95
     least, most = (variation(np.abs(values), each) for each in (noise, 0.0))
-    return Estimate(most.value, least.low, most.high)
+    return Estimate(most.value, least.low, most.high) if most.high < _WIDEST_MISMATCH else None
 
 
 def _reasons(outcomes: Mapping[int, Outcome]) -> list[str]:

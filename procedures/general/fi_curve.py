@@ -1,5 +1,6 @@
 import math
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import TYPE_CHECKING, Annotated
 
 import numpy as np
@@ -96,6 +97,8 @@ class FiCurve(SpikeProcedure):
                 return Outcome("inconclusive", message=f"{why} Add levels at which it is silent.")
             return Outcome("pass", {"threshold": bracket}, why, assumed=[_SILENCE])
         results = {"threshold": law.threshold, "refractory": law.refractory}
+        if bracket and law.threshold.low < bracket.low < law.threshold.value:
+            results["threshold"] = replace(law.threshold, low=bracket.low)
         if law.share == 1:
             results["tau"] = law.climb
         return Outcome("pass", results, assumed=[_LAW])
