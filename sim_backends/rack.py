@@ -8,7 +8,7 @@ import numpy as np
 from synbench.chips.chip import Chip
 from synbench.core.clock import Clock
 from synbench.core.errors import unknown
-from synbench.core.wiring import Channel, Wiring
+from synbench.core.wiring import GENERATOR, SCOPE, Channel, Wiring
 from synbench.sim_backends.board import Board
 from synbench.sim_backends.chamber import Chamber
 from synbench.sim_backends.chip_logic import ChipLogic
@@ -22,6 +22,7 @@ from synbench.sim_backends.netlist.model import NetlistModel
 from synbench.sim_backends.options import SimOptions
 from synbench.sim_backends.stand_in import ControllerStandIn, StandIn
 from synbench.sim_backends.surroundings import Surroundings
+from synbench.sim_backends.waveform_stand_ins import GeneratorStandIn, ScopeStandIn
 
 
 class Rack:
@@ -52,6 +53,15 @@ class Rack:
             name: ControllerStandIn(self.board, name)
             for name in {channel.instrument for channel in self.stand_ins if channel.port}
         }
+        self.generators: dict[Channel, GeneratorStandIn] = {}
+        self.scopes: dict[Channel, ScopeStandIn] = {}
+        for name, entry in wiring.instruments.items():
+            own = [channel for channel in wiring.channels if channel.instrument == name]
+            if entry.kind == SCOPE:
+                scope = ScopeStandIn(self.board, name, _seed(options, f"instruments.{name}"))
+                self.scopes |= dict.fromkeys(own, scope)
+            elif entry.kind == GENERATOR:
+                self.generators |= {each: GeneratorStandIn(self.board, each, "V") for each in own}
         if heat := wiring.temperature:
             self.stand_ins |= dict.fromkeys(heat.channels, Chamber(self.board, heat.zero))
         for fault in options.faults:
@@ -97,10 +107,15 @@ class Rack:
 
 def _probed(wiring: Wiring) -> set[str]:
     kinds = {name: SIMULATORS.get(each.driver, object) for name, each in wiring.instruments.items()}
+    scopes = {
+        n
+        for n, each in wiring.instruments.items()
+        if each.kind == SCOPE or issubclass(kinds[n], Scope)
+    }
     return {
         pin
         for pin, wire in wiring.pins.items()
-        if wire.channel and issubclass(kinds.get(wire.channel.instrument, object), Scope)
+        if wire.channel and wire.channel.instrument in scopes
     }
 
 

@@ -107,6 +107,13 @@ class Polyline(Wave):
     phases: Floats
     levels: Floats
 
+    @classmethod
+    def ramp(
+        cls, middle: float, peak: float, period: float, start: float, rising: float
+    ) -> "Polyline":
+        phases = np.array([0, rising / 2, 1 - rising / 2, 1])
+        return cls(middle, peak, period, start, phases, np.array([0.0, 1, -1, 0]))
+
     def shape(self, phases: Floats) -> Floats:
         return np.asarray(np.interp(phases, self.phases, self.levels))
 

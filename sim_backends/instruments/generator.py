@@ -321,8 +321,7 @@ class GeneratorChannel(Module):
         if self.function == "SIN":
             return SineWave(*sizes)
         if self.function in ("RAMP", "TRI"):
-            top = self.symmetry / 200 if self.function == "RAMP" else 0.25
-            return Polyline(*sizes, np.array([0, top, 1 - top, 1]), np.array([0.0, 1, -1, 0]))
+            return Polyline.ramp(*sizes, self.symmetry / 100 if self.function == "RAMP" else 0.5)
         is_analog = self.plays_arb and self.arb.samples is not None
         return Polyline(*sizes, *self.arb.outline) if is_analog else None
 

@@ -43,7 +43,9 @@ if TYPE_CHECKING:
     from synbench.bench.adapters import Adapter as Adapter
     from synbench.bench.bench import Bench as Bench
     from synbench.bench.controller_adapter import Controller as Controller
+    from synbench.bench.generator_adapter import GeneratorAdapter as GeneratorAdapter
     from synbench.bench.pin import Pin as Pin
+    from synbench.bench.scope_adapter import ScopeAdapter as ScopeAdapter
     from synbench.core.checks import Check as Check
     from synbench.core.checks import Residuals as Residuals
     from synbench.core.errors import BenchFault as BenchFault
@@ -91,7 +93,9 @@ else:  # Out of sight of type checkers, which then flag a misspelt name.
         "bench.adapters": ["Adapter"],
         "bench.bench": ["Bench"],
         "bench.controller_adapter": ["Controller"],
+        "bench.generator_adapter": ["GeneratorAdapter"],
         "bench.pin": ["Pin"],
+        "bench.scope_adapter": ["ScopeAdapter"],
         "core.checks": ["Check", "Residuals"],
         "core.errors": ["BenchFault", "Refused", "SynbenchError"],
         "core.estimate": ["Estimate"],

@@ -294,7 +294,7 @@ class Bench:
 
     def unwatched(self) -> list[str]:
         """The pins that only this process can switch off."""
-        return [step.pin for step in self.shutdown_steps() if step.how is None]
+        return [step.pin for step in self.watchdog_steps() if step.how is None]
 
     def unread(self) -> list[str]:
         """The pins whose level cannot be read back. Known once connected."""
@@ -348,6 +348,14 @@ class Bench:
             )
             for name, pin in reversed(self.pins.items())
             if (switch := pin._switch) and (channel := self._wiring.pins[name].channel)
+        ]
+
+    def watchdog_steps(self) -> list[shutdown.ShutdownStep]:
+        """With the commands that the bench file gives in place of an adapter's functions."""
+        return [
+            replace(step, how=step.how or self._instruments.off_commands(channel))
+            for step in self.shutdown_steps()
+            if (channel := self._wiring.pins[step.pin].channel)
         ]
 
     def release_manual_pins(self) -> None:

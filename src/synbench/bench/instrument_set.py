@@ -4,20 +4,22 @@ import inspect
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 from synbench.bench.adapters import UNBOUNDED, AdaptedChannel, Adapter
 from synbench.bench.controller_adapter import AdaptedController, Controller
+from synbench.bench.generator_adapter import AdaptedGenerator, GeneratorAdapter
+from synbench.bench.scope_adapter import AdaptedScope, ScopeAdapter
 from synbench.bench.serial_dac import DacBoard, SerialDac
 from synbench.bench.sources import Terminal, terminal_of
 from synbench.bench.supervisor import Polls
 from synbench.bench.user_code import load_function
-from synbench.core.capabilities import DigitalPort
+from synbench.core.capabilities import DigitalPort, SwitchOff
 from synbench.core.clock import Clock
 from synbench.core.errors import InstrumentError, Refused
 from synbench.core.quantities import format_quantity
 from synbench.core.readings import Accuracy, Range
-from synbench.core.wiring import MANUAL, PYTHON, SERIAL_DAC, Channel, Wiring
+from synbench.core.wiring import GENERATOR, MANUAL, PYTHON, SCOPE, SERIAL_DAC, Channel, Wiring
 from synbench.instruments.driver import Driver
 from synbench.instruments.link import Link
 from synbench.instruments.registry import DRIVERS
@@ -35,7 +37,9 @@ class Backend:
     log: Callable[[str, str, str], None]
     ask: Callable[[str], None]
     """Puts a request to the person at the bench, and waits until it is done."""
-    stand_ins: Mapping[Channel, Adapter] = field(default_factory=dict)
+    stand_ins: Mapping[Channel, Adapter | ScopeAdapter | GeneratorAdapter] = field(
+        default_factory=dict
+    )
     """Their instruments are never opened."""
     polls: Polls = field(default_factory=Polls)
     controllers: Mapping[str, Controller] = field(default_factory=dict)
@@ -47,7 +51,8 @@ class InstrumentSet:
 
     def __init__(self, wiring: Wiring, backend: Backend) -> None:
         self._wiring, self._backend = wiring, backend
-        self._adapters = dict(backend.stand_ins)
+        self._adapters: dict[Channel, Any] = dict(backend.stand_ins)
+        self._scopes: dict[str, AdaptedScope] = {}
         self._controllers = dict(backend.controllers)
         self.adapted_controllers: dict[str, AdaptedController] = {}
         self._names: dict[str, str] = {}
@@ -65,7 +70,42 @@ class InstrumentSet:
             if entry.driver in DRIVERS
         }
 
+    def scope(self, channel: Channel) -> object:
+        """What may be a `Digitizer` with that channel."""
+        name, backend = channel.instrument, self._backend
+        if (entry := self._wiring.instruments[name]).kind == SCOPE:
+            adapted = AdaptedScope(
+                name, entry, lambda: self._any(channel), backend.clock, backend.log
+            )
+            return self._scopes.setdefault(name, adapted)
+        if driver := self.drivers.get(name):
+            driver.channel(channel.number)
+        return driver
+
+    def generator(self, channel: Channel) -> object:
+        """What may be a `PulseSource` or a `WaveSource`."""
+        if self._wiring.instruments[channel.instrument].kind == GENERATOR:
+            return AdaptedGenerator(
+                str(channel),
+                lambda: self._any(channel),
+                lambda: self._adapters.get(channel),
+                self._backend.clock,
+                self._backend.log,
+            )
+        driver = self.drivers.get(channel.instrument)
+        return driver and driver.channel(channel.number)
+
+    def off_commands(self, channel: Channel) -> SwitchOff | None:
+        """Those that the bench file gives for an adapter, which only the watchdog sends."""
+        options = self._wiring.instruments[channel.instrument].options
+        texts = [options.get("off_query", ""), *options.get("off", ())]
+        query, *commands = (text.replace("{channel}", str(channel.number)) for text in texts)
+        return SwitchOff(tuple(commands), query, ("0", "+0", "OFF")) if commands else None
+
     def terminal(self, channel: Channel, unit: str) -> Terminal:
+        if kind := self._wiring.instruments[channel.instrument].kind:
+            served = "outputs and senses" if kind == SCOPE else "pulse and signal pins"
+            raise Refused(f"{channel.instrument} is a {kind}, for {served}. Use another.")
         if channel.instrument in self.drivers:
             return terminal_of(self.drivers[channel.instrument].channel(channel.number))
         entry, level_range = self._wiring.instruments[channel.instrument], UNBOUNDED
@@ -142,13 +182,17 @@ class InstrumentSet:
             if not isinstance(controller := made.get(1), Controller):
                 raise Refused(f"{name}: its factory gave no synbench.Controller. Return one.")
             self._controllers[name] = controller
+        wanted = {SCOPE: ScopeAdapter, GENERATOR: GeneratorAdapter}.get(entry.kind, Adapter)
         for channel in (each for each in channels if not each.port):
-            if not isinstance(made.get(channel.number), Adapter):
+            if not isinstance(
+                adapter := made.get(1 if entry.kind == SCOPE else channel.number), wanted
+            ):
                 raise Refused(
-                    f"{name}: its factory gave no Adapter for channel {channel.number}. Return "
-                    "a synbench.Adapter, or a dict of them by channel."
+                    f"{name}: its factory gave no {wanted.__name__} for channel {channel.number}. "
+                    f"Return a synbench.{wanted.__name__}"
+                    f"{', or a dict of them by channel' * (entry.kind != SCOPE)}."
                 )
-            self._adapters[channel] = made[channel.number]
+            self._adapters[channel] = adapter
         return f"adapter {entry.options['factory']}"
 
     def close(self) -> None:
@@ -160,6 +204,9 @@ class InstrumentSet:
                 close()
 
     def adapter(self, channel: Channel) -> Adapter:
+        return cast(Adapter, self._any(channel))
+
+    def _any(self, channel: Channel) -> Any:
         if channel not in self._adapters:
             self.connect_one(channel.instrument)
         return self._adapters[channel]

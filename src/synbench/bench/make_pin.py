@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 
 from synbench.bench.digital_pins import DigitalPin, InterfacePin
+from synbench.bench.generator_adapter import AdaptedGenerator
 from synbench.bench.instrument_set import InstrumentSet
 from synbench.bench.level_pin import LevelPin
 from synbench.bench.pin import Pin
@@ -25,7 +26,7 @@ def make_pin(
     if channel is None:
         return FixedPin(spec, wire, supervisor)
     entry = wiring.instruments[channel.instrument]
-    driver, trust = instruments.drivers.get(channel.instrument), entry.accuracy
+    trust = entry.accuracy
     with located(f"pins.{spec.name}"):
         probe = _probe(wire.sense, instruments) if wire.sense else None
         if channel.port:
@@ -33,14 +34,12 @@ def make_pin(
             if spec.name in supervisor.guard.chip.interface_of:
                 return InterfacePin(spec, wire, supervisor, line, probe)
             return DigitalPin(spec, wire, supervisor, line)
+        generator = instruments.generator(channel)
         if spec.kind == "pulse":
-            return PulsePin(
-                spec, wire, supervisor, trust, probe, driver and driver.channel(channel.number)
-            )
-        generator = driver and driver.channel(channel.number)
+            return PulsePin(spec, wire, supervisor, trust, probe, generator)
         if spec.kind == "signal" and isinstance(generator, WaveSource):
             return SignalPin(spec, wire, supervisor, trust, probe, generator)
-        if spec.kind == "output" and isinstance(driver, Digitizer):
+        if spec.kind == "output" and isinstance(instruments.scope(channel), Digitizer):
             return WatchedPin(spec, wire, supervisor, trust, _probe(channel, instruments))
         if spec.kind == "output" and entry.driver == SERIAL_DAC:
             raise Refused("a DAC board would drive this output. Wire it to a meter or a scope.")
@@ -56,6 +55,9 @@ def learn_adapters(pins: Iterable[Pin]) -> bool:
     """Once connected, hold pins to the functions that their adapters have. Whether any has one."""
     found = False
     for pin in pins:
+        found |= isinstance(pin, PulsePin | SignalPin) and isinstance(
+            pin._generator, AdaptedGenerator
+        )
         if isinstance(pin, LevelPin | MeterPin) and pin._terminal.learn:
             found = True
             pin._terminal.learn()
@@ -67,9 +69,6 @@ def learn_adapters(pins: Iterable[Pin]) -> bool:
 
 
 def _probe(channel: Channel, instruments: InstrumentSet) -> Probe:
-    driver = instruments.drivers.get(channel.instrument)
-    if driver:
-        driver.channel(channel.number)
-    if not isinstance(driver, Digitizer):
+    if not isinstance(scope := instruments.scope(channel), Digitizer):
         raise Refused(f"{channel} is not a scope channel. Name one that is.")
-    return Probe(driver, channel.number)
+    return Probe(scope, channel.number)

@@ -3,8 +3,9 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 
+from synbench.bench.generator_adapter import AdaptedGenerator, switch_of
 from synbench.bench.level_pin import LevelPin
-from synbench.bench.sources import Probe, Source, Switch, Terminal
+from synbench.bench.sources import Probe, Source, Terminal
 from synbench.bench.supervisor import Supervisor
 from synbench.bench.waveform_pins import WatchedPin
 from synbench.chips.chip import PinSpec
@@ -36,11 +37,12 @@ class SignalPin(LevelPin, WatchedPin):
         floor, ceiling = (end / wire.scale for end in supervisor.guard.chip.extremes(spec.name))
         setup = PulseSetup(wire.load, min(floor, 0.0), max(ceiling, 0.0))
         source = Source(
-            Switch(generator.is_on, generator.how_to_switch_off),
+            switch_of(generator),
             lambda span: generator.wave_range(wire.load),
             lambda _: generator.source_waves(setup),
             generator.hold_level,
             generator.level_setting,
+            reads_back=lambda: not isinstance(generator, AdaptedGenerator),
         )
         super().__init__(spec, wire, supervisor, trust, Terminal({"V": source}, {}), probe)
         self._generator = generator

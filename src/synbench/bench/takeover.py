@@ -228,7 +228,8 @@ class _Rack:
 
     def _answers(self, name: str) -> bool:
         with suppress(Exception), switching_off(self._links[name], math.inf):
-            return self._links[name].identify() == self._identities[name]
+            # The run has never asked an adapter's instrument who it is.
+            return self._identities[name] in (self._links[name].identify(), "")
         return False
 
 

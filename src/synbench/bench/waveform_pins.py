@@ -7,8 +7,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from synbench.bench.generator_adapter import switch_of
 from synbench.bench.pin import Pin
-from synbench.bench.sources import Probe, Switch
+from synbench.bench.sources import Probe
 from synbench.bench.supervisor import Supervisor
 from synbench.chips.chip import PinSpec
 from synbench.core.capabilities import (
@@ -86,7 +87,7 @@ class PulsePin(WatchedPin):
         self._is_playing = False
         self._untested: Callable[[], None] | None = None
         """The test that its wiring has yet to pass."""
-        self._switch = Switch(channel.is_on, channel.how_to_switch_off)
+        self._switch = switch_of(channel)
 
     @property
     def most_pulses(self) -> int:

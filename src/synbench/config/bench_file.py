@@ -26,9 +26,11 @@ from synbench.core.schema import (
     Known,
     Table,
     Text,
+    list_of,
     name_of,
     number_of,
     one_of,
+    positive,
     quantity,
     rule,
     table_of,
@@ -36,9 +38,11 @@ from synbench.core.schema import (
     whole,
 )
 from synbench.core.wiring import (
+    GENERATOR,
     MANUAL,
     OTHER_UNIT,
     PYTHON,
+    SCOPE,
     SERIAL_DAC,
     TEMPERATURE,
     ZERO_CELSIUS,
@@ -272,8 +276,33 @@ def _code_place(given: object, folder: Path) -> str:
     return str(folder / place) if place.endswith(".py") else place
 
 
+def _commands(given: object, known: object) -> list[str]:
+    texts = [text_of(each) for each in ([given] if isinstance(given, str) else list_of(given))]
+    if not (texts and all(text and text.isascii() and text.isprintable() for text in texts)):
+        raise Refused('a command is one line of plain text, like "OUTP{channel} OFF".')
+    return texts
+
+
+class _AdapterKeys(Table):
+    kind: Annotated[str, rule(lambda given, _: one_of(given, "kind", (SCOPE, GENERATOR)))] = ""
+    points: Annotated[float, positive("")] = 0.0
+    off: Annotated[list[str], rule(_commands)] = Field([])
+    off_query: Annotated[str, rule(lambda given, known: _commands(text_of(given), known)[0])] = ""
+
+
+def _adapter_keys(options: Mapping[str, Any], resource: str) -> dict[str, Any]:
+    keys = _AdapterKeys.read({key: value for key, value in options.items() if key != "factory"})
+    if keys.points and keys.kind != SCOPE:
+        raise Refused(
+            'points is the length of a scope\'s record. Add kind = "scope", or remove it.'
+        )
+    if (keys.off or keys.off_query) and not (keys.off and keys.off_query and resource):
+        raise Refused("for the watchdog, an adapter needs off, off_query and a resource. Give all.")
+    return {key: value for key, value in dict(keys).items() if value}
+
+
 def _parse_instrument(entry: object, folder: Path) -> InstrumentWiring:
-    own_keys = {PYTHON: ["factory"], SERIAL_DAC: DacBoard.key_names()}
+    own_keys = {PYTHON: ["factory", *_AdapterKeys.key_names()], SERIAL_DAC: DacBoard.key_names()}
     driver = text_of(table_of(entry).get("driver", "")).lower()
     if driver and driver not in (*DRIVERS, *own_keys):
         raise unknown_driver(driver, own_keys)
@@ -289,6 +318,7 @@ def _parse_instrument(entry: object, folder: Path) -> InstrumentWiring:
         file, _, function = text_of(options["factory"]).rpartition(":")
         if not (file and function.isidentifier()):
             raise Refused('factory: write it as "FILE.py:FUNCTION".')
+        options = _adapter_keys(options, instrument.resource)
         options["factory"] = f"{_code_place(file, folder)}:{function}"
     return InstrumentWiring(**dict(instrument), options=options)
 

@@ -10,6 +10,8 @@ MAINS = (50.0, 60.0)
 OTHER_UNIT = {"V": "A", "A": "V"}
 # In place of a driver's name, for instruments that are not reached through VISA.
 MANUAL, PYTHON, SERIAL_DAC = "manual", "python", "serial-dac"
+SCOPE, GENERATOR = "scope", "generator"
+"""The kinds of adapter that are no plain source or meter."""
 TEMPERATURE = "temperature"
 ZERO_CELSIUS = 273.15
 
@@ -32,6 +34,10 @@ class InstrumentWiring:
     """Seconds to leave after each command, in place of the driver's own figure."""
     shifter: float | None = None
     """The high level that a level shifter makes of all its digital lines."""
+
+    @property
+    def kind(self) -> str:
+        return str(self.options.get("kind", ""))
 
     @property
     def is_socket(self) -> bool:

@@ -8,11 +8,14 @@ from typing import TYPE_CHECKING
 from synbench.bench.adapters import Adapter
 from synbench.bench.bench import Bench, Levels
 from synbench.bench.controller_adapter import Controller
+from synbench.bench.generator_adapter import GeneratorAdapter
 from synbench.bench.instrument_set import Backend
+from synbench.bench.scope_adapter import ScopeAdapter
 from synbench.bench.supervisor import Polls
 from synbench.config.target import Target
 from synbench.core.clock import Clock, RealClock, VirtualClock
 from synbench.core.errors import Refused
+from synbench.core.wiring import Channel
 from synbench.records.traffic import TrafficLog
 from synbench.run import prompts
 from synbench.run.booking import DoseBook
@@ -35,10 +38,16 @@ class Access:
         """A rehearsal does without them."""
         self._visa = target.wiring.visa
         self._manager: ResourceManager | None = None
-        stand_ins = {
+        stand_ins: dict[Channel, Adapter | ScopeAdapter | GeneratorAdapter] = {
             channel: Adapter(set=each.set, get=each.get, off=each.off, read=each.read)
             for channel, each in (self.rack.stand_ins if self.rack else {}).items()
         }
+        for channel, one in (self.rack.generators if self.rack else {}).items():
+            stand_ins[channel] = GeneratorAdapter(
+                set=one.set, off=one.off, play=one.play, prepare=one.prepare, fire=one.fire
+            )
+        for channel, scope in (self.rack.scopes if self.rack else {}).items():
+            stand_ins[channel] = ScopeAdapter(arm=scope.arm, read=scope.read, done=scope.done)
         controllers = {
             name: Controller(**each.functions())
             for name, each in (self.rack.controllers if self.rack else {}).items()

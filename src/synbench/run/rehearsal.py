@@ -123,7 +123,7 @@ def _play(runner: Runner, rehearsal: Rehearsal) -> None:
     with runner:
         runner.power_up()
         _require_unharmed(runner, "power-up")
-        if stand_ins := bench.unwatched():
+        if stand_ins := [step.pin for step in bench.shutdown_steps() if step.how is None]:
             rehearsal.gaps.append(
                 f"the instruments of {', '.join(stand_ins)}, which have stand-ins."
             )

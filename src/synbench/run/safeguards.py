@@ -52,11 +52,12 @@ class Safeguards:
     def watch(self, folder: Path, bench_time: float) -> None:
         """Return once a watchdog is ready, and that of an earlier run has yielded."""
         bench, links = self._bench, self._bench.links()
+        reached = {link.name: link for link in bench.claims() if "off" in link.wiring.options}
         self._wait_out_strays()
         self._start = partial(
             Watchdog,
             watchdog.program(folder, bench_time, self._connection.book, self._wiring.simulated),
-            orders_for(bench.shutdown_steps(), links, self._claim, self._wiring.visa),
+            orders_for(bench.watchdog_steps(), reached | links, self._claim, self._wiring.visa),
         )
         self._watchdog = self._start()
         if not self._watchdog.wait_until_ready():

@@ -137,8 +137,12 @@ def _candidates(chip: Chip, spec: PinSpec, rack: Wiring) -> Iterator[PinWiring]:
         sense = _free(rack, "scope")[0]
         for scale in _SCALES if unit == "V" else converters:
             yield replace(on("gen", "V", scale)[0], sense=sense, probe=10.0)
+    elif spec.kind == "signal":
+        sense = _free(rack, "scope")[0]
+        for scale in _SCALES if unit == "V" else converters:
+            yield replace(on("gen", "V", scale)[0], sense=sense)
     elif spec.kind == "output":
-        if unit == "V" and ("pulse" in kinds or chip.netlist or chip.events):
+        if unit == "V" and ({"pulse", "signal"} & set(kinds) or chip.netlist or chip.events):
             yield replace(on("scope")[0], probe=10.0)
         yield from on("meter") if unit == "A" else ()
         yield from on("smu")
