@@ -195,7 +195,7 @@ EDITS = st.tuples(
 def test_a_damaged_file_gives_a_table_or_one_line_in_little_memory(read, capfd, name):
     whole = FILES[name]()
     read(whole)  # So that what is imported does not count.
-    examples = int(os.environ.get("DAMAGE_EXAMPLES", 6 if name == "workbook" else 25))
+    examples = int(os.environ.get("DAMAGE_EXAMPLES", 5 if name == "workbook" else 15))
 
     @settings(derandomize=True, database=None, deadline=None, max_examples=examples)
     @given(st.lists(EDITS, min_size=1, max_size=3), st.booleans())

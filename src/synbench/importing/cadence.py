@@ -26,7 +26,7 @@ _FAMILY = re.compile(r"(.*?) ?\(((?:[^()=|]+=[^()=|]+\|?)+)\)")
 def read(source: Source) -> list[Column]:
     sheet = Sheet(source)
     lines = [line.replace('"', "") for line in sheet.above if line.lstrip('"').startswith(";")]
-    header = [re.split(r"[,;\t] ?;", line[1:].rstrip(",;\t ")) for line in lines[1:]]
+    header = [re.split(r"[,;\t] *;", line[1:].rstrip(",;\t ")) for line in lines[1:]]
     if len(header) != 5 or len({len(fields) for fields in header}) > 1:
         raise Refused("the header's six lines do not describe the same traces. Export it again.")
     names, _, types, labels, units = header

@@ -101,7 +101,11 @@ def _parts(source: Source, segment: _Segment) -> list[Part]:
     declared = [
         int(n) for n in segment.settings.get("Samples", []) if re.fullmatch("[0-9]{1,12}", n)
     ]
-    source.expect_rows(len(segment.rows), max(declared, default=None))
+    rows, planned = len(segment.rows), max(declared, default=0)
+    if np.isnan(values[0]).all():
+        source.expect_rows(rows, planned)
+    elif rows < planned:  # Each row has its own time, so those that are left still hold.
+        source.notes.append(f"A segment has {rows:,} of its {planned:,} rows.")
     traces, axis = [], values[0]
     for place, name in enumerate(segment.names):
         if name == _AXIS:

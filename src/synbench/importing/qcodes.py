@@ -43,6 +43,6 @@ def read(source: Source) -> list[Column]:
 
 
 def _header(source: Source) -> list[Row]:
-    first = [line for line in source.lines[:20] if line.strip('\t,; "')][:3]
-    lines = [line.replace("# ", "", 1) for line in first if re.match('"?# ', line)]
+    comments = [line for line in source.lines[:50] if re.match(r'["\s]*#', line)][-3:]
+    lines = [re.sub(r"#\s*", "", line, count=1) for line in comments]
     return [trimmed(split(line, delimiter_of(lines[0]))) for line in lines]

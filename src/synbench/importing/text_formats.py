@@ -32,7 +32,7 @@ Reader = Callable[[Source], list[Column]]
 
 # These are searched for in the first lines as they stand, but for quotes. They are tried first.
 _LAYOUTS: tuple[tuple[str, str, Reader], ...] = (
-    ("cadence-vcsv", r"^;Version[,;\t] ?1", cadence.read),
+    ("cadence-vcsv", r"^; *Version[,;\t] *1", cadence.read),
     ("spice-raw", r"^Plotname:.*\n(?:.*\n){0,5}No\. Variables:", spice_raw.read_text),
     ("ngspice", r"^Index[ ,;\t].*\n+-{20}", ngspice.read),
     ("ltspice", ltspice.SIGNATURE, ltspice.read),

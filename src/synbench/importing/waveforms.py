@@ -42,6 +42,11 @@ def read_other(path: Path, reading: Reading) -> tuple[str, list[Column]]:
             traces.append(_trace(_axis("s", channel.times), name, unit, channel.volts))
         for name, levels in found.logic_channels.items():
             traces.append(_trace(_axis("s", found.logic_times), name, Unit(""), levels))
+        if family.startswith("wfm"):
+            reading.notes.append(
+                "Rigol does not publish this layout, and the levels may be off. "
+                "Compare one capture with the scope's own CSV."
+            )
         reading.metadata["model"] = str(found.header_name)[:200]
         return f"{_MAKERS.get(family, 'rigol')}-binary", stacked(reading, by_axis(traces))
 
