@@ -54,15 +54,14 @@ def plain(folder: Path, reltol: float) -> tuple[float, float]:
 
 
 def capture(folder: Path) -> None:
-    synbench.open_bench(LIF, out=folder / "imports", **QUIET).close()
-    with cpu() as spent, synbench.open_bench(LIF, out=folder / "capture", **QUIET) as bench:
-        trace = bench.capture(["spk"], SECONDS, 1e-5)["spk"]
-    print(f"synbench, from power-up to shutdown: {spent[0]:.2f} s of CPU", end=" ")
-    print(
-        f"for {synbench.load_run(folder / 'capture').summary()['bench_time']:.2f} s of bench time,",
-        end=" ",
-    )
-    print(f"{rate_of(trace.times, trace.values):.2f} Hz")
+    with synbench.open_bench(LIF, out=folder, **QUIET) as bench:
+        (solver,) = psutil.Process().children()
+        before, began = sum(solver.cpu_times()[:2]), bench.clock.now()
+        with cpu() as spent:
+            trace = bench.capture(["spk"], SECONDS, 1e-5)["spk"]
+        spent[0] += sum(solver.cpu_times()[:2]) - before
+        took, rate = bench.clock.now() - began, rate_of(trace.times, trace.values)
+    print(f"a capture: {spent[0]:.2f} s of CPU for {took:.2f} s of bench time, {rate:.2f} Hz")
     for reltol in (1e-4, 1e-5):
         seconds, rate = plain(folder, reltol)
         print(f"plain ngspice, reltol={reltol:g}: {seconds:.2f} s of CPU, {rate:.2f} Hz;", end=" ")
@@ -82,7 +81,7 @@ def sweep(folder: Path) -> None:
 def memory(folder: Path) -> None:
     me = psutil.Process()
     with synbench.open_bench(LIF, out=folder / "run", **QUIET) as bench:
-        for seconds in (1, 1, 4):
+        for seconds in (0.5, 0.5, 2):
             bench.sleep(seconds)
             bench.pins["vdd"].read_current()
             sizes = (each.memory_info().rss / 1e6 for each in (me, *me.children()[-1:]))

@@ -33,7 +33,8 @@ class Rack:
         surroundings = Surroundings(
             wiring.pins, options.conditions, _seed(options, "mains"), _probed(wiring)
         )
-        self.netlist = options.circuit and NetlistModel(options.circuit, wiring.pins, surroundings)
+        circuit = options.circuit
+        self.netlist = NetlistModel(circuit, wiring.pins, surroundings) if circuit else None
         kind = model_of(options.model or wiring.chip)
         model = self.netlist or kind(options.die, options.overrides, noise)
         self.board = Board(model, wiring.pins, clock, options.defects, surroundings)

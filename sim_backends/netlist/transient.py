@@ -45,6 +45,8 @@ class Transient:
         self._held = [each for each in sockets if each.holds]
         self._levels = [0.0] * len(self._held)
         self._retries = list(RETRIES)
+        # A chip with only levels, such as a transistor, has no response that anyone times.
+        self._is_timed = set(circuit.netlist.kinds.values()) != {"level"}
         self._origin, self._loose_until, self._returns = 0.0, math.inf, 0
         self._ngspice: Ngspice | None = None
 
@@ -65,7 +67,7 @@ class Transient:
                 "deck": [card.text for card in deck],
                 "cap": (cap := self.tolerances.shortest_step * _STEP_RANGE),
                 "longest": cap if self.circuit.has_own_clock else _LONGEST_STEP,
-                "growth": self.tolerances.growth,
+                "growth": self.tolerances.growth if self._is_timed else 1.0,
                 "sources": [(s.source, x) for s, x in zip(self._held, self._levels, strict=True)],
                 "watched": [
                     "time",
