@@ -107,6 +107,8 @@ class Ear:
         self.name = chosen("output", settings.output, [*out, *bench.pins], out, output_pins(bench))
         self.is_port = self.name in out
         self._interval = settings.duration / _SAMPLES
+        if not self.is_port and (held := bench.longest_capture([self.name], self._interval)):
+            self._interval *= max(1.001 * settings.duration / held, 1.0)  # On a small scope.
         self._has_looked = False
 
     def check(self) -> None:

@@ -29,7 +29,7 @@ spk = { kind = "output", max = "vdd" }
 vout = { kind = "output", max = "vdd" }
 [instruments]
 smu = { driver = "keysight-b2900", resource = "GPIB0::23::INSTR" }
-scope = { driver = "python", kind = "scope", factory = "lab.py:scope", points = 100000 }
+scope = { driver = "python", kind = "scope", factory = "lab.py:scope", points = 30000 }
 [instruments.gen]
 driver = "python"
 kind = "generator"

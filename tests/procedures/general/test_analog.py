@@ -121,6 +121,13 @@ def test_a_waveform_keeps_to_ramps_and_doses(opened, changes, words):
         bench.signal_input("vin").playing(Sine(100, 0.1)).__enter__()
 
 
+def test_a_wrong_load_is_found_before_it_doubles_the_level(opened, bench_file, tmp_path):
+    built = bench_file().rename(tmp_path / "true.toml")
+    with pytest.raises(synbench.BenchFault, match=r"vin .* test step of 200 mV.* its load"):
+        opened({'"gen:1",': '"gen:1", load = "50 ohm",'}, wiring=str(built))
+    assert synbench.load_run(tmp_path / "run-0").summary()["truth"]["highest"] < 0.45
+
+
 def test_an_error_in_a_waveform_switches_the_generator_off(opened):
     with opened() as bench:
         with pytest.raises(ZeroDivisionError), bench.signal_input("vin").playing(Sine(10, 1.0)):
