@@ -9,7 +9,7 @@ from synbench.cli import app
 from synbench.procedures import SubthresholdIv, Sweep
 
 IV = SubthresholdIv(vgs="0.1V:0.7V:20mV")
-FAMILY = Sweep(pin="vg", levels="0.2V:0.6V:50mV", read="vd", outer="vd", outer_levels="0.1V,0.5V")
+FAMILY = Sweep(pin="vg", levels="0.2V:0.6V:50mV", read="vd", outer="vd", outer_levels="0.5V,0.1V")
 
 
 @pytest.fixture(scope="module")
@@ -38,7 +38,7 @@ def test_one_die_agrees_with_itself_and_not_with_another(runs):
     assert kappa["verdict"] == "differs"
     assert kappa["low"] < 0.6 - runs["nominal"].summary()["truth"]["kappa"] < kappa["high"]
     curves = other.summary()["steps"][1]["curves"]
-    assert [curve["at"] for curve in curves] == [{"vd": 0.1}, {"vd": 0.5}]
+    assert [curve["at"] for curve in curves] == [{"vd": 0.5}, {"vd": 0.1}]
     assert all(curve["agreeing"] < curve["points"] == 9 for curve in curves)
 
 
@@ -52,7 +52,9 @@ def test_a_file_lies_over_either_kind_of_sweep(runs, tmp_path, simulated, result
     (step,) = synbench.compare(imported, runs[simulated]).summary()["steps"]
     assert len(step["results"]) >= results
     assert step["curves"][0]["median"] == pytest.approx(1, abs=0.06)
-    if results:
+    if not results:  # The file names no drain level, so the first curve is taken.
+        assert "at vd = 0.5" in step["notes"][1]
+    else:
         assert step["results"]["kappa"]["verdict"] == "agrees"
 
 
