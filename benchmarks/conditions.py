@@ -4,15 +4,20 @@
     python benchmarks/conditions.py lab   [--seeds 100]                all at once, on numbered dies
     python benchmarks/conditions.py clean [--seeds 20]                 none, for error and time
 
+Seeds go in rounds over all lines. --keep FILE keeps each run there, and a later call goes on.
 To add a condition or a procedure, add a line to a table below.
 """
 
 import argparse
+import json
+import re
 import statistics
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
+from pathlib import Path
 from tempfile import TemporaryDirectory
+from typing import Any
 
 import synbench
 from synbench import procedures
@@ -26,6 +31,8 @@ PROGRAM = ("fg-transistor", procedures.ProgramVerify(target=100e-9))
 RETENTION = ("fg-transistor", procedures.Retention(interval=300))
 EPSP = ("adaptive-synapse", procedures.EpspTrain())
 IV = ("mosfet", procedures.SubthresholdIv())
+DIODE = ("depressing-synapse", procedures.DiodeCharge())
+SPIKES = ("depressing-synapse", procedures.DepressingTrain())
 Run = tuple[str, synbench.Procedure]
 
 
@@ -63,7 +70,7 @@ ROWS = [
     Row(SETTLING, {"cable": 300e-12, "stray": 20e-12}),
     Row(SETTLING, {"curvature": 0.15, "warming": 1 / 3600}),
 ]
-LAB = [PROGRAM, PREDICT, EPSP, IV, SETTLING]
+LAB = [PROGRAM, PREDICT, EPSP, IV, SETTLING, DIODE, SPIKES]
 
 
 @dataclass
@@ -84,6 +91,20 @@ class Tally:
     def misses(self) -> list[int]:
         return [each.count(False) for each in self.held.values()] or [0]
 
+    def add(self, run: Mapping[str, Any]) -> None:
+        """Only the intervals of runs that pass are counted."""
+        self.runs += 1
+        self.seconds.append(run["seconds"])
+        if run["status"] != "pass":
+            self.complaint = run["message"]
+            return
+        self.passed += 1
+        for name, result in run["results"].items():
+            self.held[name].append(result["held"])
+            if "error" in result:
+                self.errors.append(abs(result["error"]))
+                self.widths.append(result["width"])
+
     def cells(self) -> str:
         error, width = (
             f"{statistics.median(e):.2%}" if e else "" for e in (self.errors, self.widths)
@@ -94,51 +115,73 @@ class Tally:
         return " | ".join((passed, held, str(max(self.misses)), error, width, time))
 
 
+def run_once(run: Run, sim: Mapping[str, object], seed: int, assumes: str = "") -> dict[str, Any]:
+    """The seed is also the die's number. Errors and widths are shares of the truth."""
+    chip, procedure = run
+    options = {"sim": {"die": seed, **sim}, "seed": seed, "report": False}
+    with (
+        TemporaryDirectory() as out,
+        synbench.open_bench(f"sim:{chip}", out=out, **options) as bench,
+    ):
+        # Looks at the rails within a wait delay no reading, and are 40 % of a long run's work.
+        bench._runner.connection.polls_in_waits = False
+        began, step = bench.clock.now(), bench.run(procedure)
+        seconds = bench.clock.now() - began
+        true = model_of(chip).true_results(bench.truth, step.settings)
+    results: dict[str, dict[str, float]] = {}
+    for name, result in step.results.items():
+        if assumes:
+            results[name] = {"held": any(assumes in text for text in step.assumed)}
+        elif (value := true.get(name)) is not None:
+            results[name] = {"held": bool(result.holds(value))}
+            if value:
+                results[name]["error"] = result.value / value - 1
+                results[name]["width"] = abs(result.half_width / value)
+    return {"status": step.status, "message": step.message, "seconds": seconds, "results": results}
+
+
 def tally(run: Run, sim: Mapping[str, object], seeds: Iterable[int], assumes: str = "") -> Tally:
-    """Each seed is also a die's number. Only the intervals of runs that pass are counted."""
-    (chip, procedure), found = run, Tally()
+    found = Tally()
     for seed in seeds:
-        options = {"sim": {"die": seed, **sim}, "seed": seed, "report": False}
-        with (
-            TemporaryDirectory() as out,
-            synbench.open_bench(f"sim:{chip}", out=out, **options) as bench,
-        ):
-            began, step = bench.clock.now(), bench.run(procedure)
-            found.seconds.append(bench.clock.now() - began)
-            true = model_of(chip).true_results(bench.truth, step.settings)
-        found.runs += 1
-        if step.status != "pass":
-            found.complaint = step.message
-            continue
-        found.passed += 1
-        for name, result in step.results.items():
-            if assumes:
-                found.held[name].append(any(assumes in text for text in step.assumed))
-            elif (value := true.get(name)) is not None:
-                found.held[name].append(result.holds(value))
-                found.errors += [abs(result.value / value - 1)] if value else []
-                found.widths += [abs(result.half_width / value)] if value else []
+        found.add(run_once(run, sim, seed, assumes))
     return found
+
+
+def cases(what: str) -> dict[str, tuple[Run, Mapping[str, object], str]]:
+    lines = [(run, {"conditions": what}, "") for run in LAB]
+    if what == "rows":
+        lines = [(row.run, row.at(share), row.assumes) for row in ROWS for share in (1, 1 / 3)]
+    named = {}
+    for run, sim, assumes in lines:
+        keys = " ".join(f"{k}={v if isinstance(v, str) else f'{v:.3g}'}" for k, v in sim.items())
+        named[f"{run[1].name} {keys}"] = run, sim, assumes
+    return named
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("what", choices=("rows", "lab", "clean"))
     parser.add_argument("--seeds", type=int)
-    parser.add_argument("--only", default="", help="only lines whose name has this text")
+    parser.add_argument("--only", default="", help="only lines whose name matches this pattern")
+    parser.add_argument("--keep", type=Path)
     given = parser.parse_args()
-    seeds = range(1, 1 + (given.seeds or {"rows": 40, "lab": 100, "clean": 20}[given.what]))
-    cases = [(run, {"conditions": given.what}, "") for run in LAB]
-    if given.what == "rows":
-        cases = [(row.run, row.at(share), row.assumes) for row in ROWS for share in (1, 1 / 3)]
+    chosen = {name: each for name, each in cases(given.what).items() if re.search(given.only, name)}
+    kept = given.keep.read_text().splitlines() if given.keep and given.keep.exists() else []
+    done = {(each["case"], each["seed"]): each for each in map(json.loads, kept)}
+    by_name = {name: Tally() for name in chosen}
+    for seed in range(1, 1 + (given.seeds or {"rows": 40, "lab": 100, "clean": 20}[given.what])):
+        for name, (run, sim, assumes) in chosen.items():
+            if not (found := done.get((name, seed))):
+                found = {"case": name, "seed": seed, **run_once(run, sim, seed, assumes)}
+                if given.keep:
+                    with given.keep.open("a") as file:
+                        print(json.dumps(found), file=file)
+            by_name[name].add(found)
     print("| run | passed | held | most misses of a result | median error | interval | time |")
     print("|---" * 7 + "|")
-    tallies = []
-    for run, sim, assumes in cases:
-        keys = " ".join(f"{k}={v if isinstance(v, str) else f'{v:.3g}'}" for k, v in sim.items())
-        if given.only in (name := f"{run[1].name} {keys}"):
-            tallies.append(found := tally(run, sim, seeds, assumes))
-            print(f"| `{name}` | {found.cells()} |", found.complaint, flush=True)
+    for name, each in by_name.items():
+        print(f"| `{name}` | {each.cells()} |", each.complaint)
+    tallies = list(by_name.values())
     missed, intervals = sum(sum(t.misses) for t in tallies), sum(t.intervals for t in tallies)
     print(f"\n{missed} of {intervals} intervals missed.")
     if given.what == "rows":

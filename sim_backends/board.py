@@ -49,6 +49,7 @@ class Terminal:
         """From now on. `None` leaves the net open."""
         if drive != self.applied:
             self.applied = drive
+            self._board.steady_levels = None
             if self.pin:
                 self._board.pads.force(self.pin, drive.level if drive and drive.unit == "A" else 0)
             self._board.advance(self._board.now)
@@ -78,6 +79,8 @@ class Board:
         self.after_sync: list[Callable[[], None]] = []
         self.polled_until = 0.0
         """A simulated wait spares its polls. Until this time, a real one would be making them."""
+        self.steady_levels: dict[str, float] | None = None
+        """What the sources give while none of them plays a train, until one is set again."""
         self._model_failed = False
         self.pins = pins
         self.clock = clock
@@ -98,7 +101,7 @@ class Board:
         """Learn what a model need not know: the supply's name, and the pads with no diode to it."""
         self.pads.above_rails = above_rails
         if rails and self.pads.supply not in self.pins:
-            self.pads.supply = rails[0]
+            self.pads.supply, self.steady_levels = rails[0], None
 
     def terminal(self, channel: Channel) -> Terminal:
         """A channel that serves no pin has nothing attached."""
@@ -190,6 +193,8 @@ class Board:
             ) from error
 
     def _span_end(self, until: float) -> float:
+        if self.steady_levels is not None:
+            return until
         for pin, terminal in self._drivers.items():
             schedule = terminal.applied.schedule if terminal.applied else None
             if schedule is None or schedule.end <= self.now or not len(schedule.rises):
@@ -228,6 +233,8 @@ class Board:
         return {pin: each.applied for pin, each in self._drivers.items() if each.applied}
 
     def _sourced(self, stop: float) -> tuple[dict[str, float], dict[str, Pulses]]:
+        if self.steady_levels is not None:
+            return defaultdict(float, self.steady_levels), {}
         levels: dict[str, float] = defaultdict(float)
         pulses: dict[str, Pulses] = {}
         for pin, terminal in self._drivers.items():
@@ -252,6 +259,8 @@ class Board:
                 levels[pin] = math.copysign(min(abs(wire.fixed), abs(supply)), wire.fixed)
             elif wire.fixed is not None:
                 levels[pin] = wire.fixed if abs(supply) > _SUPPLY_IS_UP else 0.0
+        if all(not d.schedule or d.schedule.end <= self.now for d in self._drives().values()):
+            self.steady_levels = dict(levels)
         return levels, pulses
 
     def _applied(self, terminal: Terminal, stop: float, scale: float = 1.0) -> Signal:
