@@ -1,9 +1,9 @@
 import math
 from dataclasses import replace
-from typing import TYPE_CHECKING, Annotated, Literal
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import numpy as np
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from synbench.analysis.subthreshold import VOLTS_PER_KELVIN, Subthreshold, fit_subthreshold
 from synbench.bench.bench import Bench
@@ -22,11 +22,6 @@ if TYPE_CHECKING:
 
 _USUAL_SWEEP = tuple(n / 100 for n in range(101))
 _USUAL_SOURCE = "vs"
-_ROOM = Estimate(300.0, 295.0, 305.0, "K")
-_NO_THERMOMETER = (
-    "the die was at 300 K, or at least between 295 and 305 K; κ is proportional to that. Set "
-    "temperature, or wire a thermometer, for a narrower interval"
-)
 _LEAST_SPAN = 1e-12
 
 
@@ -54,6 +49,14 @@ class SubthresholdIv(Procedure):
     temperature: Annotated[float, Setting("K", "of the chip, unless the bench logs it", 1, 999)] = (
         300.0
     )
+    temperature_error: Annotated[
+        float, Setting("K", "how far off temperature may be; 0 once you give that", 0, 999)
+    ] = 5.0
+
+    @model_validator(mode="before")
+    @classmethod
+    def _as_stated(cls, given: dict[str, Any]) -> dict[str, Any]:
+        return {"temperature_error": 0.0, **given} if "temperature" in given else given
 
     def check(self, bench: Bench) -> None:
         gate, drain, source = self._pins(bench)
@@ -103,11 +106,9 @@ class SubthresholdIv(Procedure):
         outcome, logged = iv_outcome(data.column("gate"), fit), data.temperature
         if not outcome.results:
             return outcome
-        if logged is None and self.temperature != _ROOM.value:
-            assumed = f"the die was at {self.temperature:g} K; κ is proportional to that"
-            return replace(outcome, assumed=[assumed])
         if logged is None:
-            outcome, logged = replace(outcome, assumed=[_NO_THERMOMETER]), _ROOM
+            logged = Estimate.around(self.temperature, self.temperature_error, "K")
+            outcome = replace(outcome, assumed=[self._assumption])
         per_kelvin = fit.kappa.value / logged.value
         below, above = logged.value - logged.low, logged.high - logged.value
         kappa = fit.kappa.widened(per_kelvin * below, per_kelvin * above)
@@ -117,6 +118,16 @@ class SubthresholdIv(Procedure):
         names = f"gate, {self.gate.lower()}", f"|current| in {self.drain.lower()}"
         gate, current = data.column("gate"), data.column("current")
         draw_iv(figure, gate, current, self._fit(data), outcome, names)
+
+    @property
+    def _assumption(self) -> str:
+        stated = f"the die was at {self.temperature:g} K"
+        if not self.temperature_error:
+            return f"{stated}, as stated; κ is proportional to that"
+        return (
+            f"{stated}, within {self.temperature_error:g} K; κ is proportional to that. For a "
+            "narrower interval, set temperature or wire a thermometer"
+        )
 
     @property
     def _sign(self) -> int:

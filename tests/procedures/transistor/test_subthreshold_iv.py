@@ -30,6 +30,15 @@ def test_kappa_belongs_to_the_temperature_that_is_given(simulate):
     assert step.results["kappa"].value == pytest.approx(0.7, rel=0.002)
 
 
+def test_a_stated_temperature_is_taken_as_stated_and_an_assumed_one_is_named(simulate):
+    bench, stated = simulate("mosfet"), SubthresholdIv(temperature=300, vgs="0:1:0.02")
+    assumed = SubthresholdIv(**SubthresholdIv(vgs="0:1:0.02").model_dump())
+    narrow, wide = bench.run(stated), bench.run(assumed)
+    assert narrow.results["kappa"].half_width < 0.007 < 0.011 < wide.results["kappa"].half_width
+    assert "as stated" in narrow.assumed[0]
+    assert "within 5 K" in wide.assumed[0]
+
+
 def test_readings_in_compliance_are_flagged_and_the_rest_is_fitted(simulate):
     step = simulate("mosfet", i_spec="100uA").run(SubthresholdIv(vgs="0V:1.2V:20mV"))
     assert step.points["flag"].iloc[-1] == "compliance"
