@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, TypeVar
 
 import numpy as np
 
+from synbench.analysis.hum import fit_hum
 from synbench.analysis.repeated import Gauged, mean_of
 from synbench.analysis.spikes import check_stimulus, rising_edges
 from synbench.bench.bench import Bench
@@ -29,6 +30,7 @@ _WIDENING = 4.0
 _HEADROOM = 1.15
 _LEAST_FILL = 0.3
 _SPARE_TIME = 1.5
+_HUM_LOOK, _HUM_INTERVAL = 0.06, 2e-5
 
 
 def retaken(bench: Bench, take: Callable[[], T], rest: float = 0.0) -> T:
@@ -161,15 +163,34 @@ class Watch:
 
     def level(self, duration: float, interval: float) -> float:
         """The mean with no pulses, at the present range: the null of an output that is off."""
+        return float(np.mean(self.at_rest(duration, interval).values, dtype=float))
 
-        def take() -> float:
-            swings = {self._pin: (0.0, self._span)}
-            trace = self._bench.capture([self._pin], duration, interval, swings=swings)[self._pin]
+    def at_rest(self, duration: float, interval: float) -> Trace:
+        def take() -> Trace:
+            trace = self._quiet(duration, interval, -self.below)
             if trace.clipped:
                 raise CaptureError(f"{self._pin} is off the screen at rest. Check its amplifier.")
-            return float(np.mean(trace.values, dtype=float))
+            return trace
 
         return retaken(self._bench, take)
+
+    def look_for_hum(self, mains: Sequence[float]) -> float:
+        """Its amplitude on the output at rest. From now on the range has room for it."""
+        span = self._span
+        while (
+            trace := retaken(
+                self._bench, lambda: self._quiet(_HUM_LOOK, _HUM_INTERVAL, -self._span)
+            )
+        ).clipped:
+            self._widen()
+        hum = fit_hum(trace.times, trace.values, mains).amplitude
+        self.below = _HEADROOM * hum
+        self._span, self._may_narrow = min(span + self.below, self._widest), True
+        return hum
+
+    def _quiet(self, duration: float, interval: float, low: float) -> Trace:
+        swings = {self._pin: (low, self._span)}
+        return self._bench.capture([self._pin], duration, interval, swings=swings)[self._pin]
 
     def _widen(self) -> None:
         if self._span >= self._widest:

@@ -1,3 +1,4 @@
+import math
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Annotated
 
@@ -15,7 +16,7 @@ from synbench.procedures.adaptive.epsp import (
     requests,
     store,
 )
-from synbench.procedures.adaptive.membrane import allowing_for_lag, findings
+from synbench.procedures.adaptive.membrane import allowing_for_doubts, findings
 from synbench.procedures.captures import RANGE_COLUMNS
 from synbench.procedures.drawing import error_bars, label
 from synbench.procedures.names import result_at
@@ -66,7 +67,9 @@ class EpspRate(EpspProcedure):
             store(log, f"{log.count:04}", shot)
             steady = [membrane.epsp(cleaned, each, rate) for each in shot.onsets[-STEADY_PULSES:]]
             mean = mean_of(np.array([each.value for each in steady]))
-            log.add(rate=rate, epsp=mean.value, epsp_error=mean.variance**0.5, **shot.range_cells)
+            of_lag = membrane.lag_share(cleaned, rate) * mean.value / 2
+            error = math.hypot(mean.variance**0.5, of_lag)
+            log.add(rate=rate, epsp=mean.value, epsp_error=error, **shot.range_cells)
             log.progress(log.count / len(rates))
 
     def analyze(self, data: StepData) -> Outcome:
@@ -83,7 +86,11 @@ class EpspRate(EpspProcedure):
         results = {result_at("epsp", rate, "Hz"): e.estimate("V") for rate, e in steady.items()}
         if len(steady) > 1:
             results["fast_over_slow"] = steady[max(steady)].over(steady[min(steady)])
-        results = {name: allowing_for_lag(result, data) for name, result in results.items()}
+        least = min(each.mean.value for each in steady.values())
+        results = {
+            name: allowing_for_doubts(result, result.value if result.unit else least, data)
+            for name, result in results.items()
+        }
         checks, assumed = findings(data)
         return Outcome("pass", results, checks=checks, assumed=assumed)
 

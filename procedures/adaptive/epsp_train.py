@@ -15,7 +15,7 @@ from synbench.procedures.adaptive.epsp import (
     requests,
     store,
 )
-from synbench.procedures.adaptive.membrane import allowing_for_lag, findings
+from synbench.procedures.adaptive.membrane import allowing_for_doubts, findings
 from synbench.procedures.captures import RANGE_COLUMNS, gauged
 from synbench.procedures.drawing import error_bars, label
 from synbench.procedures.procedure import Outcome
@@ -53,6 +53,7 @@ class EpspTrain(EpspProcedure):
         train, interval = requests(self.pulses, self.rate)
         store(log, "trace", shot := membrane.response(train, interval, self.rest))
         membrane.find_lag(shot := membrane.cleaned(shot, train), self.rate)
+        log.remember(lag_share=membrane.lag_share(shot, self.rate))
         for pulse, onset in enumerate(shot.onsets, 1):
             found = membrane.epsp(shot, onset, self.rate)
             noise = {"epsp_error": found.variance**0.5, "freedom": found.freedom}
@@ -68,7 +69,11 @@ class EpspTrain(EpspProcedure):
             "steady": steady.estimate("V"),
             "steady_ratio": steady.over(each[0]),
         }
-        results = {name: allowing_for_lag(result, data) for name, result in results.items()}
+        sizes = {"first": each[0], "tenth": each[9]}
+        results = {
+            name: allowing_for_doubts(result, sizes.get(name, steady).mean.value, data)
+            for name, result in results.items()
+        }
         doubt = _BETWEEN_LAGGING if data.facts.get("lag") else 0.0
         results["settled_at"] = _settled_at([one.over(steady).widened(doubt) for one in each])
         checks, assumed = findings(data)

@@ -16,6 +16,7 @@ from synbench.procedures.depressing.synapses import (
     DepressingProcedure,
     dithered,
     is_lost,
+    spike_checks,
     spike_heights,
 )
 from synbench.procedures.drawing import error_bars, label
@@ -65,7 +66,7 @@ class DepressingRate(DepressingProcedure):
                 shot = watch.response(ONE_PULSE, interval, self.rest)
             times, values = shot.part(-WIDTH, ONE_PULSE.duration, shot.onsets[0])
             log.save(f"{log.count:04}", start=times[0], interval=shot.trace.interval, iout=values)
-            height = spike_heights(shot, np.array([WIDTH]))[0]
+            height = spike_heights(shot, np.array([WIDTH]), log)[0]
             log.add(rate=rate, amplitude=height, **shot.range_cells)
             log.progress(log.count / len(rates))
 
@@ -78,9 +79,8 @@ class DepressingRate(DepressingProcedure):
             (rate, r.value, r.low, r.high) for rate, r in zip(self._rates, found[1:], strict=True)
         ]
         table = dict(zip(("rate", "ratio", "low", "high"), np.array(rows).T, strict=True))
-        return Outcome(
-            "pass", dict(zip(self.result_units(), found, strict=True)), tables={"steady": table}
-        )
+        results = dict(zip(self.result_units(), found, strict=True))
+        return Outcome("pass", results, tables={"steady": table}, checks=spike_checks(data))
 
     def plot(self, figure: "Figure", data: StepData, outcome: Outcome) -> None:
         axes = figure.subplots()

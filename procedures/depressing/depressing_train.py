@@ -17,6 +17,7 @@ from synbench.procedures.depressing.synapses import (
     Repeats,
     dithered,
     is_lost,
+    spike_checks,
     spike_heights,
 )
 from synbench.procedures.drawing import error_bars, label
@@ -60,7 +61,7 @@ class DepressingTrain(DepressingProcedure):
                 cuts = np.unique(np.linspace(0, len(times) - 1, _DRAWN_COLUMNS).astype(int))
                 lows, highs = np.minimum.reduceat(values, cuts), np.maximum.reduceat(values, cuts)
                 log.save("envelope", time=times[cuts] + onsets[0], low=lows, high=highs)
-            for index, height in enumerate(spike_heights(shot, widths)):
+            for index, height in enumerate(spike_heights(shot, widths, log)):
                 log.add(pulse=index + 1, onset=onsets[index], amplitude=height, **shot.range_cells)
             log.progress((repeat + 1) / self.repeats)
 
@@ -69,7 +70,8 @@ class DepressingTrain(DepressingProcedure):
         if is_lost(first):
             return NO_OUTPUT
         found = [first.estimate("A"), *(each.over(first) for each in later)]
-        return Outcome("pass", dict(zip(self.result_units(), found, strict=True)))
+        results = dict(zip(self.result_units(), found, strict=True))
+        return Outcome("pass", results, checks=spike_checks(data))
 
     def plot(self, figure: "Figure", data: StepData, outcome: Outcome) -> None:
         traced, measured = figure.subplots(2, sharex=True)

@@ -1,15 +1,20 @@
-from collections.abc import Mapping
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from itertools import product
 from typing import TYPE_CHECKING, Annotated
 
 import numpy as np
 
+from synbench.analysis.hum import fit_hum
 from synbench.analysis.intervals import weighted_sum
 from synbench.analysis.repeated import Gauged
 from synbench.analysis.responses import hyperbola_onset
 from synbench.bench.bench import Bench
 from synbench.core.arrays import Floats
+from synbench.core.checks import Check
 from synbench.core.quantities import format_quantity
+from synbench.core.readings import Trace
 from synbench.core.trains import Burst
 from synbench.procedures.captures import RANGE_COLUMNS, Shot, Watch, gauged
 from synbench.procedures.depressing.synapses import (
@@ -37,9 +42,11 @@ _PERIODS = 4
 _SAMPLES_PER_PERIOD = 4000
 _SAMPLES_PER_PULSE = 10
 _STORED_POINTS = 200
+_WITH_HUM, _INTERVAL_WITH_HUM = 0.04, 5e-7
+"""Two periods of the mains, in no more samples than a link carries in a moment."""
 _CODES_OF_SCATTER = 2.0
 _UNSTEADY = (
-    "the level of iout changes by {} rms from capture to capture, as hum or drift would make it, "
+    "the level of iout changes by {} rms from capture to capture, as drift would make it, "
     "and that hides the charge. Shield iout, or raise repeats."
 )
 
@@ -67,22 +74,32 @@ class DiodeCharge(SynapseProcedure):
             select(bench, _DIODES[capacitor])
             train = Burst(self.pulses, 1 / rate, WIDTH)
             interval = DITHER * _interval(rate)
-            bench.capture(["iout"], _duration(rate), interval, stimulus=("iin", train))
+            bench.capture(["iout"], _duration(rate, _PERIODS), interval, stimulus=("iin", train))
 
     def acquire(self, bench: Bench, log: StepLog) -> None:
         watch = Watch(bench, "iin", "iout", bench.pins["iin"].level / 8)
+        select(bench, "depressing")
+        hum = watch.look_for_hum(mains := log.stored().mains)
+        log.remember(hum=hum)
         cases = [case for case in self._cases for _ in range(self.repeats)]
         for capacitor, rate in cases[log.count :]:
             if log.count % self.repeats == 0:
                 watch.refit()
             select(bench, _DIODES[capacitor])
-            lead, interval = Burst(self.pulses, 1 / rate, WIDTH), dithered(_interval(rate), log)
-            duration = _duration(rate)
-            shot = watch.steady(lead, _PERIODS + 1, duration, interval, 0.0)
+            periods, interval = _PERIODS, _interval(rate)
+            if hum:
+                periods = max(periods, math.ceil(_WITH_HUM * rate))
+                interval = max(interval, _INTERVAL_WITH_HUM)
+            lead, interval = Burst(self.pulses, 1 / rate, WIDTH), dithered(interval, log)
+            shot = watch.steady(lead, periods + 1, _duration(rate, periods), interval, 0.0)
             # A diode's current never ends. That of the depressing synapse does, with its input.
             select(bench, "depressing")
-            null = watch.level(duration, interval)
-            times, values = shot.part(0, _PERIODS / rate)
+            rest = watch.at_rest(_duration(rate, periods), interval)
+            if hum:
+                shot = replace(shot, trace=_without_hum(shot.trace, rate, mains))
+                rest = _without_hum(rest, rate, mains)
+            null = float(np.mean(rest.values, dtype=float))
+            times, values = shot.part(0, periods / rate)
             _store_period(log, times * rate % 1, values - null, rate)
             found = {"charge": (values.mean() - null) / rate, "peak": _peak(shot, null, rate)}
             log.add(capacitor=capacitor, rate=rate, **found, **shot.range_cells)
@@ -109,7 +126,7 @@ class DiodeCharge(SynapseProcedure):
         results = dict(zip(self.result_units(), found, strict=True))
         if rates == 1:
             del results["fast_over_slow"]
-        return Outcome("pass", results)
+        return Outcome("pass", results, checks=_checks(data))
 
     def plot(self, figure: "Figure", data: StepData, outcome: Outcome) -> None:
         shape, kept = figure.subplots(1, 2)
@@ -136,9 +153,30 @@ class DiodeCharge(SynapseProcedure):
         return list(product(_DIODES, sorted(set(self.rates))))
 
 
-def _duration(rate: float) -> float:
+def _checks(data: StepData) -> list[Check]:
+    if "hum" not in data.facts:
+        return []
+    found = "iout shows no mains hum."
+    if hum := data.facts["hum"]:
+        found = f"iout has {format_quantity(hum, 'A', 2)} of hum, which is taken off."
+    null = "The level of iout with no diode selected is taken off each capture."
+    return [Check("hum", True, found), Check("null", True, null)]
+
+
+def _without_hum(trace: Trace, rate: float, mains: Sequence[float]) -> Trace:
+    """It is fitted to what does not repeat with the pulses."""
+    times, values = trace.times, trace.values.astype(float)
+    bins = (times * rate % 1 * _STORED_POINTS).astype(int)
+    hum: Floats = np.zeros(len(times))
+    for _ in range(2):  # The first fold still holds some hum, unless it spans whole mains periods.
+        folded = np.bincount(bins, values - hum) / np.maximum(np.bincount(bins), 1)
+        hum = fit_hum(times, values - folded[bins], mains).at(times)
+    return replace(trace, values=values - hum)
+
+
+def _duration(rate: float, periods: int) -> float:
     """Whole periods, and the edge that ends the last."""
-    return _PERIODS / rate + WIDTH / 2
+    return periods / rate + WIDTH / 2
 
 
 def _interval(rate: float) -> float:

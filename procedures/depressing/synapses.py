@@ -4,16 +4,18 @@ from typing import Annotated
 
 import numpy as np
 
+from synbench.analysis.blocks import check_form
 from synbench.analysis.repeated import Gauged
-from synbench.analysis.responses import decay_onsets
+from synbench.analysis.responses import fit_decays
 from synbench.bench.bench import Bench
 from synbench.core.arrays import Floats
+from synbench.core.checks import Check
 from synbench.core.trains import Burst
 from synbench.procedures.captures import Shot, Watch
 from synbench.procedures.drives import Drives
 from synbench.procedures.procedure import Outcome, Procedure
 from synbench.procedures.settings import Setting
-from synbench.records.step import StepLog
+from synbench.records.step import StepData, StepLog
 
 CHIP = "depressing-synapse"
 WIDTH = 10e-6
@@ -29,6 +31,9 @@ NO_OUTPUT = Outcome(
 
 Repeats = Annotated[int, Setting("", "captures of each point", 3, 1000)]
 
+_STRETCHES, _FEWEST_STRETCHES = 24, 6
+_HARMLESS_BEND = 0.01
+"""Of a spike's height."""
 _SYNAPSES = ("diode", "depressing", "translinear", "small diode")
 
 
@@ -71,8 +76,29 @@ def pulse_samples(shot: Shot, widths: Floats) -> tuple[Floats, Floats]:
     return times, np.array(rows)
 
 
-def spike_heights(shot: Shot, widths: Floats) -> Floats:
-    return decay_onsets(*pulse_samples(shot, widths))
+def spike_heights(shot: Shot, widths: Floats, log: StepLog) -> Floats:
+    """Of a step's first spike, it also stores what the fit leaves."""
+    times, rows = pulse_samples(shot, widths)
+    heights, left = fit_decays(times, rows)
+    if not log.count:
+        # Even on a logarithmic axis, since the height rests on the earliest samples.
+        cuts = np.unique(np.geomspace(4, len(left), _STRETCHES).astype(int)) - 4
+        means = np.add.reduceat(left, cuts) / np.diff(cuts, append=len(left))
+        log.save("form", left=means)
+        log.remember(first_height=float(heights[0]), first_code=shot.trace.step)
+    return heights
+
+
+def spike_checks(data: StepData) -> list[Check]:
+    """Whether a spike decays exponentially from its onset, as it does behind a fast amplifier."""
+    if (
+        "first_height" not in data.facts
+        or len(left := data.raw("form")["left"]) < _FEWEST_STRETCHES
+    ):
+        return []
+    harmless = _HARMLESS_BEND * abs(data.facts["first_height"]) + data.facts["first_code"]
+    against = "stretch of the first spike", ""
+    return [check_form(np.arange(len(left)), left, harmless, "A", against)]
 
 
 def is_lost(response: Gauged) -> bool:

@@ -18,7 +18,7 @@ current and every limit.
 import math
 from collections.abc import Mapping
 from functools import partial
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -37,6 +37,7 @@ from synbench.sim_backends.models.capped_nodes import (
 from synbench.sim_backends.models.damage import PAD, Limit
 from synbench.sim_backends.models.die import SILENCE, Die, Parameter
 from synbench.sim_backends.models.physics import KAPPA, THERMAL_VOLTAGE, diode_voltage, log_normal
+from synbench.sim_backends.models.true_spikes import true_spikes
 from synbench.sim_backends.signals import Curve, Pulses, Signal, Steady
 
 _SYNAPSES = 100
@@ -88,11 +89,24 @@ class DepressingSynapse(Die):
         self._shown: tuple[float, ...] = ()
         self._course: Course | None = None
         self._response = SILENCE
+        self._last_pulses: dict[str, float] = {}
 
     def truth(self) -> dict[str, float]:
-        """`active` counts the mask's set bits, and `network_i0` is the mean over its synapses."""
+        """`active` counts the mask's set bits, and `network_i0` is the mean over its synapses.
+
+        The charges `q_…` have their mismatch. `refill` is the resource's, per second.
+        """
         network_i0 = float(self._i0[-_SYNAPSES:].mean())
-        return self.values | {"active": float(self._mask.sum()), "network_i0": network_i0}
+        nodes = {"q_large": DIODE, "q_small": SMALL_DIODE, "q_resource": RESOURCE}
+        charges = {name: float(self._charges[node]) for name, node in nodes.items()}
+        network = {"active": float(self._mask.sum()), "network_i0": network_i0}
+        return self.values | network | charges | self._last_pulses
+
+    @classmethod
+    def true_results(
+        cls, truth: Mapping[str, Any], settings: Mapping[str, Any]
+    ) -> Mapping[str, Any]:
+        return {**truth, **true_spikes(truth, settings)}
 
     def _draw(self, lot: np.random.Generator) -> dict[str, float]:
         return {"sigma_i0": 0.4, "sigma_c": 0.1}
@@ -157,6 +171,8 @@ class DepressingSynapse(Die):
             currents = np.resize([self._base, max(pulses.peak, 0.0)], len(starts))
             levels = diode_voltage(self._base), diode_voltage(pulses.peak)
             at_pin = Pulses(*levels, pulses.rises, pulses.falls)
+            refill = float(circuit.nodes.feed[RESOURCE])
+            self._last_pulses = {"pulse_height": pulses.peak, "refill": refill}
         course = self._course = Course(circuit, state, starts, currents)
         iout, ve = self._selected_outputs(course)
         vsoma = course.signal(circuit.soma, circuit.soma_area)

@@ -7,7 +7,7 @@ from synbench.analysis.crossing import crossing, next_try
 from synbench.analysis.intervals import Mean
 from synbench.analysis.mismatch import variation, variation_ratio
 from synbench.analysis.repeated import Gauged
-from synbench.analysis.responses import decay_onsets, hyperbola_onset, rounded_peak
+from synbench.analysis.responses import fit_decays, hyperbola_onset, rounded_peak
 from synbench.core.estimate import Estimate
 
 TIMES = np.arange(1.5, 2000)
@@ -21,7 +21,7 @@ def test_a_rounded_peaks_interval_holds_its_top():
 
 def test_decays_are_followed_back_to_their_onset():
     rows = np.array([[9.0], [0.5]]) * np.exp(-TIMES / 40) + np.array([[1.0], [0.1]])
-    assert decay_onsets(TIMES, rows) == pytest.approx([10, 0.6], rel=1e-4)
+    assert fit_decays(TIMES, rows)[0] == pytest.approx([10, 0.6], rel=1e-4)
     assert hyperbola_onset(TIMES, 3 / (1 + TIMES / 70)) == pytest.approx(3, rel=1e-4)
 
 

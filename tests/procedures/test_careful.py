@@ -62,6 +62,13 @@ def test_hum_is_carried_across_a_gap_and_not_found_in_noise():
     assert fit_hum(times, noise).amplitude == 0
 
 
+def test_no_cycle_of_hum_is_lost_in_a_long_gap():
+    times = np.append(np.arange(-0.02, 0, 1e-3), np.arange(20, 20.15, 1e-3)) + 5e-4
+    for frequency in np.linspace(49.95, 50.05, 7):
+        found = fit_hum(times, np.sin(2 * np.pi * frequency * times))
+        assert found.frequency == pytest.approx(frequency, abs=1e-4)
+
+
 def test_the_swing_allows_for_a_slope_that_grows_towards_the_floor():
     gate = np.linspace(0, 1, 101)
     drive = (0.73 * (gate - 0.7) - 0.02 * gate**2) / 0.02585

@@ -16,6 +16,7 @@ _FARTHEST = 0.2
 _BIN = 1e-3
 _SURE = 5.0
 _FEWEST = 10
+_GRID_LOSS = 0.15
 
 
 @dataclass(frozen=True)
@@ -51,15 +52,23 @@ def fit_hum(times: ArrayLike, values: ArrayLike, mains: Sequence[float] = MAINS)
         terms = np.linalg.lstsq(design, values, rcond=None)[0]
         return float(np.sum((design @ terms - values) ** 2)), frequency, terms
 
-    def best(around: Sequence[float], reach: float, count: int) -> tuple[float, float, Floats]:
-        tried = np.add.outer(around, np.linspace(-reach, reach, 2 * count + 1)).ravel()
-        return min(map(fit, tried.tolist()), key=lambda each: each[0])
+    def refined(frequency: float) -> tuple[float, float, Floats]:
+        # Across a gap of seconds, a millihertz moves the phase by a hundredth of a radian.
+        for reach in _FARTHEST / count / 4.0 ** np.arange(5):
+            tried = frequency + np.linspace(-reach, reach, 9)
+            found = min(map(fit, tried.tolist()), key=lambda each: each[0])
+            frequency = found[1]
+        return found
 
-    count = math.ceil(8 * _FARTHEST * span)
-    _, frequency, _ = best(mains, _FARTHEST, count)
-    for reach in (_FARTHEST / count, _FARTHEST / count / 6):
-        left, frequency, (cosine, sine, _) = best([frequency], reach, 6)
-    explained = float(np.var(values)) * len(values) - left
+    count, whole = math.ceil(8 * _FARTHEST * span), float(np.var(values)) * len(values)
+    grid = np.add.outer(mains, np.linspace(-_FARTHEST, _FARTHEST, 2 * count + 1)).ravel()
+    gains = np.array([whole - fit(each)[0] for each in grid.tolist()])
+    # One cycle more or less in a gap fits almost as well, so the grid cannot choose between peaks.
+    around = np.pad(gains, 1, constant_values=-np.inf)
+    is_peak = (gains > around[:-2]) & (gains >= around[2:])
+    peaks = grid[is_peak & (gains >= gains.max() - _GRID_LOSS * abs(gains.max()))]
+    left, frequency, (cosine, sine, _) = min(map(refined, peaks.tolist()), key=lambda each: each[0])
+    explained = whole - left
     if not explained > _SURE**2 * left / (len(values) - 4):
         return Hum(0.0, frequency)
     # A bin's mean is a little less than the value in its middle.

@@ -4,6 +4,7 @@ The response itself is taken to rise at once and then ever more slowly, as a sum
 """
 
 import math
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -15,60 +16,76 @@ _KNEES = (1e-5, 1e-4, 1.5e-3)
 _EARLY = (8e-5, 1.6e-4)
 _SLOW_RISE = 0.3
 """A response without a pole has made twice this share of its height in the early stretch."""
-_LAGS = np.geomspace(1e-4, 1e-2, 15)
+_PROMPT_FROM, _PROMPT_RISE = 5e-5, 0.47
+"""With no pole, a response has over this share of what it has six times later."""
+_LAGS, _CORNERS = np.geomspace(0.01, 0.8, 14), np.linspace(0, 1.4, 15)
+"""In units of the time that a response takes to fall."""
 _PAST_PEAK = 1.2
 _GRID = 600
-_LEAST_TAIL = 6
-"""Halves of a time constant."""
+_FALL, _FALLS_SEEN, _TAIL_BINS = (0.75, 0.15), 4, 80
+
+
+@dataclass(frozen=True, eq=False)
+class Lag:
+    seconds: float
+    doubt: float
+    """Half its 95 % interval, as a share."""
+    times: Floats
+    left: Floats
+    """What the fit leaves."""
 
 
 def rises_slowly(times: Floats, rise: Floats) -> bool:
     """`rise` counts from the level at the onset."""
     early = rise[(times > _EARLY[0]) & (times < _EARLY[1])]
-    return len(early) > 0 and bool(early.mean() < _SLOW_RISE * _top(times, rise)[1])
+    if len(early) > 0 and early.mean() < _SLOW_RISE * _top(times, rise)[1]:
+        return True
+    # A shorter pole still rounds off the narrow peaks of a depressed synapse.
+    start = max(_PROMPT_FROM, times[0])
+    first, later = (rise[(times >= n * start) & (times < 2 * n * start)] for n in (1, 6))
+    if len(first) < 2 or len(later) < 4 * len(first):
+        return False
+    noise = float(np.std(np.diff(later))) / math.sqrt(2 * len(first))
+    return bool(first.mean() + 4 * noise < _PROMPT_RISE * later.mean())
 
 
-def fit_lag(times: Floats, rise: Floats) -> tuple[float, Floats]:
-    """The pole's time constant, from a response that starts at rest, and the first residuals."""
-    from scipy.optimize import minimize_scalar
+def fit_lag(times: Floats, above_rest: Floats) -> Lag | None:
+    """The pole, from the fall of a train's last response. None if that does not come to rest.
 
-    used = times < 2 * _top(times, rise)[0]
+    The response itself meets its floor in a corner, and from there on the pole alone decays. The
+    rise would not do, since a slower synapse behind a faster pole rises almost alike.
+    """
+    from scipy.optimize import least_squares
 
-    def misses(log_lag: float) -> Floats:
-        design = _through(times[used], math.exp(log_lag))
-        return np.asarray(rise[used] - design @ np.linalg.lstsq(design, rise[used], rcond=None)[0])
+    peak_at, peak = _top(times, above_rest)
+    width = max(len(times) // 400, int(np.searchsorted(times, peak_at)) // 20, 1)
+    coarse, levels = _binned(times, width), _binned(above_rest, width)
+    below = [coarse[(coarse > peak_at) & (levels < share * peak)] for share in _FALL]
+    if not len(below[1]) or (fall := below[1][0] - below[0][0]) <= 0:
+        return None
+    used = (times >= (start := below[0][0])) & (times < start + _FALLS_SEEN * fall)
+    if (width := int(used.sum()) // _TAIL_BINS) < 1 or times[-1] < start + 1.5 * fall:
+        return None
+    since, values = (_binned(times[used], width) - start) / fall, _binned(above_rest[used], width)
 
-    def cost(log_lag: float) -> float:
-        return float(np.sum(misses(log_lag) ** 2))
+    def misses(trial: Floats) -> Floats:
+        lag, ahead = math.exp(trial[0]), np.maximum(trial[1] - since, 0.0)
+        after = np.exp(-np.maximum(since - trial[1], 0.0) / lag)
+        # A straight and a bent fall, each as it comes out of the pole.
+        straight = ahead + lag * after
+        shapes = straight, ahead**2 / 2 + lag * straight, np.exp(-since / lag), np.ones(len(since))
+        design = np.column_stack(shapes)
+        return np.asarray(values - design @ np.linalg.lstsq(design, values, rcond=1e-9)[0])
 
-    rough, step = min(np.log(_LAGS), key=cost), math.log(_LAGS[1] / _LAGS[0])
-    found = minimize_scalar(cost, bounds=(rough - step, rough + step), method="bounded").x
-    return math.exp(found), misses(found)
+    def best_corner(log_lag: float) -> tuple[float, float, float]:
+        costs = [float(np.sum(misses(np.array([log_lag, corner])) ** 2)) for corner in _CORNERS]
+        return min(costs), log_lag, float(_CORNERS[np.argmin(costs)])
 
-
-def lag_from_tail(times: Floats, above_rest: Floats, rough: float) -> float:
-    """Once the response is back at rest, what is left decays by the pole alone. Else `rough`."""
-    from scipy.optimize import minimize_scalar
-
-    width = max(round(rough / 2 / (times[1] - times[0])), 1)
-    means = above_rest[: len(times) // width * width].reshape(-1, width).mean(axis=1)
-    if len(means) < _LEAST_TAIL:
-        return rough
-    # The pole trails a fall by its time constant, so that much is left when the fall ends.
-    top, trailing = int(means.argmax()), 2 * float(-np.diff(means).min())
-    ended = np.flatnonzero(means[top:] < 0.6 * trailing) + top
-    if not len(ended) or len(means) - ended[0] < _LEAST_TAIL:
-        return rough
-    tail = slice(ended[0] * width, (ended[0] + 3 * _LEAST_TAIL) * width)
-    since, values = times[tail] - times[tail][0], above_rest[tail] - above_rest[tail].mean()
-
-    def unexplained(share: float) -> float:
-        shape = np.exp(-since / (share * rough))
-        shape -= shape.mean()
-        return float(values @ values - (values @ shape) ** 2 / (shape @ shape))
-
-    found = minimize_scalar(unexplained, bounds=(0.7, 1.4), method="bounded")
-    return float(found.x) * rough if 2 * found.fun < values @ values else rough
+    rough = min(map(best_corner, np.log(_LAGS)))[1:]
+    fit = least_squares(misses, rough, bounds=((math.log(_LAGS[0]) - 1, -1), (1, _FALLS_SEEN)))
+    noise = math.sqrt(2 * fit.cost / (len(since) - 6))
+    doubt = 2 * noise * float(np.linalg.norm(np.linalg.pinv(np.asarray(fit.jac), 1e-3)[0]))
+    return Lag(math.exp(fit.x[0]) * fall, doubt, start + since * fall, fit.fun)
 
 
 def height_behind(before: tuple[Floats, Floats], after: tuple[Floats, Floats], lag: float) -> Mean:
@@ -86,6 +103,10 @@ def height_behind(before: tuple[Floats, Floats], after: tuple[Floats, Floats], l
     at, freedom = shapes[np.argmax(shapes @ terms)], int(used.sum()) - len(terms)
     scatter = float(np.sum((design @ terms - rise[used]) ** 2)) / freedom
     return Mean(float(at @ terms), scatter * float(np.sum((at @ weights) ** 2)), freedom)
+
+
+def _binned(values: Floats, width: int) -> Floats:
+    return np.asarray(values[: len(values) // width * width].reshape(-1, width).mean(axis=1))
 
 
 def _shapes(times: Floats) -> Floats:

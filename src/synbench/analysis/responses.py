@@ -40,8 +40,11 @@ def rounded_peak(times: Floats, values: Floats) -> Mean:
     return _highest_of_polynomial(x, values[part], 4, np.linspace(x[0], x[-1], 101))
 
 
-def decay_onsets(times: Floats, rows: Floats) -> Floats:
-    """Each row's value at time zero. The rows decay with one time constant to their own floors."""
+def fit_decays(times: Floats, rows: Floats) -> tuple[Floats, Floats]:
+    """Each row's value at time zero, and what the fit leaves of the first row.
+
+    The rows decay with one time constant to their own floors.
+    """
     from scipy.optimize import minimize_scalar
 
     means = rows.mean(axis=1, dtype=float)
@@ -68,7 +71,9 @@ def decay_onsets(times: Floats, rows: Floats) -> Floats:
             f"the response decays within {_SAMPLES_PER_DECAY} samples, so its height is unknown. "
             "Shorten the interval, or lower the pulses."
         )
-    return onsets
+    shape = np.exp(-np.minimum(times / math.exp(found.x), 50.0))
+    height = (onsets[0] - means[0]) / (1 - shape.mean())
+    return onsets, centred[0] - height * (shape - shape.mean())
 
 
 def hyperbola_onset(times: Floats, values: Floats) -> float:
