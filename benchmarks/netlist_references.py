@@ -10,6 +10,8 @@ from collections.abc import Iterator
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
+import numpy as np
+
 import synbench
 from synbench.config.target import shipped_bench
 
@@ -56,9 +58,15 @@ def lif(folder: Path) -> Rows:
 
 
 def dpi(folder: Path) -> Rows:
-    results = step("synapse-response", "dpi", folder, input="pre", output="isyn", repeats=2).results
-    yield "mean", abs(results["mean"].value), 28.40e-9
-    yield "tau", results["tau"].value, 18.38e-3
+    """The decay is not quite exponential. The reference is for 30 to 60 ms after the train."""
+    done = step("synapse-response", "dpi", folder, input="pre", output="isyn", repeats=2)
+    yield "mean", abs(done.results["mean"].value), 28.40e-9
+    trace = np.load(next(done.folder.rglob("response-*.npz")))
+    after = trace["times"] - done.points["end"][0]
+    part = (after >= 0.03) & (after <= 0.06)
+    slope = np.polyfit(after[part], np.log(np.abs(trace["values"][part])), 1)[0]
+    yield "tau of the stored trace, from 30 to 60 ms", -1 / slope, 18.38e-3
+    yield f"tau of the whole tail, {done.results['tau']}", done.results["tau"].value, 18.38e-3
 
 
 def ota(folder: Path) -> Rows:

@@ -61,7 +61,8 @@ class _Transient:
         quits = CFUNCTYPE(c_int, c_int, c_bool, c_bool, *rest)(lambda *_: self._fail())
         solved = CFUNCTYPE(c_int, c_void_p, c_int, *rest)(self._solved)
         ignored = CFUNCTYPE(c_int, c_void_p, *rest)(lambda *_: 0)
-        level = CFUNCTYPE(c_int, doubles, c_double, c_char_p, *rest)(self._level)
+        # Called in each iteration for each pin, so its last two arguments are not even converted.
+        level = CFUNCTYPE(c_int, doubles, c_double, c_char_p)(self._level)
         step = CFUNCTYPE(c_int, c_double, doubles, c_double, c_int, c_int, *rest)(self._step)
         spice.ngSpice_SetBkpt.argtypes = [c_double]
         spice.ngSpice_Init(printed, None, quits, solved, ignored, None, None)
@@ -89,7 +90,7 @@ class _Transient:
             self._job.setdefault("version", line.partition("ngspice-")[2].split()[0])
         return 0
 
-    def _level(self, out: Any, time: float, name: bytes, ident: int, user: object) -> int:
+    def _level(self, out: Any, time: float, name: bytes) -> int:
         since, level, slope = self._lines.get(name, (0.0, 0.0, 0.0))
         out[0] = level + slope * (time - since)
         return 0

@@ -7,7 +7,6 @@ from dataclasses import dataclass, field, replace
 
 from synbench.core.errors import Refused, located, unknown
 from synbench.core.netlist import GROUND, Netlist
-from synbench.core.quantities import parse_quantity
 from synbench.sim_backends.netlist.cards import Card
 from synbench.sim_backends.netlist.design import Design, read_design
 from synbench.sim_backends.netlist.fixture import PREFIX
@@ -52,6 +51,12 @@ RETRIES: tuple[Mapping[str, float], ...] = (
 )
 """Each adds to those before it."""
 
+_PREFIXES = {"meg": 1e6, "t": 1e12, "g": 1e9, "k": 1e3, "m": 1e-3}
+_PREFIXES |= {"u": 1e-6, "n": 1e-9, "p": 1e-12, "f": 1e-15}
+_NUMBER = re.compile(
+    rf"(?i)([-+]?(?:\d{{1,30}}\.?\d*|\.\d+)(?:e[-+]?\d\d?)?)\s*({'|'.join(_PREFIXES)})?"
+    r"([fvahsm]|hz|ohms?|Ω)?"
+)
 _RANDOM = re.compile(r"(?<![\w.])(?:(a?gauss)|a?unif|limit(?= ?\([^(),]*,[^(),]*\))) ?\(")
 _WITHOUT_CHANCE = (f".func {PREFIX}mean3(a,b,c) {{a}}", f".func {PREFIX}mean2(a,b) {{a}}")
 
@@ -129,11 +134,16 @@ class Circuit:
 
 
 def parameter_value(given: object) -> float:
-    """A netlist's parameters have no units, but people write them."""
-    unit = re.search(r"(?:[FVAHsS]|Hz|ohm|Ω)$", str(given).strip())
-    if re.search(r"\d\s*M$", str(given).strip()):
-        raise Refused(f"in {given!r:.40}, M is milli to SPICE and mega to others. Write e6 or m.")
-    return parse_quantity(re.sub("(?i)meg", "M", str(given)), unit[0] if unit else "")
+    """As SPICE writes it, like `2p` or `1meg`. A unit may follow, and means nothing."""
+    text = str(given).strip().translate(str.maketrans("µμ−", "uu-"))
+    if not (found := _NUMBER.fullmatch(text)):
+        raise Refused(f"{given!r:.40} is no number. Write it like 0.5, 2p or 1meg.")
+    if found[2] == "M" or (found[2] == "F" and not found[3]):
+        raise Refused(
+            f"in {given!r:.40}, {found[2]} is {'milli' if found[2] == 'M' else 'femto'} to SPICE, "
+            "and something else to others. Write a power of ten, like 1e6."
+        )
+    return float(found[1]) * _PREFIXES.get((found[2] or "").lower(), 1.0)
 
 
 def _mean(call: re.Match[str]) -> str:
