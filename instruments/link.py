@@ -10,13 +10,12 @@ from typing import TYPE_CHECKING
 from synbench.core.clock import Clock
 from synbench.core.errors import BenchFault, LinkError, Refused
 from synbench.core.wiring import InstrumentWiring
-from synbench.instruments.port import QUIET, Port, is_timeout, open_port
+from synbench.instruments.opening import advice, open_port
+from synbench.instruments.port import LONGEST_BLOCK, QUIET, Port, is_timeout
 from synbench.instruments.scpi import ERROR_QUERY, ERROR_REPLY, error_entry, shown
 
 if TYPE_CHECKING:
     import pyvisa
-
-LONGEST_BLOCK = 64_000_000
 
 _IDENTITY = re.compile(r"[A-Za-z][ -+\--~]*(,[ -+\--~]*){2},[ -~]*")
 _PADDING = b" \t\r\n\0"
@@ -264,7 +263,8 @@ class Link:
             try:
                 self._port = open_port(self._manager(), self.wiring)
             except Exception as error:  # pyvisa-py raises bare Exceptions.
-                message = f"cannot be opened: {_reason(error)}. {_CHECK_THE_CABLE}"
+                why = advice(self.wiring, error) or f"{_reason(error)}. {_CHECK_THE_CABLE}"
+                message = f"cannot be opened: {why}"
                 self.note(message)
                 raise LinkDown(f"{self}: {message}") from error
             self._trailer_due = False

@@ -4,35 +4,21 @@ import socket
 import struct
 import sys
 from contextlib import suppress
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from synbench.core.wiring import InstrumentWiring
 
-if TYPE_CHECKING:
-    import pyvisa
-
 LONGEST_LINE = 65_536
+LONGEST_BLOCK = 64_000_000
 QUIET = 0.1
 """Seconds of silence after which nothing more is on its way."""
 
 _SERIAL_CLEAR = b"\x03"
 _MOST_JUNK_LINES = 20
+_INITIATE_CLEAR, _CHECK_CLEAR_STATUS, _TO_USB_INTERFACE = 5, 6, 0xA1
+_USB_SUCCESS, _USB_PENDING = 1, 2
+_MOST_CLEAR_CHECKS = 1000
 _NO_LINGER = struct.pack("HH" if sys.platform == "win32" else "ii", 1, 0)
-
-
-def open_port(manager: "pyvisa.ResourceManager", wiring: InstrumentWiring) -> "Port":
-    resource = manager.open_resource(wiring.resource, open_timeout=round(wiring.timeout * 1e3))
-    try:
-        session = getattr(resource.visalib, "sessions", {}).get(resource.session)
-        connection = getattr(session, "interface", None)
-        if isinstance(connection, socket.socket):
-            return SocketPort(resource, wiring, connection)
-        if hasattr(type(connection), "in_waiting"):
-            return SerialPort(resource, wiring, connection)
-        return Port(resource, wiring)
-    except BaseException:
-        resource.close()
-        raise
 
 
 def is_timeout(error: BaseException) -> bool:
@@ -142,6 +128,37 @@ class SerialPort(Port):
         if len(data := bytes(self._serial.read(count))) < count:
             raise TimeoutError
         return data
+
+
+class UsbPort(Port):
+    """Makes up for what pyvisa-py's USB sessions lack.
+
+    It cuts a message into transfers of one packet, in 0.8.1 with an empty one after each, which
+    some generators reject. It has no device clear, and gives every write 1 s.
+    """
+
+    def __init__(self, resource: Any, wiring: InstrumentWiring, connection: Any) -> None:
+        self._usb, self._device = connection, connection.usb_dev
+        connection.usb_send_ep.wMaxPacketSize = 2 * LONGEST_BLOCK  # Only that cutting reads it.
+        self._device.default_timeout = max(1, round(wiring.timeout * 1e3))
+        super().__init__(resource, wiring)
+
+    def clear(self) -> bool:
+        """As section 4.2.1.6 of the USBTMC specification has it."""
+        if self._request(_INITIATE_CLEAR, 1)[0] != _USB_SUCCESS:
+            return False
+        for _ in range(_MOST_CLEAR_CHECKS):
+            status, unread = self._request(_CHECK_CLEAR_STATUS, 2)
+            if status != _USB_PENDING:
+                break
+            if unread & 1:
+                self._usb.usb_recv_ep.read(LONGEST_LINE)
+        self._usb.usb_send_ep.clear_halt()
+        return status == _USB_SUCCESS
+
+    def _request(self, request: int, length: int) -> bytes:
+        interface = self._usb.usb_intf.bInterfaceNumber
+        return bytes(self._device.ctrl_transfer(_TO_USB_INTERFACE, request, 0, interface, length))
 
 
 class SocketPort(Port):

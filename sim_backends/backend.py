@@ -149,6 +149,9 @@ class _Session:
 class SimulatedVisa(VisaLibraryBase):
     """Waits pass on the rack's clock."""
 
+    reaches_every_address = True
+    """Also one behind a Prologix adapter, which is not simulated."""
+
     def _init(self) -> None:
         self.rack: Rack | None = None
         """For as long as the resource manager is open."""

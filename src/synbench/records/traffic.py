@@ -60,6 +60,10 @@ class TrafficLog:
             elif entries:
                 self._unlisted += 1
 
+    def unwritten(self) -> str:
+        """The log so far, for as long as it has no file."""
+        return self._text(self._early or [])
+
     def write_to(self, path: Path) -> None:
         early, self._early = self._early or [], None
         try:
@@ -97,11 +101,13 @@ class TrafficLog:
 
     def _put(self, entries: list[tuple[float, str]]) -> None:
         if self._file and entries:
-            text = "".join([f"{self.start + time:12.6f} {line}\n" for time, line in entries])
             try:
-                self._size += self._file.write(text.encode())
+                self._size += self._file.write(self._text(entries).encode())
             except OSError as error:
                 self._give_up(error)
+
+    def _text(self, entries: list[tuple[float, str]]) -> str:
+        return "".join([f"{self.start + time:12.6f} {line}\n" for time, line in entries])
 
     def _give_up(self, error: OSError) -> None:
         self.close()
