@@ -241,7 +241,7 @@ class Link:
             port.send(b"*IDN?" + port.command_ending, patience)
             for _ in range(_MOST_STALE_REPLIES):
                 reply = port.line(patience).strip(_PADDING).decode("latin-1")
-                self._log(self.name, "<", reply if reply.isprintable() else shown(reply))
+                self._log(self.name, "<", _as_logged(reply))
                 if _IDENTITY.fullmatch(reply):
                     return True
         except Exception as error:
@@ -352,7 +352,7 @@ class Link:
             raise self._failed(command, error) from error
         self._trailer_due = False
         reply = line.decode("latin-1")
-        self._log(self.name, "<", reply if reply.isprintable() else shown(reply))
+        self._log(self.name, "<", _as_logged(reply))
         return reply
 
     def _receive_block(self, port: Port, command: str) -> bytes | bytearray:
@@ -384,6 +384,11 @@ def _encoded(text: str) -> bytes:
     if not (text.isascii() and text.isprintable()):
         raise Refused(f"{text[:80]!r} cannot be sent: a command is one line of plain ASCII.")
     return text.encode("ascii")
+
+
+def _as_logged(reply: str) -> str:
+    """Junk is cut short. Tabs are no junk: they separate a Lua instrument's values."""
+    return reply if reply.replace("\t", " ").isprintable() else shown(reply)
 
 
 def _summary(payload: bytes | bytearray) -> str:

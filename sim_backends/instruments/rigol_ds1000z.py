@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from synbench.sim_backends.instruments.capture import Scale
 from synbench.sim_backends.instruments.connection import ClientLink
+from synbench.sim_backends.instruments.rigol import in_rigols_words
 from synbench.sim_backends.instruments.scope_commands import CHANNELS, CommonInput, CommonScope
 from synbench.sim_backends.scpi import command, setting
 from synbench.sim_backends.scpi_syntax import ScpiError, Unit, block
@@ -132,7 +133,7 @@ class RigolDs1000z(CommonScope):
         super().reset()
 
     def report(self, error: ScpiError) -> None:
-        super().report(ScpiError(-220) if error.code in _BAD_VALUE else error)
+        super().report(ScpiError(-220) if error.code in _BAD_VALUE else in_rigols_words(error))
 
     def complaint(self, error: ScpiError) -> bytes:
         return b"command error" if error.code == -113 else b""

@@ -78,6 +78,8 @@ if TYPE_CHECKING:
     from synbench.run.off import switch_off as switch_off
     from synbench.setup.check import Checkup as Checkup
     from synbench.setup.check import check_bench as check_bench
+    from synbench.setup.transcripts import TranscriptCheck as TranscriptCheck
+    from synbench.setup.transcripts import check_transcript as check_transcript
 else:  # Out of sight of type checkers, which then flag a misspelt name.
     _NAMES = {
         "analysis.spikes": ["PulseShape"],
@@ -114,6 +116,7 @@ else:  # Out of sight of type checkers, which then flag a misspelt name.
         "results.twin": ["write_twin"],
         "run.off": ["switch_off"],
         "setup.check": ["Checkup", "check_bench"],
+        "setup.transcripts": ["TranscriptCheck", "check_transcript"],
     }
     _HOMES = {name: module for module, names in _NAMES.items() for name in names}
     __all__ = sorted(_HOMES)

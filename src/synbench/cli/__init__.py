@@ -40,6 +40,7 @@ _COMMANDS: dict[str, Callable[..., None]] = {
     "list": catalog.list_all,
     "init": init.init,
     "check": check.check,
+    "transcript": check.transcript,
     "bringup": bringup.bringup,
     "run": run.run,
     "tray": tray.tray,

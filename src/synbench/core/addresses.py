@@ -27,8 +27,8 @@ def plain_address(resource: str) -> str:
     """The same for every spelling of one instrument's address, and for a Prologix's whole bus."""
     from pyvisa import rname
 
-    if behind := behind_prologix(resource):
-        resource = behind[0]
+    if on_bus := behind_prologix(resource):
+        resource = on_bus[0]
     with suppress(rname.InvalidResourceName, OSError, UnicodeError):  # An alias stands as it is.
         parsed = rname.parse_resource_name(resource)
         resource = str(parsed)

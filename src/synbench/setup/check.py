@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from synbench.bench.bench import Bench
-from synbench.bench.instrument_set import Backend, InstrumentSet
+from synbench.bench.instrument_set import InstrumentSet
 from synbench.bench.interrupts import signals_raise
 from synbench.bench.lock import owning
 from synbench.bench.verify import unverified
@@ -15,11 +15,14 @@ from synbench.chips.chip import PinSpec
 from synbench.config.target import Target
 from synbench.core.capabilities import DigitalPort, Output
 from synbench.core.errors import Refused, SynbenchError
+from synbench.core.inputs import noting_inputs
 from synbench.core.wiring import Channel, PinWiring
 from synbench.instruments.conformance import run_conformance
 from synbench.instruments.registry import DRIVERS
+from synbench.records.exports import check_output, write_export
 from synbench.run import prompts
 from synbench.run.connection import Access
+from synbench.setup import transcripts
 from synbench.setup.pin_needs import Finding, pin_findings
 
 _NOTHING_ATTACHED = (
@@ -41,6 +44,8 @@ class Checkup:
     """Each has a `subject`, a `check`, a `status` (pass, warn or fail), a `detail` and a `fix`."""
     unverified: dict[str, list[str]] = field(default_factory=dict)
     """By pin or instrument, the entries of a ready bench's file that nothing tests."""
+    transcript: Path | None = None
+    """The file that the conformance suite wrote."""
 
     @property
     def ready(self) -> bool:
@@ -55,27 +60,44 @@ class Checkup:
             "instruments": self.identities,
             "findings": [asdict(finding) for finding in self.findings],
             "unverified": self.unverified,
+            "transcript": self.transcript and str(self.transcript),
         }
 
 
-def check_bench(bench: str | Path, *, conformance: bool = False, dry_run: bool = False) -> Checkup:
+@noting_inputs()
+def check_bench(
+    bench: str | Path,
+    *,
+    conformance: bool = False,
+    dry_run: bool = False,
+    transcript: str | Path | None = None,
+) -> Checkup:
     """Ask who answers, and whether each instrument can serve its pin. Powers nothing.
 
     It gives every failure at once, where opening the bench stops at the first. `conformance` tests
-    the instruments themselves instead: outputs go on, so nothing may be attached.
+    the instruments themselves instead: outputs go on, so nothing may be attached. Their replies
+    are compared with their simulations', and `transcript` names a file for that comparison.
     """
+    if transcript and not conformance:
+        raise Refused("only the conformance suite has a transcript. Add --conformance.")
     target = Target.resolve(bench, dry_run=dry_run)
     wiring = target.wiring
     places = {name: str(wire.channel or "the board") for name, wire in wiring.pins.items()}
     places |= {name: entry.resource for name, entry in wiring.instruments.items()}
     checkup = Checkup(target.options is not None or wiring.simulated, places)
-    (_check_conformance if conformance else _check_wiring)(target, checkup)
+    if transcript:
+        check_output(Path(transcript))
+    if conformance:
+        _check_conformance(target, checkup, Path(transcript) if transcript else None)
+    else:
+        _check_wiring(target, checkup)
     return checkup
 
 
 def _check_wiring(target: Target, checkup: Checkup) -> None:
     wiring = target.wiring
-    with _access(target, target, checkup) as (instruments, backend, is_ours):
+    with _access(target, target, checkup) as (instruments, access, is_ours):
+        backend = access.backend
         for name in _used(target) if is_ours else ():
             checkup.findings += _identify(name, instruments, checkup)
         models = {name: driver.model for name, driver in instruments.drivers.items()}
@@ -92,10 +114,10 @@ def _check_wiring(target: Target, checkup: Checkup) -> None:
                 checkup.findings.append(Finding.failure(wiring.chip, "power-up", error))
 
 
-def _check_conformance(target: Target, checkup: Checkup) -> None:
+def _check_conformance(target: Target, checkup: Checkup, file: Path | None) -> None:
     """Run the drivers' conformance suite. A simulated rack is taken off its board for it."""
     bare = replace(target, wiring=replace(target.wiring, pins={}))
-    with _access(target, bare, checkup) as (instruments, _, is_ours), signals_raise():
+    with _access(target, bare, checkup) as (instruments, access, is_ours), signals_raise():
         if not is_ours:
             return
         if target.options is None:
@@ -106,12 +128,32 @@ def _check_conformance(target: Target, checkup: Checkup) -> None:
             else:
                 detail = "the suite is for drivers, and leaves it out"
                 checkup.findings.append(Finding(name, "conformance", "warn", detail))
+    # A simulation is not compared with itself, unless its transcript is asked for.
+    if checkup.identities and (file or target.options is None):
+        drivers = {name: driver.name for name, driver in instruments.drivers.items()}
+        _compare(access.traffic.unwritten(), drivers, checkup, file)
+
+
+def _compare(traffic: str, drivers: dict[str, str], checkup: Checkup, file: Path | None) -> None:
+    found = transcripts.compare(traffic, drivers)
+    for name, count in found.compared.items():
+        if differing := sum(each.instrument == name for each in found.differences):
+            detail = f"{differing} of {count} replies differ from its simulation's"
+            fix = "Attach the transcript to a report, so that the simulation can be corrected."
+            checkup.findings.append(Finding(name, "simulation", "warn", detail, fix))
+    if file:
+        try:
+            write_export(file, transcripts.report(traffic, found).encode())
+            checkup.transcript = file
+        except Refused as error:  # The suite's findings are worth more than the file.
+            failure = Finding.failure("bench", "transcript", error)
+            checkup.findings.append(replace(failure, status="warn"))
 
 
 @contextmanager
 def _access(
     target: Target, racked: Target, checkup: Checkup
-) -> Iterator[tuple[InstrumentSet, Backend, bool]]:
+) -> Iterator[tuple[InstrumentSet, Access, bool]]:
     """Also tells whether the instruments may be spoken to, since a run may have them."""
     with ExitStack() as held:
         access = Access(racked)
@@ -124,7 +166,7 @@ def _access(
                 checkup.findings.append(Finding.failure("bench", "free", error))
                 is_ours = False
         held.callback(instruments.close)
-        yield instruments, access.backend, is_ours
+        yield instruments, access, is_ours
 
 
 def _used(target: Target) -> list[str]:
