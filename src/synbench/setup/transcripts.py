@@ -38,6 +38,7 @@ _PATIENCE = 5.0
 _LAG = 0.5
 """Seconds by which it may reach a state later."""
 _DIGITS_KEPT = 1e-5
+_RIGOL_CODES, _KEYSIGHT_CODES = (0, 16_383), (-32_767, 32_767)
 
 
 @dataclass(frozen=True)
@@ -201,9 +202,15 @@ def _drivers(exchanges: list[_Exchange]) -> Iterator[tuple[str, str]]:
 
 
 def _message(command: str) -> bytes:
-    """The log keeps only the length of a block, so zeros stand in for it."""
-    whole = _BLOCK.sub(lambda m: f"#{len(m[1])}{m[1]}" + "\0" * int(m[1]), command)
-    return whole.encode("ascii", "replace") + b"\n"
+    """The log keeps only a pattern's length. One pulse stands in, for a scope to trigger on."""
+    data = _BLOCK.sub("", command).encode("ascii", "replace")
+    if block := _BLOCK.search(command):
+        codes = _RIGOL_CODES if "DAC16" in command else _KEYSIGHT_CODES
+        low, high = (code.to_bytes(2, "little", signed=True) for code in codes)
+        size = int(block[1])
+        pattern = low + high * (size // 4) + low * (size // 2)
+        data += f"#{len(str(size))}{size}".encode() + pattern[:size]
+    return data + b"\n"
 
 
 def _as_logged(reply: bytes) -> str:
