@@ -83,7 +83,7 @@ def steady_outcomes(die, drive, rates, chains, settle, count):
 
 class SecondSynapse(ChipModel):
     name = "second-synapse"
-    parameters = {key: unit for key, (unit, _) in KEYS.items()}  # noqa: RUF012
+    parameters = {key: unit for key, (unit, _) in KEYS.items()}
     pulsed = frozenset({"pre"})
     handles = frozenset({"input_hum"})
 
@@ -251,9 +251,10 @@ class SecondSynapse(ChipModel):
     def true_results(cls, truth, settings):
         """τ and Δv are small-signal values. The drive counts from the offset without depression."""
         die = SimpleNamespace(**truth)
-        results = {name: truth[name] for name in ("p", "offset", "delta")}
-        results |= {"tau": die.tau_effective, "dv": die.dv_effective}
-        results["dv_over_delta"] = die.dv_effective / die.delta
+        # δ is half the distance from p = 16 % to p = 84 %.
+        delta = float(np.ptp(thresholds(die, np.array([-1.0, 1.0])))) / 2
+        results = {"p": die.p, "offset": die.offset, "delta": delta, "tau": die.tau_effective}
+        results |= {"dv": die.dv_effective, "dv_over_delta": die.dv_effective / delta}
         if "fit_from" in settings:
             rates = np.array([rate for rate in settings["rates"] if rate >= settings["fit_from"]])
             shares = steady_outcomes(die, settings["drive"], rates, 60, 2000, 2000).mean((0, 2))

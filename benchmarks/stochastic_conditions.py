@@ -11,7 +11,7 @@ dies through the whole flow. With --keep FILE, each step is kept there, and a la
 import argparse
 import json
 from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from statistics import median
@@ -33,6 +33,7 @@ from synbench.procedures import (
 from synbench.sim_backends.models.registry import model_of
 
 Found = dict[str, Any]
+Case = tuple[str, Sequence[Procedure], dict[str, Any]]
 
 PROGRAM, CURVE, IDENTIFY = FgProgram(), TuningCurve(), StdIdentify()
 SWEEP, CORRELATION = StdSweep(), StdCorrelation()
@@ -109,7 +110,7 @@ def run_case(
         return [{"case": case, "seed": seed, **each} for each in measure(steps, opened, sim)]
 
 
-def cases(what: str, number: int, only: Sequence[str]) -> Iterator[tuple[str, Any, dict[str, Any]]]:
+def cases(what: str, number: int, only: Sequence[str]) -> Iterator[Case]:
     if what != "rows":
         yield what, FLOW, {"conditions": what, "die": number + 1}
         return
@@ -152,30 +153,42 @@ def table(found: Sequence[Found]) -> str:
     return "\n".join([*lines, f"\n{sum(every)} of {len(every)} passing intervals miss."])
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("what", choices=["rows", "lab", "clean"])
-    parser.add_argument("--count", type=int, default=40, help="seeds for each row, or dies")
-    parser.add_argument("--only", nargs="+", default=list(ROWS), choices=list(ROWS))
-    parser.add_argument("--bench", default=f"sim:{CHIP}", help="one that names a model's plugin")
-    parser.add_argument("--sim", action="append", default=[], metavar="KEY=VALUE")
-    parser.add_argument("--direct", action="store_true", help="with no instruments: much faster")
-    parser.add_argument("--keep", type=Path)
-    given = parser.parse_args()
+def campaign(
+    cases_of: Callable[[int], Iterable[Case]], bench_file: str, given: argparse.Namespace
+) -> None:
+    """Seed by seed, so that a count that is cut short has every case."""
     kept = given.keep.read_text().splitlines() if given.keep and given.keep.exists() else []
     found = [json.loads(line) for line in kept]
     done = {(each["case"], each["seed"]) for each in found}
     for seed in range(given.count):
-        for case, steps, sim in cases(given.what, seed, given.only):
+        for case, steps, sim in cases_of(seed):
             if (case, seed) in done:
                 continue
             sim |= dict(pair.split("=", 1) for pair in given.sim)
-            new = run_case(case, steps, sim, seed, given.bench, given.direct)
+            new = run_case(case, steps, sim, seed, bench_file, given.direct)
             found += new
             if given.keep:
                 with given.keep.open("a") as file:
                     file.writelines(json.dumps(each) + "\n" for each in new)
     print(table(found))
+
+
+def parser_of(description: str, names: Collection[str]) -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(description=description.splitlines()[0])
+    parser.add_argument("--count", type=int, default=40, help="seeds for each row, or dies")
+    parser.add_argument("--only", nargs="+", default=list(names), choices=list(names))
+    parser.add_argument("--sim", action="append", default=[], metavar="KEY=VALUE")
+    parser.add_argument("--direct", action="store_true", help="with no instruments: much faster")
+    parser.add_argument("--keep", type=Path)
+    return parser
+
+
+def main() -> None:
+    parser = parser_of(__doc__, ROWS)
+    parser.add_argument("what", choices=["rows", "lab", "clean"])
+    parser.add_argument("--bench", default=f"sim:{CHIP}", help="one that names a model's plugin")
+    given = parser.parse_args()
+    campaign(lambda seed: cases(given.what, seed, given.only), given.bench, given)
 
 
 if __name__ == "__main__":
