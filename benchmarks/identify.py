@@ -25,7 +25,7 @@ def errors(sim: Mapping[str, object]) -> list[float]:
     ):
         bench.run(FgErase())
         bench.run(FgProgram())
-        found, true = bench.run(StdIdentify()).results, bench.truth or {}
+        found, true = bench.run(StdIdentify(budget=30)).results, bench.truth or {}
     return [
         abs(found[name].value / true[f"{name}_effective"] - 1) if name in found else np.inf
         for name in ("dv", "tau")

@@ -26,6 +26,15 @@ def assumed_of_tau(data: StepData, is_probed: bool) -> list[str]:
     return [room] * (data.temperature is None) + [ideal] * (not is_probed)
 
 
+def assumed_of_form(fit: DepressionFit) -> str:
+    dv, tau = fit.unseen
+    return (
+        "there is no facilitation, no second time constant, no jump that depends on the "
+        "depression, and no offset that moves with std_enable. One that is too weak to show in "
+        f"this record could put Δv off by up to {dv - 1:.0%}, and τ by up to {tau - 1:.0%}"
+    )
+
+
 def waveform(data: StepData) -> list[Check]:
     seen = data.facts.get("tran", {})
     if "width" not in seen:

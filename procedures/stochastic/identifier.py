@@ -25,13 +25,16 @@ from synbench.procedures.stochastic.spike_counting import CountedSpikes, SpikeCo
 from synbench.records.step import StepLog
 
 _PILOT_TAUS = np.array([0.03, 0.1, 0.3])
-_CURVE_SHARE = 0.09
+_CURVE_SHARE = 0.2
+"""Most spikes pass from the tail of the curve, so its shape limits what is known of τ."""
 _LONGEST_CURVE = 10.0
 _RECHECK = 100
-_WEAK_SHARE = 0.45
+_WEAK_SHARE = 0.5
 _GROWTH = 2.5
 _LAST_REST = 5.0
 """In τ."""
+_WIDEST = 0.12
+"""An interval that reaches further earns the overtime, unless a `precision` says otherwise."""
 
 
 @dataclass
@@ -39,6 +42,7 @@ class Identifier:
     bench: Bench
     log: StepLog
     budget: float
+    overtime: float
     precision: float
     period: float
     width: float
@@ -85,7 +89,7 @@ class Identifier:
         longest = self._counter.longest_pattern()
         self._play(offset + drive, bursts.burst_slots(pilot.tolist(), self.period, longest))
         is_last = False
-        while not is_last:
+        while not is_last or self._takes_overtime(offset, delta):
             found = DepressionFit(self._trains, offset, delta, ideal=True).result
             seconds = _GROWTH * (self._spent - began)  # The cost of all the fits stays linear.
             if found and found.dv:
@@ -93,7 +97,7 @@ class Identifier:
                 # No more than the spikes can use up: one that surely passes tells nothing.
                 drive = min(bursts.strong_drive(delta), found.dv.value * tau / self.period / 2)
                 if self.precision:
-                    lacking = self._lacking(offset, delta)
+                    lacking = self._lacking(offset, delta, self.precision)
                     if lacking <= 0:
                         break
                     seconds = min(lacking + 0.1, 1.0) * (self._spent - began)
@@ -115,10 +119,16 @@ class Identifier:
         self.bench.clock.sleep(rest)
         self._add("rest", offset + drive, rest, 0, 0)
 
-    def _lacking(self, offset: float, delta: float) -> float:
+    def _takes_overtime(self, offset: float, delta: float) -> bool:
+        if not self.overtime or self._lacking(offset, delta, self.precision or _WIDEST) <= 0:
+            return False
+        self.budget, self.overtime = self.budget + self.overtime, 0.0
+        return True
+
+    def _lacking(self, offset: float, delta: float, precision: float) -> float:
         """The time that `precision` still needs, as a share of the time so far."""
         found = DepressionFit(self._trains, offset, delta, self.log.stored().mains).result
-        return (relative_half_width(found) / self.precision) ** 2 - 1 if found else math.inf
+        return (relative_half_width(found) / precision) ** 2 - 1 if found else math.inf
 
     def _play(self, level: float, trains: Iterable[Integers]) -> None:
         self.bench.set({"std_enable": "high", "voff": level})

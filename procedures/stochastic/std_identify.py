@@ -1,6 +1,7 @@
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import numpy as np
+from pydantic import model_validator
 
 from synbench.analysis.depression import DepressionFit
 from synbench.analysis.intervals import proportion
@@ -42,12 +43,20 @@ class StdIdentify(UndepressedProcedure):
     precision: Annotated[
         float, Setting("", "stop once both intervals reach no further than this share", 0, 0.5)
     ] = 0.0
+    overtime: Annotated[
+        float, Setting("s", "more time, if an interval passes ±12 %; 0 if you set budget", 0, 3600)
+    ] = 18.0
+
+    @model_validator(mode="before")
+    @classmethod
+    def _keep_to_a_given_budget(cls, settings: dict[str, Any]) -> dict[str, Any]:
+        return {"overtime": 0.0, **settings} if "budget" in settings else settings
 
     def check(self, bench: Bench) -> None:
         super().check(bench)
         period = spike_counting.grid_period(self.rate, self.width)
         least, most = _FEWEST_SPIKES * period, _MOST_SPIKES * period
-        if not least <= self.budget * (1 + 1e-9) or self.budget > most:
+        if not least <= self.budget * (1 + 1e-9) or self.budget + self.overtime > most:
             raise Refused(
                 f"at {format_quantity(self.rate, 'Hz')} the budget must be from "
                 f"{format_quantity(least, 's')} to {format_quantity(most, 's')}. "
@@ -59,7 +68,7 @@ class StdIdentify(UndepressedProcedure):
 
     def acquire(self, bench: Bench, log: StepLog) -> None:
         period = spike_counting.grid_period(self.rate, self.width)
-        Identifier(bench, log, self.budget, self.precision, period, self.width).run()
+        Identifier(bench, log, self.budget, self.overtime, self.precision, period, self.width).run()
 
     def analyze(self, data: StepData) -> Outcome:
         if not (data.points["phase"] == "bursts").any():
@@ -78,7 +87,9 @@ class StdIdentify(UndepressedProcedure):
                 "run paired-pulse, or raise the budget."
             )
             return Outcome("inconclusive", message=advice, checks=checks)
-        checks += findings.recovery(fit) if findings.has_look(data) else []
+        if findings.has_look(data):
+            checks += findings.recovery(fit)
+            assumed.append(findings.assumed_of_form(fit))
         gain, offset = data.facts["voff_gain_error"], data.facts["voff_offset_error"]
         results = {"dv": found.dv.widened(gain * found.dv.value), "tau": found.tau}
         if (data.points["phase"] == "curve").any():

@@ -97,9 +97,10 @@ class StdSweep(SteadyStateProcedure):
         fit, is_probed = _fit(data, records), "probed" in data.facts
         results, remark = _depression(fit, "delta" in data.inputs)
         checks = findings.comparator(fit) if is_probed else []
+        assumed = findings.assumed_of_tau(data, is_probed)
         if results and is_probed:
             checks += [findings.form(fit), *findings.recovery(fit)]
-        assumed = findings.assumed_of_tau(data, is_probed)
+            assumed.append(findings.assumed_of_form(fit))
         if len(set(rates)) < 2:
             remark = f"one rate gives no line. {remark}".strip()
         else:

@@ -53,9 +53,8 @@ _SPIKES_FOR_GUESS = 4000
 _VAGUEST = 0.35
 """A standard error of a logarithm past which its interval means little."""
 _UNLIKELY = 1e-4
-_LATER_BEND, _EARLIER_BEND = 0.5, 0.12
-"""Other laws bend as much where it is measured. One that sets in later, like tanh, needs less of
-the correction to τ by the first share, and a parabola needs more by the second."""
+_EARLIER_BEND = 0.12
+"""A parabola that bends as much where it is measured needs this share more correction to τ."""
 _WIDTH_OF_LOGISTIC = 0.07
 """How far a logistic curve's δ moves, if it is taken from the middle slope or from the variance."""
 _DOUBT_OF_HUM = 0.2
@@ -117,6 +116,7 @@ class DepressionFit:
         ideal: bool = False,
     ) -> None:
         self._mains, self._has_volts = () if ideal else mains, delta is not None
+        self._is_ideal = ideal
         self._wanders = _WANDERS * (1e-6 if ideal else 1.0)
         self._delta = delta.value if isinstance(delta, Estimate) else delta or 1.0
         self._offset = offset.value if isinstance(offset, Estimate) else offset or 0.0
@@ -144,7 +144,7 @@ class DepressionFit:
         if max(self._full.along(self._unit(JUMP) / jump)[1], self._error(LOG_TAU)) > _VAGUEST:
             return None
         straight = self._full.without([CURVATURE]).mean[LOG_TAU] - self._full.mean[LOG_TAU]
-        forms = _LATER_BEND * straight, -_EARLIER_BEND * straight
+        forms = 0.0, -_EARLIER_BEND * straight
         by_jump = self._unit(JUMP) / jump
         dv = self._estimate(by_jump - self._unit(GAIN), lambda x: self._delta * log_jump(x), "V")
         return Depression(
@@ -200,6 +200,18 @@ class DepressionFit:
         return best if chances[best] > 0.01 > 10 * chances[second] else None
 
     @property
+    def unseen(self) -> tuple[float, float]:
+        """By what factors Δv and τ could be off, with one of `RIVALS` that is too small to show."""
+
+        def factor(gradient: Floats) -> float:
+            value = self._simplest.along(gradient)[0]
+            found = (rival.along(gradient) for rival in self._rivals)
+            return math.exp(min(max(abs(mean - value) + Z95 * error for mean, error in found), 9))
+
+        by_jump = self._unit(JUMP) / float(self._fit.shared[JUMP])
+        return factor(by_jump - self._unit(GAIN)), factor(self._unit(LOG_TAU))
+
+    @property
     def wander(self) -> Wander:
         """Of the offset, in δ, over equally long blocks of the record."""
         return self._widest[1]
@@ -246,7 +258,7 @@ class DepressionFit:
     def _misfit_beside(self, rival: str | None) -> float:
         from scipy.special import chdtrc
 
-        wide = self._widest[0]
+        wide = self._with(*range(self._size, self._size + len(RIVALS)))
         others = [index for index, name in enumerate(RIVALS, self._size) if name != rival]
         sizes, covariance = wide.mean[others], wide.covariance[np.ix_(others, others)]
         return float(chdtrc(len(sizes), sizes @ inverse_of(covariance) @ sizes))
@@ -266,7 +278,7 @@ class DepressionFit:
             if rival.sigmas(index) > _SUSPECT
         ]
         ends = []
-        for belief in (self._simplest, self._full, *suspects):
+        for belief in (self._simplest, self._full, self._bent_later, *suspects):
             value, error = belief.along(gradient)
             found = Estimate.around(value, Z95 * error).widened(below, above)
             ends += [found.low, found.high]
@@ -307,17 +319,28 @@ class DepressionFit:
 
     @cached_property
     def _full(self) -> _Normal:
-        return self._widest[0].without(range(self._size, len(self._widest[0].mean)))
+        return self._with()
+
+    @cached_property
+    def _bent_later(self) -> _Normal:
+        """Recovery may bend as tanh does, with d³ and no d². A record cannot tell the two apart."""
+        if self._is_ideal or self._size == JUMP:
+            return self._full
+        return self._with(self._size + len(RIVALS)).without([CURVATURE])
 
     @cached_property
     def _rivals(self) -> list[_Normal]:
         """With each of `RIVALS` alone."""
-        indices = range(self._size, len(self._widest[0].mean))
-        return [self._widest[0].without([n for n in indices if n != kept]) for kept in indices]
+        return [self._with(n) for n in range(self._size, len(self._widest[0].mean) - 1)]
+
+    def _with(self, *kept: int) -> _Normal:
+        """Of the terms beyond the model, only these."""
+        widest = self._widest[0]
+        return widest.without([n for n in range(self._size, len(widest.mean)) if n not in kept])
 
     @cached_property
     def _widest(self) -> tuple[_Normal, Wander]:
-        """One linear step from the fit, to the model that has `RIVALS` and a wandering offset."""
+        """One linear step from the fit, to `RIVALS`, a later bend and a wandering offset."""
         fit, model = self._fit, self.model
         slope, by_own = -fit.rows[SHIFT], fit.by_own
         rows = np.vstack((fit.rows, self._rival_rows() * slope))
@@ -370,6 +393,7 @@ class DepressionFit:
             [model.input_trace(tau * share) for share in (1 / 25, 1 / 5, 1)]
             + [model.trace(tau * share) for share in (1 / 8, 4)]
             + [model.trace(tau, np.maximum(depression, 1e-6)), model.depressed]
+            + [model.later_bend(fit.shared, depression)]
         )
         scaled: Floats = rows / np.maximum(rows.max(axis=1, keepdims=True), 1.0)
         return scaled

@@ -116,14 +116,25 @@ class SpikeModel:
 
         (exp(c·d) − 1) / c decays exponentially, and each jump is linear in it too.
         """
-        bend = min(max(shared[CURVATURE], -2.0), 2.0) or 1e-9
-        growth = min(max(bend * shared[JUMP], -20.0), 20.0)
-        drift = min(max(shared[DRIFT], -1.0), 1.0)
-        age = (self.elapsed - drift * self._lateness) / tau_of(shared) - growth * self._in_train
+        bend, growth, age = self._recovery(shared)
         fading = self.left_over[self.train] * np.exp(np.minimum(-age, 30.0))
         linear = -math.expm1(-growth) / bend * self._sum(age) + own[self.train] * fading
         bent = np.maximum(bend * linear, -0.999)
         return np.log1p(bent) / bend, fading / (1 + bent)
+
+    def later_bend(self, shared: Floats, depression: Floats) -> Floats:
+        """What a term d³/τ in dd/dt would add to the `depression`, to first order."""
+        bend, _, age = self._recovery(shared)
+        after = np.maximum(depression + shared[JUMP] * self.jumps, 1e-6)
+        gaps = np.maximum(np.diff(self.elapsed), 1e-9) / tau_of(shared)
+        # The logarithm of what each gap adds to (exp(c·d) − 1) / c.
+        added = (3 * np.log(after) + bend * after)[:-1] - gaps + np.log(-np.expm1(-2 * gaps) / 2)
+        added = np.append(0.0, added)
+        added[self.starts] = -np.inf
+        scaled = self._end_to_end(age)
+        sums = np.logaddexp.accumulate(added + scaled) - scaled
+        extra: Floats = np.exp(np.clip(sums - bend * depression, -50.0, 50.0))
+        return extra * self.depressed
 
     def trace(self, tau: float, sizes: Floats | None = None) -> Floats:
         """At each spike, Σ size·exp(−age/τ) over the passes before it in its train."""
@@ -136,10 +147,22 @@ class SpikeModel:
         trace: Floats = np.concatenate(sums)[self.kept] * self.depressed
         return trace
 
+    def _recovery(self, shared: Floats) -> tuple[float, float, Floats]:
+        """c, c·Δv, and by how many e-folds the start of its train has faded at each spike."""
+        bend = min(max(shared[CURVATURE], -2.0), 2.0) or 1e-9
+        growth = min(max(bend * shared[JUMP], -20.0), 20.0)
+        drift = min(max(shared[DRIFT], -1.0), 1.0)
+        age = (self.elapsed - drift * self._lateness) / tau_of(shared) - growth * self._in_train
+        return bend, growth, age
+
+    def _end_to_end(self, age: Floats) -> Floats:
+        ends = np.append(0, age[self.starts[1:] - 1] + self._gap)
+        scaled: Floats = age + np.cumsum(ends)[self.train]
+        return scaled
+
     def _sum(self, age: Floats, sizes: Floats | None = None) -> Floats:
         """Logarithms avoid overflow."""
-        ends = np.append(0, age[self.starts[1:] - 1] + self._gap)
-        scaled = age + np.cumsum(ends)[self.train]
+        scaled = self._end_to_end(age)
         terms = scaled[self.jumps] + (0 if sizes is None else np.log(sizes[self.jumps]))
         sums = np.append(-np.inf, np.logaddexp.accumulate(terms))
         total: Floats = np.exp(np.clip(sums[self._jumped] - scaled, -50.0, 50.0))
