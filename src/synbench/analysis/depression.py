@@ -47,7 +47,8 @@ _LEFT_OVER = 5.0
 """In δ: the depression at the end of a train."""
 _WANDERS = np.geomspace(0.003, 0.4, 12)
 _STRIDE_OF_SHAPE = 0.6
-_MOST_BLOCKS = 48
+_BLOCKS = 48, 300
+"""Within these, one for each second. Wander inside a block would be taken for one of `RIVALS`."""
 _TRIED_TAUS = np.geomspace(0.01, 3.0, 5)
 _SPIKES_FOR_GUESS = 4000
 _VAGUEST = 0.35
@@ -378,7 +379,8 @@ class DepressionFit:
 
     @cached_property
     def _block(self) -> Integers:
-        blocks = int(np.clip(self._fit.weights.sum() / 20, 2, _MOST_BLOCKS))
+        most = np.clip(self.model.duration, *_BLOCKS)
+        blocks = int(np.clip(self._fit.weights.sum() / 20, 2, most))
         places = self.model.time / self.model.duration * blocks
         block: Integers = np.minimum(places, blocks - 1).astype(int)
         block[-1] = blocks - 1
