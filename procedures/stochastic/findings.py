@@ -8,6 +8,8 @@ from synbench.core.quantities import format_quantity
 from synbench.records.step import StepData
 
 _STANDS_OUT = 3.0
+_RESTLESS = 0.1
+"""In δ rms. Such an offset also moves faster than the fit can follow."""
 _MISFIT = "the spikes do not follow the model of depression."
 _ADVICE = {
     "facilitation": "Confirm it with paired-pulse.",
@@ -98,6 +100,11 @@ def form(fit: DepressionFit) -> Check:
         found = (
             "The record shows no facilitation, no second time constant, no jump that depends on "
             "the depression, and no offset that moves with std_enable."
+        )
+    elif fit.wander.rms > _RESTLESS:
+        found = (
+            f"{_MISFIT} The offset wanders by about {fit.wander.rms:.0%} of δ, which alone can "
+            "cause that. Test for facilitation with paired-pulse."
         )
     elif rival := fit.best_rival:
         found = f"{_MISFIT} They point to {rival}. {_ADVICE.get(rival, '')}".strip()

@@ -63,8 +63,15 @@ def test_all_conditions_at_once_through_the_instruments(campaign):
     assert (found["status"], found["seconds"] < 60) == ("pass", True)
     assert max(errors([found]).values()) < 2
     for value, low, high, _ in (found["results"][name] for name in ("tau", "dv")):
-        assert (high - low) / 2 < 0.15 * value
+        assert (high - low) / 2 < 0.12 * value
     assert "| lab | std-identify | 1/1 |" in campaign.table([found])
+
+
+@pytest.mark.parametrize(("tau", "seconds"), [(0.05, 15), (0.5, 25)])
+def test_overtime_is_spent_only_on_a_wide_interval(direct, tau, seconds):
+    bench = direct(tau=tau)
+    assert bench.run(StdIdentify(budget=15, overtime=10)).status == "pass"
+    assert bench.now() == pytest.approx(seconds, abs=2)
 
 
 def test_the_checks_name_what_is_there_and_nothing_else(direct):

@@ -133,8 +133,8 @@ class SpikeModel:
         added[self.starts] = -np.inf
         scaled = self._end_to_end(age)
         sums = np.logaddexp.accumulate(added + scaled) - scaled
-        extra: Floats = np.exp(np.clip(sums - bend * depression, -50.0, 50.0))
-        return extra * self.depressed
+        extra: Floats = np.exp(np.clip(sums - bend * depression, -50.0, 50.0)) * self.depressed
+        return extra
 
     def trace(self, tau: float, sizes: Floats | None = None) -> Floats:
         """At each spike, Σ size·exp(−age/τ) over the passes before it in its train."""

@@ -16,7 +16,7 @@ def test_five_percent_in_thirty_seconds(simulate, dv, tau):
     found = []
     for seed in range(3):
         bench = simulate(seed=seed, dv=dv, tau=tau)
-        step = bench.run(StdIdentify())
+        step = bench.run(StdIdentify(budget=30))
         assert step.status == "pass"
         assert step.points.time.iloc[-1] <= 30
         assert np.abs(step.points.voff - bench.truth["offset"]).max() <= 10e-3
@@ -55,11 +55,18 @@ def test_dv_belongs_to_the_width_and_biases_used(simulate):
     assert max(errors(bench, step)) < 0.08
 
 
-def test_it_stops_at_a_precision(simulate):
-    step = simulate().run(StdIdentify(precision="15 %"))
+@pytest.mark.parametrize(("precision", "seconds"), [(0.12, 20), (0.06, 48)])
+def test_it_stops_at_a_precision(simulate, precision, seconds):
+    step = simulate().run(StdIdentify(precision=precision))
     assert step.status == "pass"
-    assert step.points.time.iloc[-1] < 20
-    assert all(step.results[n].reach <= 0.15 * step.results[n].value for n in ("dv", "tau"))
+    assert step.points.time.iloc[-1] < seconds
+    assert all(step.results[n].reach <= precision * step.results[n].value for n in ("dv", "tau"))
+
+
+def test_a_budget_that_is_given_has_no_overtime_unless_that_is_given_too():
+    assert StdIdentify(budget=30).overtime == 0
+    assert StdIdentify(budget=30, overtime=5).overtime == 5
+    assert StdIdentify(**StdIdentify().model_dump()).overtime == 18
 
 
 def test_a_precision_out_of_reach_is_inconclusive(simulate):
