@@ -1,8 +1,7 @@
 """What a careful experimenter does around a reading. `read` is any function that takes one."""
 
 import math
-from collections.abc import Callable, Iterable, Iterator, Mapping
-from typing import TypeVar
+from collections.abc import Callable, Mapping
 
 import numpy as np
 
@@ -10,7 +9,6 @@ from synbench.bench.bench import Bench
 from synbench.core.arrays import Floats
 from synbench.core.readings import Reading
 
-T = TypeVar("T")
 Read = Callable[[], Reading]
 
 _FIRST_WAIT = 0.05
@@ -43,19 +41,6 @@ def hold(bench: Bench, read: Read, seconds: float = 30.0, count: int = 24) -> tu
         values.append(_value(read()))
     bench.clock.sleep(began + seconds - bench.clock.now())
     return np.array(times), np.array(values)
-
-
-def interleaved(points: Iterable[T], reference: T, every: int = 4) -> Iterator[tuple[T, bool]]:
-    """Points, with `reference` first, last and after `every` few, each marked True if a reference.
-
-    They are taken from both ends in turn, so that a drift does not look like a slope.
-    """
-    left = list(points)
-    for number in range(len(left)):
-        if number % max(every, 1) == 0:
-            yield reference, True
-        yield left.pop(-(number % 2)), False
-    yield reference, True
 
 
 def _value(reading: Reading) -> float:

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import synbench
-from synbench.analysis import block_mean, check_form, fit_hum, mean, remove_drift
+from synbench.analysis import block_mean, check_form, fit_hum, mean
 
 MANUAL = Path(__file__).parents[2] / "docs" / "conditions.md"
 
@@ -39,12 +39,6 @@ def test_blocks_allow_for_slow_noise_and_a_plain_mean_does_not():
     series = np.repeat(np.random.default_rng(0).standard_normal((200, 24)), 10, axis=1)
     assert np.mean([block_mean(each).holds(0) for each in series]) > 0.9
     assert np.mean([mean(each).holds(0) for each in series]) < 0.6
-
-
-def test_references_take_a_drift_out():
-    points, marks = np.array(list(synbench.interleaved(range(1, 10), 5, every=3))).T
-    assert sorted(points[marks == 0]) == list(range(1, 10))
-    assert np.ptp(remove_drift(points + 0.3 * np.arange(len(points)), marks) - points) < 1e-9
 
 
 def test_a_bend_fails_the_form_and_noise_does_not():

@@ -20,11 +20,10 @@ __all__ = [
     "fit_transition",
     "mean",
     "proportion",
-    "remove_drift",
 ]
 
 if TYPE_CHECKING:
-    from synbench.analysis.blocks import block_mean, check_form, remove_drift
+    from synbench.analysis.blocks import block_mean, check_form
     from synbench.analysis.events import Spikes, find_spikes
     from synbench.analysis.fitting import fit_curve, mean
     from synbench.analysis.hum import Hum, fit_hum

@@ -1,4 +1,4 @@
-"""Readings that wander or drift, and the form of the law that they follow."""
+"""Readings that wander, and the form of the law that they follow."""
 
 import math
 
@@ -7,7 +7,6 @@ from numpy.typing import ArrayLike
 
 from synbench.analysis.covariance import covariance95
 from synbench.analysis.repeated import mean_of
-from synbench.core.arrays import Floats
 from synbench.core.checks import Check, Residuals
 from synbench.core.errors import Refused
 from synbench.core.estimate import Estimate
@@ -27,18 +26,6 @@ def block_mean(values: ArrayLike, unit: str = "", blocks: int = 6) -> Estimate:
         raise Refused(f"{known.size} readings make no {blocks} blocks. Ask for two or more.")
     means = np.array([each.mean() for each in np.array_split(known, blocks)])
     return Estimate.around(known.mean(), mean_of(means).estimate().half_width, unit)
-
-
-def remove_drift(values: ArrayLike, is_reference: ArrayLike) -> Floats:
-    """Readings in the order of time, less what the reference readings among them have moved by.
-
-    The result is as at the mean of the references. `interleaved` makes such an order.
-    """
-    values, marked = np.asarray(values, float), np.asarray(is_reference, bool)
-    if values.shape != marked.shape or marked.sum() < 2:
-        raise Refused("a drift needs a mark for each reading, and two references or more.")
-    moved = values[marked] - values[marked].mean()
-    return np.asarray(values - np.interp(np.arange(len(values)), np.flatnonzero(marked), moved))
 
 
 def check_form(
