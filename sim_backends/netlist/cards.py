@@ -23,15 +23,17 @@ MOST_FILES = 5000
 _KEPT = {
     *(".subckt", ".ends", ".model", ".param", ".func", ".global", ".option", ".ic", ".nodeset"),
     *(".if", ".elseif", ".else", ".endif"),
+    ".connect",  # Only to be refused: left out, it would make another circuit.
 }
 _SPELLINGS = {
-    ".options": ".option",
     ".opt": ".option",
     ".inc": ".include",
-    ".params": ".param",
+    ".lib": ".lib",
+    ".param": ".param",
     ".macro": ".subckt",
     ".eom": ".ends",
 }
+"""By how a card begins: ngspice takes `.incl` for `.include`."""
 _USUAL_CORNERS = ("tt", "typical", "typ", "tm", "nom")
 _COMMENT = re.compile(r"""("[^"]*")|;.*|(?:^|\s)(?:\$(?![\w{:]*[/}])|//).*""")
 _WORD = re.compile(r"""\s*(?:"([^"]*)"|'([^']*)'|(\S+))""")
@@ -170,7 +172,9 @@ def _cards(text: str, file: str) -> Iterator[Card]:
         line = " ".join(pieces)
         if word := re.match(r"(?:\*\*)?\.[A-Za-z_]+", line):
             kind = word[0].lower()
-            kind = _SPELLINGS.get(kind, kind)
+            kind = next(
+                (full for start, full in _SPELLINGS.items() if kind.startswith(start)), kind
+            )
             yield Card(kind, f"{kind} {line[word.end() :].strip()}".strip(), file, number)
         elif line[0].isascii() and line[0].isalpha():
             yield Card(line[0].lower(), line, file, number)

@@ -172,6 +172,8 @@ def _check(needed: Sequence[Definition]) -> None:
     cards = [card for each in needed for card in each.cards]
     cells = {_second_word(card): card for card in reversed(cards) if card.kind == ".subckt"}
     for card in cards:
+        if card.kind == ".connect":
+            raise Refused(f"{card.place}: ngspice has no .connect. Join the nodes by a 0 V source.")
         is_odd_model = card.kind == ".model" and _split(card)[2:3] not in ([m] for m in _MODELS)
         if is_odd_model or (card.kind[0] != "." and card.kind not in _ELEMENTS):
             raise Refused(

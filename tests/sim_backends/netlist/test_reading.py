@@ -81,6 +81,12 @@ def test_xschems_top_cell_loads_with_only_what_it_needs(monkeypatch, tmp_path):
         texts(XSCHEM, "amp", corner="fast")
 
 
+@pytest.mark.parametrize("card", [".inc", ".INCL", ".include", ".library"])
+def test_no_spelling_of_an_include_is_left_out(card):
+    Path("load.cir").write_text("r2 vout 0 1k\n")
+    assert texts(CELL.replace("r2 vout 0 1k", f"{card} load.cir")) == CELL.splitlines()
+
+
 def test_a_path_of_another_computer_is_found_by_its_tail(tmp_path):
     (tmp_path / "pdk/models").mkdir(parents=True)
     (tmp_path / "pdk/models/cell.spice").write_text(CELL)
@@ -97,6 +103,7 @@ def test_a_path_of_another_computer_is_found_by_its_tail(tmp_path):
         (".subckt cell a\nx1 a b\n.ends\n.subckt b p q\n.ends\n", "x1 has 1 nodes, and b has 2"),
         (".subckt cell a\na1 a m\n.ends\n.model m d_process\n", "line 2: .* can run programs"),
         (".subckt cell a\nd1 a 0 m\n.ends\n.model m numd\n", "line 4: .* no element or model"),
+        (".subckt cell a b\n.CONNECT a b\n.ends\n", "line 2: ngspice has no .connect"),
         (".subckt cell a\n" * 30, "line 1"),
     ],
 )
