@@ -52,7 +52,8 @@ class Calibrate(Together):
         inner, result = self._inner()
         unit = units_on(inner, bench).get(result, "")
         found = dict.fromkeys(("value", "low", "high"), unit)
-        return {"round": "", "level": bench.controls[self._knob].unit, **found, "final": ""}
+        level = bench.controls[self._knob].unit
+        return {"round": "", "level": level, **found, "final": "", "doubtful": ""}
 
     def result_units(self) -> Mapping[str, str]:
         inner, result = self._inner()
@@ -89,7 +90,7 @@ class Calibrate(Together):
         for number in range(self.rounds):
             levels = {knobs[cell]: each.level for cell, each in tunings.items()}
             bench.set(levels)
-            results = self._measure(bench, log, active if per_cell else cells, per_cell)
+            results, doubtful = self._measure(bench, log, active if per_cell else cells, per_cell)
             hint = float(np.sign(sum(each.slope for each in tunings.values())))
             for cell in active:
                 tuning, found = tunings[cell], results.get(cell)
@@ -99,6 +100,7 @@ class Calibrate(Together):
                     level=tuning.level,
                     **{end: getattr(found, end, None) for end in ("value", "low", "high")},
                     final=int(tuning.is_chosen),
+                    doubtful=int(cell in doubtful),
                 )
                 tuning.learn(found, hint, is_last=number >= self.rounds - 2)
             log.progress((number + 1) / self.rounds)
@@ -121,6 +123,9 @@ class Calibrate(Together):
         found = pooled([Estimate(value, low, high, unit) for value, low, high in rows])
         results, allowed = {result: found, self._knob: knob}, abs(target) * self.tolerance
         if found.within(target - allowed, target + allowed):
+            if stay["doubtful"].any():
+                doubt = f"{self.measure} is on target, but in doubt: {data.facts['problem']}"
+                return Outcome("inconclusive", results, doubt)
             return Outcome("pass", results)
         at = f"{result} is {found} with {self._knob} at {format_quantity(level, knob.unit)}"
         if found.high >= target - allowed and found.low <= target + allowed:
@@ -193,8 +198,8 @@ class Calibrate(Together):
 
     def _measure(
         self, bench: Bench, log: StepLog, cells: Cells, per_cell: bool
-    ) -> dict[int | None, Estimate]:
-        """For a knob that the cells share, their mean."""
+    ) -> tuple[dict[int | None, Estimate], Cells]:
+        """For a knob that the cells share, their mean. Also whose results are inconclusive."""
         inner, result = self._inner()
         if chosen := [cell for cell in cells if cell is not None]:
             assert bench.chip.array
@@ -203,15 +208,16 @@ class Calibrate(Together):
         if outcome.status != "pass":
             log.remember(problem=outcome.message)
         if (whole := outcome.results.get(result)) is None:
-            return {}
+            return {}, []
         if not per_cell:
             table = outcome.tables.get("cells") if chosen else None
             is_whole = math.isfinite(whole.value) and not (table and np.isnan(table[result]).any())
-            return {None: whole} if is_whole else {}
+            return {None: whole} if is_whole else {}, [None] * (outcome.status == "inconclusive")
         table = outcome.tables["cells"]
         columns = (table[name] for name in ("cell", result, f"{result}_low", f"{result}_high"))
-        return {
+        found: dict[int | None, Estimate] = {
             int(cell): Estimate(value, low, high, whole.unit)
             for cell, value, low, high in zip(*columns, strict=True)
             if math.isfinite(value)
         }
+        return found, table["cell"][table["status"] == "inconclusive"].tolist()

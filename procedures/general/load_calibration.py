@@ -3,7 +3,7 @@ from typing import TYPE_CHECKING, Annotated
 
 from pydantic import Field
 
-from synbench.bench.bench import Bench
+from synbench.bench.bench import Bench, is_simulated
 from synbench.core.errors import Refused
 from synbench.procedures.procedure import Outcome, Procedure
 from synbench.records.die_record import Calibration, DieRecord
@@ -68,6 +68,11 @@ class LoadCalibration(Procedure):
                 f"{c} die {d or 'with no name'}" for c, d in ((run.chip, run.die), (chip, die))
             )
             raise Refused(f"{self.source} is a run of {its}, and this is {ours}. Name another.")
+        if run.simulated and not is_simulated(bench):
+            raise Refused(
+                f"{self.source} is a simulated run, so its levels are not this die's. "
+                "Name a run on the real bench, or calibrate."
+            )
         if not (
             found := [Calibration.of(s, run, folder) for s in run.steps if s.kept and s.measured]
         ):

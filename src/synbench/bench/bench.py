@@ -469,3 +469,8 @@ def _in_turn(*actions: Callable[[], object] | None) -> Callable[[], object]:
 def supervisor_of(bench: Bench) -> Supervisor:
     """For the runner. A procedure has no business with it."""
     return bench._supervisor
+
+
+def is_simulated(bench: Bench) -> bool:
+    """Whether a model stands in for the die, in a dry run or on a served bench."""
+    return bench._backend.is_dry or bench._wiring.simulated

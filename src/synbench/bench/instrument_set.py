@@ -44,6 +44,7 @@ class Backend:
     polls: Polls = field(default_factory=Polls)
     controllers: Mapping[str, Controller] = field(default_factory=dict)
     """Likewise stand-ins, by instrument."""
+    is_dry: bool = False
 
 
 class InstrumentSet:
@@ -182,6 +183,11 @@ class InstrumentSet:
             if not isinstance(controller := made.get(1), Controller):
                 raise Refused(f"{name}: its factory gave no synbench.Controller. Return one.")
             self._controllers[name] = controller
+            if (controller.write or controller.events or controller.on) and not controller.off:
+                raise Refused(
+                    f"{name}: its Controller has no off, so its lines would drive the unpowered "
+                    "chip. Give a function that sets them low or lets go of them."
+                )
         wanted = {SCOPE: ScopeAdapter, GENERATOR: GeneratorAdapter}.get(entry.kind, Adapter)
         for channel in (each for each in channels if not each.port):
             if not isinstance(

@@ -54,7 +54,14 @@ class Access:
         }
         polls = Polls(self.traffic.polling, self._polls_spared)
         self.backend = Backend(
-            self._open_manager, self.clock, self.traffic, self._ask, stand_ins, polls, controllers
+            self._open_manager,
+            self.clock,
+            self.traffic,
+            self._ask,
+            stand_ins,
+            polls,
+            controllers,
+            is_dry=self.rack is not None,
         )
 
     def close(self) -> None:

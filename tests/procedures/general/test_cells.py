@@ -1,6 +1,7 @@
 """Cells and calibration, on the neuron array's event port."""
 
 import runpy
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -9,9 +10,11 @@ import pytest
 import synbench
 from synbench import Refused
 from synbench.analysis.spike_trains import misplaced, stuck_line
+from synbench.config.target import Target, shipped_bench
 from synbench.core.spikes import Spikes
 from synbench.procedures import Calibrate, LoadCalibration, SpikeStatistics, Sweep
 from synbench.records.die_record import Calibration, DieRecord
+from synbench.run.connection import Connection
 
 BENCHMARK = runpy.run_path(str(Path(__file__).parents[3] / "benchmarks" / "arrays.py"))
 AIM = {"measure": "spike-statistics.rate", "target": "50 Hz", "knob": "trim"}
@@ -78,6 +81,24 @@ def test_a_calibration_holds_for_later_steps_and_a_later_run_loads_it():
     assert str(first.folder) in later.steps[0].message
     with pytest.raises(Refused, match="this is neuron-array die"):
         run(LoadCalibration(source=str(first.folder)), die="another")
+    real = Target.resolve(shipped_bench("neuron-array"), die="sim-4")
+    with pytest.raises(Refused, match="is a simulated run"):
+        LoadCalibration(source=str(first.folder)).check(Connection(real, {}).bench)
+
+
+@pytest.mark.parametrize(("knob", "cells"), [("trim", "1"), ("i_dc", None)])
+def test_no_calibration_passes_on_an_inconclusive_measurement(monkeypatch, knob, cells):
+    analyze = SpikeStatistics.analyze
+
+    def doubted(self, data):
+        return replace(analyze(self, data), status="inconclusive", message="it is distorted.")
+
+    monkeypatch.setattr(SpikeStatistics, "analyze", doubted)
+    aim = AIM | {"knob": knob, "tolerance": 0.1, "using": "duration=0.3s"}
+    (step,) = run(Calibrate(**aim), cells=cells).steps
+    assert step.status == "inconclusive"
+    assert "on target, but in doubt" in step.message
+    assert "it is distorted." in step.message
 
 
 def test_the_die_s_record_gives_the_latest_level_of_each_control():
