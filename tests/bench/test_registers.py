@@ -1,6 +1,7 @@
 """Register fields as controls, and address events, on the neuron array."""
 
 import json
+from itertools import groupby
 from pathlib import Path
 
 import numpy as np
@@ -132,6 +133,7 @@ def test_a_register_that_has_changed_is_not_silently_written_over(neurons):
 
 
 def test_a_long_wait_does_not_lose_the_controller(neurons):
+    assert not rack_of(neurons).board.recorded  # Or the wait would take minutes.
     neurons.sleep(86400)
     assert len(neurons.events("spikes", 0.1).times) > 300
 
@@ -199,6 +201,14 @@ def test_a_bus_goes_over_a_b2900s_port(bus):
         assert held(bench, "b") == {2 * bool(address): 6 << 1}
 
 
+def test_a_row_of_slow_readings_is_no_silence(simulate):
+    bench = simulate("neuron-array", pins={"i_dc": "1 pA"})
+    for _ in range(7):
+        bench.pins["vdd"].read_current(integration="2 s")
+    bench.set({"trim[1]": 3})
+    assert held(bench)[65] == 3
+
+
 def test_any_controller_joins_through_functions(monkeypatch):
     text = shipped_bench("neuron-array").read_text("utf-8")
     pico = 'driver = "raspberry-pi-pico"\nresource = "ASRL3::INSTR"'
@@ -214,3 +224,60 @@ def test_any_controller_joins_through_functions(monkeypatch):
         assert (own["calls"], own["words"][1]) == (["off", "on"], 32)
         assert bench.events("spikes", 1).addresses.tolist() == [1, 2]
     assert own["calls"] == ["off", "on", "off"]
+
+
+LAB = """
+from dataclasses import replace
+volts = [0.0]
+def supply():
+    def set_level(level):
+        volts[0] = level
+        note("up" if level else "down")
+    return synbench.Adapter(set=set_level, get=lambda: volts[0], read=lambda: 2e-6)
+def meter():
+    return synbench.Adapter(get=lambda: 0.0)
+def note(call):
+    with open("calls", "a") as file:
+        print(call, file=file)
+def connect():
+    return replace(replace(board(), on=lambda: note("on"), off=lambda: note("off")), {change})
+"""
+
+
+def own_lab(change=""):
+    """A real bench that is all Python."""
+    pins = shipped_bench("neuron-array").read_text("utf-8").partition("[pins]")[2]
+    pins = pins.replace(', sense = "scope:3", probe = 10', "").replace("scope:2", "meter:1")
+    Path("lab.py").write_text(FPGA + LAB.format(change=change))
+    Path("bench.toml").write_text(
+        'format = 1\nchip = "neuron-array"\n[instruments]\n'
+        'smu = { driver = "python", factory = "lab.py:supply" }\n'
+        'meter = { driver = "python", factory = "lab.py:meter" }\n'
+        'pico = { driver = "python", factory = "lab.py:connect", shifter = "1.8 V" }\n'
+        f"[pins]{pins}"
+    )
+    return synbench.open_bench("bench.toml", die="d1", report=False)
+
+
+def calls():
+    return [call for call, _ in groupby(Path("calls").read_text().split())]
+
+
+@pytest.mark.filterwarnings("ignore:if this run is killed")
+def test_a_factorys_controller_drives_its_lines_only_while_the_chip_is_powered():
+    with own_lab() as bench:
+        assert bench.events("spikes", 1).addresses.tolist() == [1, 2]
+    assert calls()[-5:] == ["up", "off", "on", "off", "down"]
+
+
+@pytest.mark.filterwarnings("ignore:if this run is killed")
+def test_a_controller_that_reads_no_number_is_named_and_switched_off():
+    with pytest.raises(synbench.BenchFault, match=r"pico: its read\('config', 0\) gave None"):
+        own_lab("read=lambda bus, address: None")
+    assert calls()[-3:] == ["on", "off", "down"]
+
+
+def test_a_controller_that_cannot_let_go_of_its_lines_is_refused():
+    with pytest.raises(synbench.Refused, match="its Controller has no off"):
+        own_lab("off=None")
+    assert not Path("calls").exists()

@@ -100,7 +100,7 @@ class AdaptedBus:
     def read(self, words: Mapping[int, int]) -> dict[int, int]:
         if not self.controller.has("read"):
             return {}
-        return {at: int(self.controller.call("read", self.bus.name, at)) for at in words}
+        return {at: self.controller.read(self.bus.name, at) for at in words}
 
 
 @dataclass(frozen=True)

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import KW_ONLY, dataclass
+from numbers import Integral
 from typing import Any
 
 from synbench.bench.adapters import call_adapter
@@ -31,7 +32,7 @@ class Controller:
     on: Callable[[], object] | None = None
     """Called once the chip is powered. Until then, no line of a bus or port may be high."""
     off: Callable[[], object] | None = None
-    """Called before the chip loses power. After it, no line of a bus or port may be high."""
+    """Needed for a bus or port. Called before the chip loses power, to leave no line high."""
     close: Callable[[], object] | None = None
 
 
@@ -54,6 +55,14 @@ class AdaptedController:
         called = getattr(self._controller(), function)
         what = f"{function}({', '.join(shown)})"
         return call_adapter(self.name, what, lambda: called(*arguments), self._log)
+
+    def read(self, bus: str, address: int) -> int:
+        if not isinstance(word := self.call("read", bus, address), Integral):
+            raise InstrumentError(
+                f"{self.name}: its read({bus!r}, {address}) gave {word!r:.40}. "
+                "Return the register's value as a whole number."
+            )
+        return int(word)
 
     def switch(self, on: bool) -> None:
         if on != self._is_on and self.has(function := "on" if on else "off"):

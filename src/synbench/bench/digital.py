@@ -53,6 +53,7 @@ class Digital:
             if isinstance(driver, BusController):
                 self._controllers.append(driver)
                 supervisor.rail_checks.append(check := driver.require_session)
+                supervisor.pings.append(check)
                 supervisor.drivers[check] = name
         supervisor.after_change = self.follow
 

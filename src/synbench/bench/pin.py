@@ -110,6 +110,7 @@ class Pin(Control):
         integration = seconds or self._wire.integration or MeterSetup.integration
 
         def read(span: float) -> Reading:
+            self._supervisor.ping()
             return meter.read(MeterSetup(span, integration))
 
         with self._supervisor.acting():

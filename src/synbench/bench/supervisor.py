@@ -49,6 +49,8 @@ class Supervisor:
     """Each raises if a pin's instrument no longer holds what it was set to."""
     rail_checks: list[Check] = field(default_factory=list)
     """Each raises if a rail is off its level or at its current limit, as after a latch-up."""
+    pings: list[Check] = field(default_factory=list)
+    """Those of the rail checks without which a controller lets go of its lines."""
     drivers: dict[Check, str] = field(default_factory=dict)
     """The instrument of each check that uses a driver. A user's code runs in no other thread."""
     ranges: NarrowRanges = field(default_factory=NarrowRanges)
@@ -77,7 +79,7 @@ class Supervisor:
         """Held while the instruments may differ from the guard's levels, and round a poll."""
         self._patrolling = threading.Lock()
         self._patrol: int | None = None
-        self._patrol_looked = self._patrol_audited = 0.0
+        self._patrol_looked = self._patrol_audited = self._pinged = 0.0
         self._is_asking = self._was_driven = False
         self._driving: tuple[int, str] | None = None
 
@@ -118,6 +120,12 @@ class Supervisor:
     def glance_in_ramp(self, own: Check) -> None:
         """`own` is the check of the pin that moves, which is between two levels."""
         self._check([check for check in self.rail_checks if check != own])
+
+    def ping(self) -> None:
+        """Before each reading, since a row of slow ones has no poll."""
+        if self.pings and self.clock.now() - max(self.looked, self._pinged) >= _AUDIT_EVERY:
+            self._check(self.pings)
+            self._pinged = self.clock.now()
 
     def wait(self, seconds: float) -> None:
         """Let time pass, with a poll whenever one is due."""
