@@ -88,6 +88,8 @@ class Keithley2450Channel(SwitchedPulseChannel):
             ScpiSetting(f":SENS:{other}:RSEN", False),
             ScpiSetting(f":SENS:{function}:RSEN", False),
             ScpiSetting(f":SENS:{other}:RANG:AUTO", True),
+            # The compliance is the highest range, and an old lowest one must not lie above it.
+            range_setting(f":SENS:{other}:RANG:AUTO:LLIM", self.meter_ranges[other][0]),
             ScpiSetting(f":OUTP:{function}:SMOD", "HIMP" if setup.open_when_off else "ZERO"),
             ScpiSetting(f":SOUR:{function}:READ:BACK", False),
             ScpiSetting(f":SOUR:{function}:RANG:AUTO", False),

@@ -41,6 +41,7 @@ _PLAIN_READINGS = Group(
         ScpiSetting(":SAMP:COUN", 1),
         ScpiSetting(":SENS:VOLT:DC:IMP:AUTO", True),  # Over 10 GΩ up to 10 V, in place of 10 MΩ.
         ScpiSetting(":SENS:CURR:DC:TERM", 3),
+        ScpiSetting(":SENS:CURR:SWIT:MODE", "CONT"),  # Or a change of range opens the circuit.
     ),
 )
 

@@ -73,6 +73,11 @@ class Choice:
     def spare(self, unit: str | None) -> list[str]:
         """The columns that vary, may have that unit, and are not spoken for."""
         units, asked = self.table.units, {str(value).lower() for value in self.settings.values()}
+        asked |= {
+            name.lower()
+            for alias, name in self.table.aliases.items()
+            if asked & {alias, alias.removeprefix("column ")}
+        }
         return [
             name
             for name in units
@@ -87,6 +92,9 @@ class Choice:
         for name in (typed, *(n for n in names if n.lower() == typed.lower()), f"column {typed}"):
             if name in names:
                 return name
+        for alias in (typed.lower(), f"column {typed}"):
+            if alias in self.table.aliases:
+                return self.table.aliases[alias]
         raise unknown("column", typed, names, part)
 
     def _is_counter(self, name: str) -> bool:

@@ -103,6 +103,7 @@ class _Amps(_Function):
         3: (0.2, 0.02),
     }
     jack = setting("SENSe#:CURRent[:DC]:TERMinals", Number(3, 10, whole=True), 3.0)
+    switching = setting("SENSe#:CURRent:SWITch:MODE", Choice("FAST CONTinuous"), "CONT")
 
     def seen(self, true: float) -> float:
         """What leaves the chip enters the 3 A jack, and reads positive."""

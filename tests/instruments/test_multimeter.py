@@ -43,3 +43,9 @@ def test_amps_never_pass_for_volts(meter):
 def test_it_integrates_for_the_nearest_time_that_it_has(meter, seconds, cycles):
     meter.input.read_voltage(MeterSetup(5.0, seconds))
     assert float(meter.meddle("VOLT:NPLC?")) == cycles
+
+
+def test_a_change_of_range_is_set_to_keep_the_circuit_closed(meter):
+    meter.meddle("CURR:SWIT:MODE FAST")
+    meter.input.read_voltage(MeterSetup(5.0))
+    assert meter.meddle("CURR:SWIT:MODE?") == "CONT"

@@ -165,6 +165,13 @@ def test_the_low_ranges_are_used(lab, driver, offset):
     assert abs(reading.value) <= offset
 
 
+def test_a_2450_keeps_no_lowest_range_above_its_compliance(lab):
+    it = lab("keithley-2450")
+    it.meddle(":SENS:CURR:RANG:AUTO:LLIM 1e-4")
+    sourcing(it)
+    assert float(it.meddle(":SENS:CURR:RANG:AUTO:LLIM?")) <= VOLTS.compliance
+
+
 def test_a_2450_that_speaks_tsp_is_told_how_to_change(unconnected_lab):
     it = unconnected_lab("keithley-2450")
     it.lose(":SYST:ERR?", times=99)

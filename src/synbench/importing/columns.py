@@ -37,6 +37,7 @@ class Column:
     values: Floats
     guessed: bool = False
     """Whether the name is a guess."""
+    alias: str = ""
 
 
 def read_columns(sheet: Sheet, headings: list[Heading] | None = None) -> dict[int, Column]:

@@ -62,7 +62,18 @@ def finish(format_name: str, columns: list[Column], source: Reading, names: Sequ
         guessed_units,
         tuple(map(printable, source.notes)),
         source.metadata,
+        {column.alias: name for name, column in named.items() if column.alias},
     )
+
+
+def add_plain_names(columns: list[Column]) -> None:
+    """As aliases, the names that these columns get in a table without a header."""
+    bare = [Column("", None, column.values) for column in columns]
+    _guess_roles(bare)
+    for place, (column, guess) in enumerate(zip(columns, bare, strict=True), 1):
+        timed = TIME in column.name.lower() or (column.unit and column.unit.symbol == "s")
+        if guess.name != TIME or timed:  # A swept gate must not pass for a time.
+            column.alias = guess.name or f"column {place}"
 
 
 def _sampled(columns: list[Column], interval: float) -> Column:
@@ -94,6 +105,8 @@ def _scale(column: Column) -> None:
 
 
 def _rename(columns: list[Column], names: Sequence[str]) -> None:
+    if len(names) == len(columns) - 1 and columns[-1].name == BLOCK:
+        columns = columns[:-1]  # The file itself has no such column.
     if len(names) != len(columns):
         present = ",".join(column.name for column in columns)
         raise Refused(

@@ -5,10 +5,12 @@ after it; where it is empty, `X0` and `Delta_X` give the axis.
 """
 
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
 
+from synbench.core.arrays import Floats
 from synbench.core.errors import Refused
 from synbench.importing import plain
 from synbench.importing.cells import Kind, decimal_mark, kind, number
@@ -18,10 +20,14 @@ from synbench.importing.rows import check_ending, columns_of, delimiter_of
 from synbench.importing.sheet import NO_TABLE, Row, split, trimmed
 from synbench.importing.source import Source
 from synbench.importing.table import TIME
-from synbench.importing.units import Unit, parse_unit
+from synbench.importing.units import Unit, is_unknown_unit, parse_heading, parse_unit
 
 _AXIS = "X_Value"
 _DIMENSIONS = {"time": (TIME, "s"), "frequency": ("frequency", "Hz")}
+_SEVERAL_AXES = (
+    f"Each channel belongs to the {_AXIS} before it, and those differ. "
+    f"To analyse a later channel, name its own, like --set time='{_AXIS} 2'."
+)
 
 
 @dataclass
@@ -33,6 +39,12 @@ class _Segment:
     def setting(self, name: str, place: int) -> str:
         row = self.settings.get(name, [])
         return "".join(row[place : place + 1])
+
+    def axis(self, place: int) -> tuple[str, Unit]:
+        """The name and the unit of a channel's axis."""
+        dimension = self.setting("X_Dimension", place).lower() or TIME
+        name, symbol = _DIMENSIONS.get(dimension, (dimension, ""))
+        return name, parse_unit(self.setting("X_Unit_Label", place), symbol) or Unit(symbol)
 
 
 def read(source: Source) -> list[Column]:
@@ -106,26 +118,39 @@ def _parts(source: Source, segment: _Segment) -> list[Part]:
         source.expect_rows(rows, planned)
     elif rows < planned:  # Each row has its own time, so those that are left still hold.
         source.notes.append(f"A segment has {rows:,} of its {planned:,} rows.")
-    traces, axis = [], values[0]
+    if not np.isnan(values[0]).all():
+        return [_as_written(source, segment, values)]
+    traces = []
     for place, name in enumerate(segment.names):
-        if name == _AXIS:
-            axis = values[place]
         if name == _AXIS or np.isnan(values[place]).all():
             continue
-        own = axis
-        if np.isnan(axis).all():
-            start, step = (number(segment.setting(key, place), mark) for key in ("X0", "Delta_X"))
-            if not (np.isfinite(start) and 0 < step < np.inf):
-                raise Refused(f"the header lacks X0 or Delta_X for {name[:40]!r}. Save it again.")
-            with np.errstate(all="ignore"):
-                own = start + step * np.arange(len(axis))
-            own[np.flatnonzero(~np.isnan(values[place]))[-1] + 1 :] = np.nan
-        dimension = segment.setting("X_Dimension", place).lower() or TIME
-        x_name, symbol = _DIMENSIONS.get(dimension, (dimension, ""))
-        x_unit = parse_unit(segment.setting("X_Unit_Label", place), symbol) or Unit(symbol)
+        start, step = (number(segment.setting(key, place), mark) for key in ("X0", "Delta_X"))
+        if not (np.isfinite(start) and 0 < step < np.inf):
+            raise Refused(f"the header lacks X0 or Delta_X for {name[:40]!r}. Save it again.")
+        with np.errstate(all="ignore"):
+            axis = start + step * np.arange(rows)
+        axis[np.flatnonzero(~np.isnan(values[place]))[-1] + 1 :] = np.nan
         heading = heading_with(name, segment.setting("Y_Unit_Label", place))
-        traces.append((Column(x_name, x_unit, own), Column(*heading, values[place])))
+        traces.append((Column(*segment.axis(place), axis), Column(*heading, values[place])))
     return by_axis(traces)
+
+
+def _as_written(source: Source, segment: _Segment, values: Sequence[Floats]) -> Part:
+    """Such rows are a plain table too, and scripts rely on its names. The header adds the units."""
+    part = []
+    for place, written in enumerate(segment.names):
+        name, unit = parse_heading(written)
+        label = segment.setting("Y_Unit_Label", place)
+        if written == _AXIS:
+            unit = segment.axis(place + 1)[1]
+        elif unit is None and is_unknown_unit(label):
+            unit = Unit("")  # So that none is guessed.
+        part.append(Column(name, unit or heading_with(written, label)[1], values[place]))
+    axes = [column.values for column in part if column.name == _AXIS]
+    differ = not all(np.array_equal(axis, axes[0], equal_nan=True) for axis in axes)
+    if differ and _SEVERAL_AXES not in source.notes:
+        source.notes.append(_SEVERAL_AXES)
+    return part
 
 
 def _continues(part: Part, earlier: Part) -> bool:

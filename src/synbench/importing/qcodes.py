@@ -7,6 +7,7 @@ import numpy as np
 
 from synbench.core.errors import Refused
 from synbench.importing.columns import Column, numbered_blocks, read_columns
+from synbench.importing.finish import add_plain_names
 from synbench.importing.rows import delimiter_of
 from synbench.importing.sheet import Row, Sheet, split, trimmed
 from synbench.importing.source import Source
@@ -32,6 +33,7 @@ def read(source: Source) -> list[Column]:
     source.metadata.update(zip(names, labels, strict=True))
     headings = [(name, parse_heading(label)[1]) for name, label in zip(names, labels, strict=True)]
     columns = list(read_columns(sheet, headings).values())
+    add_plain_names(columns)  # Scripts that read a loop as a plain table use those.
     shape = [int(size) for size in re.findall("[0-9]{1,12}", " ".join(sizes))]
     rows = len(columns[0].values)
     if rows < math.prod(shape):  # A loop that was stopped by hand is short too.

@@ -29,12 +29,16 @@ class Table:
     """Sentences for the user: every guess, and all that was left out."""
     metadata: dict[str, str] = field(default_factory=dict)
     """The settings above the data, as they were written."""
+    aliases: dict[str, str] = field(default_factory=dict)
+    """Other names that `column` and the analyses take, and the column that each stands for."""
 
     def column(self, which: str) -> Floats:
         """A column's values, by its name in any letter case."""
         for name in (which, *(name for name in self.units if name.lower() == which.lower())):
             if name in self.units:
                 return self.data[name].to_numpy()
+        if which.lower() in self.aliases:
+            return self.column(self.aliases[which.lower()])
         raise unknown("column", which, self.units)
 
     @property

@@ -42,7 +42,12 @@ def read_other(path: Path, reading: Reading) -> tuple[str, list[Column]]:
             traces.append(_trace(_axis("s", channel.times), name, unit, channel.volts))
         for name, levels in found.logic_channels.items():
             traces.append(_trace(_axis("s", found.logic_times), name, Unit(""), levels))
-        if family.startswith("wfm"):
+        if family == "wfm1000z":
+            reading.notes.append(
+                "A DS1000Z's .wfm holds codes of unknown scale: levels may be off by most of a "
+                "division, and amplitudes by a fifth. Use it for times, and the CSV for volts."
+            )
+        elif family.startswith("wfm"):
             reading.notes.append(
                 "Rigol does not publish this layout, and the levels may be off. "
                 "Compare one capture with the scope's own CSV."
