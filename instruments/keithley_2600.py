@@ -162,6 +162,7 @@ class Keithley2600Channel(SmuChannel):
             ),
             self._own("sense", "SENSE_LOCAL"),
             self._own("source.highc", 0),
+            self._own("source.settling", "SETTLE_SMOOTH"),  # The fast ways can overshoot more.
             self._own("source.limitp", 0),
             self._own("source.delay", 0),
             self._sources(function),

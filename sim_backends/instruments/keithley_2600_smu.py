@@ -96,6 +96,7 @@ class TspChannel(SmuChannel):
     off_holds_volts = setting("SMU#:SOURCE:OFFFUNC", BOOLEAN, True)
     off_limit = setting("SMU#:SOURCE:OFFLIMITI", Number(100e-12, 1.5), 1e-3)
     high_capacitance = setting("SMU#:SOURCE:HIGHC", BOOLEAN, False)
+    settling = setting("SMU#:SOURCE:SETTLING", Number(0, 128, whole=True), 0.0)
     power_limit = setting("SMU#:SOURCE:LIMITP", Number(0, 0), 0.0)
     source_delay = setting("SMU#:SOURCE:DELAY", Number(-1, 1e5), 0.0)
     sense = setting("SMU#:SENSE", Number(0, 3, whole=True), 0.0)

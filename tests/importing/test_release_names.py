@@ -59,3 +59,15 @@ def test_a_swept_gate_does_not_answer_to_time(tmp_path):
     for axis, is_time in (("gate_set", False), ("time_set", True)):
         path.write_text(f'# {axis}\ty\n# "X"\t"Y"\n# 3\n0.1\t5\n0.2\t6\n0.3\t7\n')
         assert ("time" in synbench.read_file(path).aliases) == is_time
+
+
+def test_numbers_under_labviews_comment_are_kept(tmp_path):
+    path = tmp_path / "a.lvm"
+    path.write_text(LVM + "0\t1\t0\t2\t3\t4\n1\t1\t1\t2\t3\t5\n")
+    assert synbench.read_file(path).data["Comment"].tolist() == [4, 5]
+
+
+def test_a_label_that_is_only_a_unit_scales_its_column(tmp_path):
+    path = tmp_path / "a.dat"
+    path.write_text("# vg\tid\n# mV\tnA\n# 2\n100\t1\n200\t2\n")
+    assert synbench.read_file(path).data.iloc[1].tolist() == [0.2, 2e-9]

@@ -172,6 +172,13 @@ def test_a_2450_keeps_no_lowest_range_above_its_compliance(lab):
     assert float(it.meddle(":SENS:CURR:RANG:AUTO:LLIM?")) <= VOLTS.compliance
 
 
+def test_a_2600_is_not_left_changing_range_the_fast_way(lab):
+    it = lab("keithley-2600")
+    it.meddle("smua.source.settling = 1")
+    sourcing(it)
+    assert float(it.meddle("print(smua.source.settling)")) == 0
+
+
 def test_a_2450_that_speaks_tsp_is_told_how_to_change(unconnected_lab):
     it = unconnected_lab("keithley-2450")
     it.lose(":SYST:ERR?", times=99)

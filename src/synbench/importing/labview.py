@@ -5,7 +5,6 @@ after it; where it is empty, `X0` and `Delta_X` give the axis.
 """
 
 import re
-from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -22,7 +21,7 @@ from synbench.importing.source import Source
 from synbench.importing.table import TIME
 from synbench.importing.units import Unit, is_unknown_unit, parse_heading, parse_unit
 
-_AXIS = "X_Value"
+_AXIS, _COMMENT = "X_Value", "Comment"
 _DIMENSIONS = {"time": (TIME, "s"), "frequency": ("frequency", "Hz")}
 _SEVERAL_AXES = (
     f"Each channel belongs to the {_AXIS} before it, and those differ. "
@@ -83,13 +82,12 @@ def _segments(source: Source, lines: list[str]) -> list[_Segment]:
         if special or word == "***Start_Special***":
             special = word != "***End_Special***"
         elif word == _AXIS:
-            names = trimmed(row)
-            segments.append(_Segment(settings, names[: -1 if names[-1] == "Comment" else None]))
+            segments.append(_Segment(settings, trimmed(row)))
             in_rows = True
         elif in_rows and any(row) and not re.fullmatch(r"[A-Z]\w+_\w+|Channels|Notes", word):
             width = len(segments[-1].names)
             extra = trimmed(row[width:])
-            if len(extra) > 1 and kind(extra[-1]) is Kind.NUMBER:
+            if len(extra) > (segments[-1].names[-1] != _COMMENT) and kind(extra[-1]) is Kind.NUMBER:
                 raise Refused(f"line {line} has more cells than names. Save the file again.")
             segments[-1].rows[line] = row[:width] + [""] * (width - len(row))
             remarks |= bool(extra)
@@ -98,6 +96,14 @@ def _segments(source: Source, lines: list[str]) -> list[_Segment]:
             settings[word] = row
             if value := ", ".join(filter(None, row[1:])):
                 source.metadata.setdefault(word[:200], value[:200])
+    for segment in segments:
+        cells = [row[-1] for row in segment.rows.values() if row[-1]]
+        has_axis = any(row[0] for row in segment.rows.values())
+        is_channel = has_axis and bool(cells) and all(kind(c) is Kind.NUMBER for c in cells)
+        if segment.names[-1] == _COMMENT and not is_channel:
+            remarks |= bool(cells)
+            for row in (segment.names, *segment.rows.values()):
+                row.pop()
     if remarks:
         source.notes.append("Left out the comments beside the rows.")
     if segments and not in_rows:
@@ -135,7 +141,7 @@ def _parts(source: Source, segment: _Segment) -> list[Part]:
     return by_axis(traces)
 
 
-def _as_written(source: Source, segment: _Segment, values: Sequence[Floats]) -> Part:
+def _as_written(source: Source, segment: _Segment, values: Floats) -> Part:
     """Such rows are a plain table too, and scripts rely on its names. The header adds the units."""
     part = []
     for place, written in enumerate(segment.names):

@@ -11,7 +11,7 @@ from synbench.importing.finish import add_plain_names
 from synbench.importing.rows import delimiter_of
 from synbench.importing.sheet import Row, Sheet, split, trimmed
 from synbench.importing.source import Source
-from synbench.importing.units import parse_heading
+from synbench.importing.units import Unit, parse_heading, parse_unit, suggested_unit
 
 
 def is_loop(source: Source) -> bool:
@@ -31,7 +31,7 @@ def read(source: Source) -> list[Column]:
             f"the header names {len(names)} columns and the rows have {found}. Export it again."
         )
     source.metadata.update(zip(names, labels, strict=True))
-    headings = [(name, parse_heading(label)[1]) for name, label in zip(names, labels, strict=True)]
+    headings = [(name, _unit(name, label)) for name, label in zip(names, labels, strict=True)]
     columns = list(read_columns(sheet, headings).values())
     add_plain_names(columns)  # Scripts that read a loop as a plain table use those.
     shape = [int(size) for size in re.findall("[0-9]{1,12}", " ".join(sizes))]
@@ -42,6 +42,12 @@ def read(source: Source) -> list[Column]:
         lengths = np.diff([*range(0, rows, shape[-1]), rows]).tolist()
         columns.append(numbered_blocks(source, lengths))
     return columns
+
+
+def _unit(name: str, label: str) -> Unit | None:
+    """A label is like `Gate (mV)`, or only the unit of what the name suggests."""
+    bare = parse_unit(label, expected := suggested_unit(name))
+    return bare if bare and bare.symbol == expected != "" else parse_heading(label)[1]
 
 
 def _header(source: Source) -> list[Row]:
