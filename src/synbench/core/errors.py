@@ -50,6 +50,8 @@ def no_exit(who: str) -> Iterator[None]:
     try:
         yield
     except SystemExit as leaving:
+        if isinstance(leaving.__context__, BrokenPipeError):  # How rich leaves a closed pipe.
+            raise
         raise SynbenchError(
             f"{who} called sys.exit({leaving.code!r:.80}). To end early, return or raise an error."
         ) from leaving
