@@ -195,6 +195,8 @@ def test_a_rehearsal_reads_the_netlist_only_if_asked(cell):
 @pytest.mark.parametrize("stop", ["SIGINT", "SIGKILL"])
 def test_a_long_simulation_shows_progress_and_can_be_stopped(ngspice, stop):
     script = (
+        # A suite that runs in the background hands on an ignored SIGINT.
+        "import signal; signal.signal(signal.SIGINT, signal.default_int_handler)\n"
         "import synbench.run.progress as p; p._FIRST_LINE = 0.1\n"
         "import synbench.api.running as r; r.publish_or_warn = print\n"
         "from synbench.cli import main; main()"
