@@ -32,7 +32,8 @@ def reproduce(
             papers or [], options.pairs("--sim", sim), seed, out, jobs, progress
         )
     if as_json:
-        print_json({"report": str(report), "claims": [each.summary() for each in claims]})
+        summaries, left = [each.summary() for each in claims], verdicts.unclaimed(papers or [])
+        print_json({"report": str(report), "claims": summaries, "unclaimed": left})
         return
     console = plain_console()
     for paper in dict.fromkeys(each.paper for each in claims):

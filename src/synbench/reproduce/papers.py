@@ -111,12 +111,20 @@ class Claim(_Data):
         return otherwise if given is None else parse_quantity(given, self.unit)
 
 
+class Unclaimed(_Data):
+    """Something that the paper states, and that no claim tests."""
+
+    what: str
+    why: str
+
+
 class Paper(_Data):
     paper: str
     bench: str
     note: str = ""
     experiments: dict[str, Experiment]
     claims: list[Claim]
+    unclaimed: list[Unclaimed] = []
 
 
 def shipped_papers() -> dict[str, Paper]:

@@ -93,6 +93,12 @@ def reproduce(
     return report, claims
 
 
+def unclaimed(names: Sequence[str]) -> list[dict[str, str]]:
+    """What these papers state and no claim tests, with the reasons."""
+    papers = _chosen(names).values()
+    return [{"paper": paper.paper, **dict(each)} for paper in papers for each in paper.unclaimed]
+
+
 def _chosen(names: Sequence[str]) -> dict[str, Paper]:
     papers = shipped_papers()
     for name in names:
