@@ -10,6 +10,7 @@ import re
 from collections import Counter, defaultdict
 from contextlib import contextmanager
 from functools import cache
+from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import numpy as np
@@ -23,6 +24,7 @@ from synbench.procedures import (
     SpikeStatistics,
     StepResponse,
     SynapseResponse,
+    TransferCurve,
 )
 
 LINK = {"link_delay": "5 ms", "link_speed": 0.5e6}
@@ -38,18 +40,33 @@ RATES = {"40.16 pA": 30.60, "60.24 pA": 61.22, "128 pA": 134.9, "401.6 pA": 280.
 CURVE = FiCurve(input="i_dc", levels="50pA, 60pA, 75pA, 95pA, 128pA, 250pA, 400pA", duration=0.5)
 STEP = StepResponse(input="i_dc", low="2 pA", high="12 pA")
 TO_50_HZ = Calibrate(measure="spike-statistics.rate", target="50 Hz", knob="trim")
-# Each cell's bias is log-normal, so this is the mismatch of tau and of the refractory time.
-MISMATCH = {"tau": np.sqrt(np.expm1(0.15**2)), "refractory": np.sqrt(np.expm1(0.10**2))}
+CONVERTER = Path(__file__).with_name("converter") / "bench.toml"
+# Each cell's biases are log-normal. A threshold is the ratio of two of them.
+SPREADS = {"tau": 0.15, "refractory": 0.10, "threshold": np.hypot(0.15, 0.15)}
+MISMATCH = {name: np.sqrt(np.expm1(spread**2)) for name, spread in SPREADS.items()}
 
 
 @contextmanager
 def bench_of(chip, die, **sim):
+    """`chip` is a shipped one's name, or a bench file."""
     sim |= {"die": die} if die else {}
+    bench = chip if isinstance(chip, Path) else f"sim:{chip}"
+    options = {"sim": sim, "seed": die, "report": False, "dry_run": True}
     with (
         TemporaryDirectory() as folder,
-        synbench.open_bench(f"sim:{chip}", sim=sim, seed=die, out=folder, report=False) as bench,
+        synbench.open_bench(bench, out=folder, **options) as opened,
     ):
-        yield bench
+        yield opened
+
+
+@cache
+def rate_mismatch(current):
+    """That of very many neurons with the nominal biases, from the neuron's equation."""
+    spreads = np.array([[0.15], [0.15], [0.10]])
+    drive, leak, release = np.exp(spreads * np.random.default_rng(0).standard_normal((3, 10**5)))
+    onset = 32.56e-12 * leak / drive
+    rates = 1 / (2.002e-3 / release - 18.43e-3 / leak * np.log1p(-onset / current))
+    return rates.std() / rates.mean()
 
 
 def nominal():
@@ -93,6 +110,8 @@ def cases(die, conditions):
         with bench.holding({"i_dc": "100 pA"}):
             bench.sleep(0.01)
             note(step, step.results, rate=bench.truth["rates"][cell], cv=truth["jitter"])
+        step = bench.run(SpikeStatistics(duration=0.2), cells="all", pins={"i_dc": "128 pA"})
+        note(step, step.results, rate_mismatch=rate_mismatch(128e-12))
         step = bench.run(CURVE, cells=[(cell + n) % 64 for n in range(8)])
         note(step, own(step), threshold=truth["thresholds"][cell], tau=tau)
         note(step, own(step), refractory=truth["refractory_times"][cell])
@@ -107,12 +126,16 @@ def cases(die, conditions):
             step.results,
             power=vdd * (vdd / 1.8 * truth["i_static"] + charge * sum(truth["rates"])),
         )
-        step = bench.run(
-            SynapseResponse(duration=0.2, repeats=2), cells=cell, pins={"i_dc": 0, "i_w": "8 pA"}
-        )
-        note(step, step.results, tau=max(tau, truth["synapse_taus"][cell]))
+        with bench.holding({"i_dc": 0, "i_w": "8 pA"}):
+            step = bench.run(SynapseResponse(duration=0.2, repeats=2), cells=cell)
+            weight, decay = (bench.truth[f"synapse_{key}"][cell] for key in ("weights", "taus"))
+        mean = 100 * weight * decay * tau / truth["cm"]
+        note(step, step.results, tau=max(tau, decay), mean=mean)
         step = bench.run(TO_50_HZ, cells=cell)
         note(step, step.results, rate=bench.truth["rates"][cell])
+    with bench_of(CONVERTER, die, conditions=conditions) as bench:
+        step = bench.run(TransferCurve(input="vin", levels="0V:1.5V:0.1V", output="iout"))
+        note(step, step.results, **{name: bench.truth[name] for name in TransferCurve.results})
     return held
 
 

@@ -75,6 +75,7 @@ class NeuronArray(Die):
             "refractory_times": self._refractory.tolist(),
             "taus": self._tau.tolist(),
             "synapse_taus": self._synapse_tau.tolist(),
+            "synapse_weights": (self._weight * values["cm"]).tolist(),
             "selected": self._selected,
         }
 
