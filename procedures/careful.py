@@ -16,12 +16,14 @@ _FIRST_WAIT = 0.05
 
 def settled(bench: Bench, read: Read, within: float, timeout: float = 10.0) -> Reading | None:
     """Read at doubling gaps, until two readings agree `within` that much. None after `timeout`."""
-    began, wait, last = bench.clock.now(), _FIRST_WAIT, read()
+    began, wait, taken = bench.clock.now(), _FIRST_WAIT, [read()]
     while bench.clock.now() - began < timeout:
         bench.clock.sleep(min(wait, began + timeout - bench.clock.now()))
-        before, last, wait = last, read(), 2 * wait
-        if not (before.flag or last.flag) and abs(last.value - before.value) <= within:
+        last, wait = read(), 2 * wait
+        # Noise that jumps between two levels can part any two readings, but not three.
+        if any(abs(_value(last) - _value(before)) <= within for before in taken[-2:]):
             return last
+        taken.append(last)
     return None
 
 

@@ -37,6 +37,7 @@ _LOCKED_POINTS = 40
 _POINTS_BETWEEN_LOOKS = (3, 5, 4)
 _NEAR = 0.05
 _SETTLED, _LONGEST_SETTLING = 0.003, 30.0
+_TELLING_READINGS = 5
 _STILL = 1e-3
 _TROUBLES = {
     "dead": Outcome(
@@ -44,11 +45,6 @@ _TROUBLES = {
     ),
     "flagged": Outcome(
         "inconclusive", message="isyn overflowed or was in compliance. Lower the input current."
-    ),
-    "unsettled": Outcome(
-        "inconclusive",
-        message="isyn did not stand still while the gain was held in reset. Check rst, and look "
-        "for a bias that drifts.",
     ),
     "timeout": Outcome(
         "inconclusive",
@@ -82,12 +78,22 @@ def reset(bench: Bench, iin: float) -> None:
 def start(bench: Bench, log: StepLog, iin: float) -> Reading | None:
     """Reset the gain, and give the output. None, with the reason on record, if there is none."""
     isyn, began = bench.pins["isyn"], bench.clock.now()
+    seen: list[tuple[float, float]] = []
+
+    def look() -> Reading:
+        reading = isyn.read_current()
+        seen.append((bench.clock.now() - began, reading.value))
+        return reading
+
     with bench.holding({"iin": iin, "rst": "high"}):
         # Cables on the bias pins take seconds to charge from picoamperes.
-        first = settled(bench, isyn.read_current, _SETTLED * iin, _LONGEST_SETTLING)
+        first = settled(bench, look, _SETTLED * iin, _LONGEST_SETTLING)
         log.remember(settling=bench.clock.now() - began)
+        if first is None and isyn.read_current().flag:
+            log.remember(stopped="flagged")
+            return None
         if first is None:
-            log.remember(stopped="flagged" if isyn.read_current().flag else "unsettled")
+            log.remember(stopped="unsettled", in_reset=seen[-_TELLING_READINGS:])
             return None
         span = 2 * max(first.value, iin)
         offs = null(bench, lambda: isyn.read_current(span), {"iin": 0.0})
@@ -143,7 +149,27 @@ def accuracy_of(data: StepData, pin: str) -> Accuracy:
 
 def trouble(data: StepData) -> Outcome | None:
     """Why the step stopped early, if it did."""
-    return _TROUBLES.get(data.facts.get("stopped", ""))
+    if (stopped := data.facts.get("stopped", "")) != "unsettled":
+        return _TROUBLES.get(stopped)
+    message = "isyn did not stand still while the gain was held in reset."
+    if "in_reset" in data.facts:
+        message += " " + _motion(*np.array(data.facts["in_reset"]).T, data.levels["iref"])
+    return Outcome("inconclusive", message=message)
+
+
+def _motion(times: Floats, isyn: Floats, iref: float) -> str:
+    """What the last readings did, with a cause only where their course points to one."""
+    first, last, spread = (format_quantity(e, "A", 3) for e in (*isyn[[0, -1]], np.ptp(isyn)))
+    steps = np.diff(isyn)
+    if not (np.all(steps > 0) or np.all(steps < 0)):
+        return f"It went up and down by {spread}, about {last}. That is noise, not a drift."
+    went = f"It went from {first} to {last} in {format_quantity(np.ptp(times), 's', 2)}"
+    rates = np.abs(steps / np.diff(times) / np.maximum(isyn[1:] + isyn[:-1], _SETTLED * iref))
+    if rates[-1] < rates[0] / 2:
+        return f"{went}, ever more slowly. Let the chip stand powered, and try again."
+    if steps[-1] * (iref - isyn[-1]) > 0:
+        return f"{went}, steadily towards iref, as it does when the loop runs. Check rst."
+    return f"{went}, steadily away from iref. Look for a bias that drifts."
 
 
 @dataclass

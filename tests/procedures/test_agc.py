@@ -1,4 +1,5 @@
 import math
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -6,12 +7,20 @@ import pytest
 from synbench import Refused, run_steps
 from synbench.config.target import Target
 from synbench.procedures import AgcCycle, AgcLeak, AgcPredict, AgcScaling, AgcSettling
+from synbench.procedures.agc import loop
+from synbench.run.connection import Connection
 from synbench.run.listener import Listener
 from synbench.run.requests import requests_from
 from synbench.run.runner import Runner
 
-QUICK = AgcSettling(interval=5)
+QUICK = AgcSettling(interval=15)
 LOCKS = ("lock_up", "lock_down")
+
+
+@pytest.fixture(autouse=True)
+def _no_polls_in_waits(monkeypatch):
+    """They delay no reading, and are half of the work of a ten-minute ramp."""
+    monkeypatch.setattr(Connection, "_polls_spared", lambda self, waited: math.inf)
 
 
 @pytest.fixture
@@ -42,7 +51,7 @@ def test_a_loop_that_locks_on_the_offset_of_iref_has_no_recovery(simulate):
 
 
 def test_a_lock_time_with_no_upper_end_is_drawn(simulate):
-    step = simulate("agc").run(AgcSettling(high="1 nA"))
+    step = simulate("agc").run(AgcSettling(high="1 nA", interval=4))
     assert step.results["lock_up"].high == math.inf
     bands = step.figure().axes[0].patches
     assert [0 < band.get_width() < math.inf for band in bands] == [True, True]
@@ -100,9 +109,39 @@ def test_a_dead_output_fails_at_once(simulate, procedure):
     assert step._view.record.bench_time < 2
 
 
+def test_an_output_that_jumps_between_every_two_readings_has_settled(simulate):
+    bench = simulate("agc", seed=62, die=62, conditions="lab")
+    step = bench.run(AgcPredict())
+    assert step.status == "pass"
+    assert step.results["predicted_lock_up"].value > 0
+
+
+@pytest.mark.parametrize(
+    ("nanoamperes", "advice"),
+    [
+        (lambda t: 4.5 * np.exp(-t / 300), "Check rst"),
+        (lambda t: 4.5 * np.exp(t / 300), "a bias that drifts"),
+        (lambda t: 4.5 + np.exp(-t / 8), "Let the chip stand"),
+        (lambda t: 4.5 + np.array([0, 0.1, 0.05, 0.2, 0]), "noise"),
+    ],
+)
+def test_advice_follows_what_the_output_did_in_reset(nanoamperes, advice):
+    times = np.array([3.4, 6.6, 13.0, 25.8, 30.0])
+    facts = {"stopped": "unsettled", "in_reset": np.c_[times, 1e-9 * nanoamperes(times)].tolist()}
+    message = loop.trouble(SimpleNamespace(facts=facts, levels={"iref": 0.9e-9})).message
+    assert advice in message
+    assert ("rst" in message) == ("rst" in advice)
+
+
+def test_an_output_that_never_stands_still_is_described(ideal):
+    step = ideal(c_dpi="1 nF").run(AgcPredict())
+    assert step.status == "inconclusive"
+    assert "ever more slowly" in step.message
+
+
 def test_progress_moves_during_a_ramp(tmp_path):
     target, shares = Target.resolve("sim:agc"), []
-    requests = requests_from(["agc-settling"], {"interval": 5}, target.chip)
+    requests = requests_from(["agc-settling"], {"interval": 15}, target.chip)
     listener = Listener()
     listener.progress = lambda _, share: shares.append(share)
     Runner(target, requests, listeners=[listener]).carry_out()
@@ -186,7 +225,7 @@ def test_limit_cycle(simulate):
 
 
 def test_the_shipped_plan_passes_and_draws_every_step():
-    run = run_steps("plan:agc", "sim:agc", settings={"interval": 10}, report=False)
+    run = run_steps("plan:agc", "sim:agc", settings={"interval": 15}, report=False)
     assert run.status == "pass"
     for step in run.steps[:5]:
         assert step.results.keys() == step._view.procedure.results.keys()
