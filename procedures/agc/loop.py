@@ -153,17 +153,19 @@ def trouble(data: StepData) -> Outcome | None:
         return _TROUBLES.get(stopped)
     message = "isyn did not stand still while the gain was held in reset."
     if "in_reset" in data.facts:
-        message += " " + _motion(*np.array(data.facts["in_reset"]).T, data.levels["iref"])
+        times, isyn = np.array(data.facts["in_reset"]).T
+        message += " " + _motion(times, isyn, data.levels["iref"])
     return Outcome("inconclusive", message=message)
 
 
 def _motion(times: Floats, isyn: Floats, iref: float) -> str:
     """What the last readings did, with a cause only where their course points to one."""
-    first, last, spread = (format_quantity(e, "A", 3) for e in (*isyn[[0, -1]], np.ptp(isyn)))
+    shown = (isyn[0], isyn[-1], np.ptp(isyn))
+    first, last, spread = (format_quantity(float(each), "A", 3) for each in shown)
     steps = np.diff(isyn)
     if not (np.all(steps > 0) or np.all(steps < 0)):
         return f"It went up and down by {spread}, about {last}. That is noise, not a drift."
-    went = f"It went from {first} to {last} in {format_quantity(np.ptp(times), 's', 2)}"
+    went = f"It went from {first} to {last} in {format_quantity(times[-1] - times[0], 's', 2)}"
     rates = np.abs(steps / np.diff(times) / np.maximum(isyn[1:] + isyn[:-1], _SETTLED * iref))
     if rates[-1] < rates[0] / 2:
         return f"{went}, ever more slowly. Let the chip stand powered, and try again."
