@@ -6,7 +6,7 @@ import numpy as np
 
 from synbench.bench.bench import Bench
 from synbench.core.trains import Burst
-from synbench.procedures.captures import RANGE_COLUMNS, gauged
+from synbench.procedures.captures import RANGE_COLUMNS
 from synbench.procedures.depressing.synapses import (
     DITHER,
     FASTEST,
@@ -17,7 +17,6 @@ from synbench.procedures.depressing.synapses import (
     dithered,
     is_lost,
     spike_checks,
-    spike_heights,
 )
 from synbench.procedures.drawing import error_bars, label
 from synbench.procedures.names import result_at
@@ -66,12 +65,12 @@ class DepressingRate(DepressingProcedure):
                 shot = watch.response(ONE_PULSE, interval, self.rest)
             times, values = shot.part(-WIDTH, ONE_PULSE.duration, shot.onsets[0])
             log.save(f"{log.count:04}", start=times[0], interval=shot.trace.interval, iout=values)
-            height = spike_heights(shot, np.array([WIDTH]), log)[0]
+            height = self.sizes(shot, np.array([WIDTH]), log)[0]
             log.add(rate=rate, amplitude=height, **shot.range_cells)
             log.progress(log.count / len(rates))
 
     def analyze(self, data: StepData) -> Outcome:
-        rested, *steady = (gauged(each, "amplitude") for _, each in data.points.groupby("rate"))
+        rested, *steady = (self.gauged(each) for _, each in data.points.groupby("rate"))
         if is_lost(rested):
             return NO_OUTPUT
         found = [rested.estimate("A"), *(each.over(rested) for each in steady)]
@@ -80,7 +79,8 @@ class DepressingRate(DepressingProcedure):
         ]
         table = dict(zip(("rate", "ratio", "low", "high"), np.array(rows).T, strict=True))
         results = dict(zip(self.result_units(), found, strict=True))
-        return Outcome("pass", results, tables={"steady": table}, checks=spike_checks(data))
+        checks = spike_checks(data)
+        return Outcome("pass", results, "", {"steady": table}, checks, self.assumed)
 
     def plot(self, figure: "Figure", data: StepData, outcome: Outcome) -> None:
         axes = figure.subplots()
@@ -92,7 +92,7 @@ class DepressingRate(DepressingProcedure):
             if lowest > 0:
                 axes.set(yscale="log", ylim=(10 ** math.floor(math.log10(lowest)), 1.3))
         axes.set_xscale("log")
-        label(axes, ("pulse rate", "Hz"), ("steady height / height from rest", ""))
+        label(axes, ("pulse rate", "Hz"), (f"steady {self.size_name} / that from rest", ""))
 
     @property
     def _rates(self) -> list[float]:

@@ -1,21 +1,27 @@
 """The single synapses: choosing one, and reading its output off the scope."""
 
-from typing import Annotated
+from dataclasses import replace
+from typing import TYPE_CHECKING, Annotated, Literal
 
 import numpy as np
+from pydantic import Field
 
 from synbench.analysis.blocks import check_form
-from synbench.analysis.repeated import Gauged
+from synbench.analysis.intervals import Mean
+from synbench.analysis.repeated import Gauged, difference
 from synbench.analysis.responses import fit_decays
 from synbench.bench.bench import Bench
 from synbench.core.arrays import Floats
 from synbench.core.checks import Check
 from synbench.core.trains import Burst
-from synbench.procedures.captures import Shot, Watch
+from synbench.procedures.captures import Shot, Watch, gauged
 from synbench.procedures.drives import Drives
 from synbench.procedures.procedure import Outcome, Procedure
 from synbench.procedures.settings import Setting
 from synbench.records.step import StepData, StepLog
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 CHIP = "depressing-synapse"
 WIDTH = 10e-6
@@ -32,8 +38,10 @@ NO_OUTPUT = Outcome(
 Repeats = Annotated[int, Setting("", "captures of each point", 3, 1000)]
 
 _STRETCHES, _FEWEST_STRETCHES = 24, 6
-_HARMLESS_BEND = 0.01
+HARMLESS_BEND = 0.01
 """Of a spike's height."""
+_SMOOTHED = 3
+"""Samples that are averaged for a peak."""
 _SYNAPSES = ("diode", "depressing", "translinear", "small diode")
 
 
@@ -49,11 +57,46 @@ class DepressingProcedure(SynapseProcedure):
     height: Annotated[float, Setting("A", "of the input pulses", 1e-12), Drives("iin")] = 100e-9
     interval: Annotated[float, Setting("s", "between samples", 1e-10, WIDTH / 100)] = 3e-9
     rest: Annotated[float, Setting("s", "wait for the synapse to recover", 0, 3600)] = 1.0
+    size: Annotated[
+        Literal["onset", "peak", "mean"],
+        Field(description="of a response: an exponential's onset, its peak, or the pulse's mean"),
+    ] = "onset"
 
     def watch(self, bench: Bench) -> Watch:
         select(bench, "depressing")
         bench.pins["iin"].set(self.height)
         return Watch(bench, "iin", "iout", self.height)
+
+    def sizes(self, shot: Shot, widths: Floats, log: StepLog) -> Floats:
+        """Of the response to each pulse of a capture."""
+        if self.size == "onset":
+            return _spike_heights(shot, widths, log)
+        margin, found = 2 * shot.trace.interval, []
+        for onset, width in zip(shot.onsets, widths, strict=True):
+            values = shot.part(-margin, width + margin, onset)[1]
+            values -= shot.part(width + WIDTH / 4, width + WIDTH / 2, onset)[1].mean()
+            smooth = np.convolve(values, np.ones(_SMOOTHED) / _SMOOTHED, "valid")
+            mean = values.sum() * shot.trace.interval / width
+            found.append(smooth.max() if self.size == "peak" else mean)
+        return np.array(found)
+
+    def gauged(self, points: "pd.DataFrame") -> Gauged:
+        """Only a fit sees between the converter's codes, whatever the noise."""
+        found = gauged(points, "amplitude")
+        return found if self.size == "onset" else within_a_code(found, points["code"].max())
+
+    @property
+    def size_name(self) -> str:
+        return "height" if self.size == "onset" else self.size
+
+    @property
+    def assumed(self) -> list[str]:
+        return ["the amplifier on iout is faster than a response's peak"] * (self.size == "peak")
+
+
+def within_a_code(found: Gauged, code: float) -> Gauged:
+    """A quiet level may lie anywhere in its code, and does so in every capture alike."""
+    return replace(found, mean=difference(found.mean, Mean(0.0, code**2 / 12, np.inf)))
 
 
 def select(bench: Bench, synapse: str) -> None:
@@ -76,7 +119,7 @@ def pulse_samples(shot: Shot, widths: Floats) -> tuple[Floats, Floats]:
     return times, np.array(rows)
 
 
-def spike_heights(shot: Shot, widths: Floats, log: StepLog) -> Floats:
+def _spike_heights(shot: Shot, widths: Floats, log: StepLog) -> Floats:
     """Of a step's first spike, it also stores what the fit leaves."""
     times, rows = pulse_samples(shot, widths)
     heights, left = fit_decays(times, rows)
@@ -96,7 +139,7 @@ def spike_checks(data: StepData) -> list[Check]:
         or len(left := data.raw("form")["left"]) < _FEWEST_STRETCHES
     ):
         return []
-    harmless = _HARMLESS_BEND * abs(data.facts["first_height"]) + data.facts["first_code"]
+    harmless = HARMLESS_BEND * abs(data.facts["first_height"]) + data.facts["first_code"]
     against = "stretch of the first spike", ""
     return [check_form(np.arange(len(left)), left, harmless, "A", against)]
 

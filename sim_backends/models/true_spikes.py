@@ -16,6 +16,8 @@ def true_spikes(truth: Mapping[str, Any], settings: Mapping[str, Any]) -> dict[s
     """The settings tell the procedure. `truth` has the charges, and the last pulses' height."""
     if not (height := truth.get("pulse_height")):
         return {}
+    if settings.get("size", "onset") != "onset":
+        return {}
     if "onsets" in settings:
         return _along_train(truth, sorted(settings["onsets"]))
     if not {"rates", "pulses", "repeats"} <= settings.keys():
@@ -39,13 +41,17 @@ def true_spikes(truth: Mapping[str, Any], settings: Mapping[str, Any]) -> dict[s
 
 def _along_train(truth: Mapping[str, Any], onsets: list[float]) -> dict[str, float]:
     resource, height = _resource(truth), truth["pulse_height"]
-    state, ended, shares = 1.0, onsets[0], [1.0]
+    state, ended, shares, ends = 1.0, onsets[0], [1.0], []
     for onset in onsets:
         if onset > ended:
+            ends.append(state)
             shares.append(state := _after(resource, state, 0.0, onset - ended))
         state = _after(resource, state, height, onset + _WIDTH - max(onset, ended))
         ended = onset + _WIDTH
-    return {"first": height} | {f"pulse_{n}": each for n, each in enumerate(shares[1:], 2)}
+    found = {"first": height, "node_peak": truth["vm"] * (1 - [*ends, state][0])}
+    for number, share in enumerate(shares[1:], 2):
+        found |= {f"pulse_{number}": share, f"node_{number}": truth["vm"] * (1 - share)}
+    return found
 
 
 def _steady(node: Nodes, height: float, rate: float) -> tuple[float, float]:

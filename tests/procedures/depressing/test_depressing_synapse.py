@@ -55,9 +55,21 @@ def test_the_scopes_offset_is_nulled(chip):
 
 
 def test_the_uneven_train_depresses_and_recovers(chip):
-    step = chip().run(DepressingTrain())
-    assert list(values(step).values()) == approx([100e-9, 0.05145, 0.08519, 0.1695, 0.3382, 1])
-    assert step.figure().axes[1].get_xlabel() == "time (µs)"
+    step, shares = chip().run(DepressingTrain(node="ve")), [0.05145, 0.08519, 0.1695, 0.3382, 1]
+    found = list(values(step).values())
+    assert found[:6] == approx([100e-9, *shares])
+    assert found[6:] == approx([4, *(4 * (1 - each) for each in shares)], rel=0, abs=0.03)
+    assert step.figure().axes[2].get_xlabel() == "time (µs)"
+
+
+@pytest.mark.parametrize(
+    ("size", "rested", "steady"), [("peak", 1e-9, 0.0774), ("mean", 0.634e-9, 0.0801)]
+)
+def test_sizes_that_assume_no_shape(chip, size, rested, steady):
+    """A network synapse passes 6.340 fC from rest, and 0.5076 fC at 10 kHz."""
+    procedure = DepressingRate(size=size, height="1 nA", interval="20 ns", rates="10kHz", repeats=3)
+    step = chip().run(procedure, pins={"vbias": 0.19622})
+    assert list(values(step).values()) == approx([rested, steady])
 
 
 def test_a_spike_that_is_too_fast_for_the_samples_is_not_used(chip):
@@ -130,6 +142,7 @@ def test_a_soma_that_does_not_answer_is_inconclusive(chip):
     [
         (DepressingTrain(onsets=np.array([0, 12e-6])), "Space the onsets wider"),
         (DepressingTrain(onsets="0 s, 0.1 s"), "the scope holds"),
+        (DepressingTrain(node="iout"), "unknown node 'iout'"),
         (DepressingRate(height="1 uA"), "iin .* cannot reach"),
         (NetworkCrossing(lowest="2 kHz", highest="1 kHz"), "lowest is not below highest"),
         (NetworkTable(bias="6 V"), "vbias = 6 V is above"),
