@@ -5,8 +5,7 @@ The `Imported…` classes analyse other programs' files, through `synbench.analy
 
 from synbench.procedures.adaptive.array_address import ArrayAddress
 from synbench.procedures.adaptive.array_mismatch import ArrayMismatch
-from synbench.procedures.adaptive.epsp_rate import EpspRate
-from synbench.procedures.adaptive.epsp_train import EpspTrain
+from synbench.procedures.adaptive.epsps import EpspRate, EpspTrain
 from synbench.procedures.agc.agc_cycle import AgcCycle
 from synbench.procedures.agc.agc_leak import AgcLeak
 from synbench.procedures.agc.agc_predict import AgcPredict
@@ -33,7 +32,9 @@ from synbench.procedures.general.prompt import Prompt
 from synbench.procedures.general.spike_statistics import SpikeStatistics
 from synbench.procedures.general.step_response import StepResponse
 from synbench.procedures.general.sweep import Sweep
+from synbench.procedures.general.synapse_rate import SynapseRate
 from synbench.procedures.general.synapse_response import SynapseResponse
+from synbench.procedures.general.synapse_train import SynapseTrain
 from synbench.procedures.general.transfer_curve import TransferCurve
 from synbench.procedures.imported.injection import ImportedInjection
 from synbench.procedures.imported.iv import ImportedIv
@@ -93,7 +94,9 @@ __all__ = [
     "StepResponse",
     "SubthresholdIv",
     "Sweep",
+    "SynapseRate",
     "SynapseResponse",
+    "SynapseTrain",
     "TransferCurve",
     "TranslinearGain",
     "TuningCurve",

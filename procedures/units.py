@@ -9,7 +9,7 @@ AS_MEASURED = "as measured"
 
 
 def unit_of(name: str) -> str:
-    """`name` is a control, or a setting that names one."""
+    """`name` is a control, a setting that names one, or else a column."""
     return _PREFIX + name
 
 
@@ -17,7 +17,9 @@ def units_on(procedure: Procedure, bench: Bench) -> dict[str, str]:
     units = dict(procedure.result_units())
     for result, unit in units.items():
         if (name := unit.removeprefix(_PREFIX)) != unit:
-            units[result] = bench.controls[getattr(procedure, name, name).strip().lower()].unit
+            name = getattr(procedure, name, name).strip().lower()
+            columns = {} if name in bench.controls else procedure.point_columns(bench)
+            units[result] = columns[name] if name in columns else bench.controls[name].unit
         elif unit == AS_MEASURED:
             columns = procedure.point_columns(bench)
             units[result] = columns.get("output", columns.get("value", columns.get(result, "")))

@@ -4,68 +4,53 @@ import numpy as np
 
 from synbench.bench.bench import Bench
 from synbench.core.estimate import Estimate
-from synbench.procedures.adaptive.arrays import (
-    ARRAYS,
-    CHIP,
-    LINES,
-    REST,
-    ROWS,
-    Rest,
-    check_lines,
-    select,
-)
-from synbench.procedures.adaptive.epsp import requests
-from synbench.procedures.adaptive.membrane import epsp, watch_membrane
-from synbench.procedures.captures import Shot, edge_times
+from synbench.procedures.adaptive.arrays import ARRAYS, LINES, ROWS, ArrayProcedure, places, select
+from synbench.procedures.captures import Shot, Watch, edge_times
+from synbench.procedures.cells.together import Cells
 from synbench.procedures.drawing import error_bars, label
-from synbench.procedures.procedure import Outcome, Procedure
+from synbench.procedures.general.epsps import train_of
+from synbench.procedures.general.membrane import USUAL_EPSP, epsp
+from synbench.procedures.procedure import Outcome
 from synbench.records.step import StepData, StepLog
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_ADDRESSES = range(len(ARRAYS) * ROWS)
 _RATE = 20.0
-_ONE, _INTERVAL = requests(1, _RATE)
-_CHARGING, _ = requests(20, 200.0)
+_ONE, _INTERVAL = train_of(1, _RATE)
+_CHARGING, _ = train_of(20, 200.0)
 _SPAN = 1e-7
 _LEAST_EPSP = 0.05
 _LEAST_TAIL = 3e-12
 
 
-class ArrayAddress(Procedure):
+class ArrayAddress(ArrayProcedure):
     """Pulse each address once: it must answer on ack and vmem, and each line must select."""
 
     name = "array-address"
-    chip = CHIP
     columns = {"col": "", "row": "", "ack": "", "epsp": "V", "epsp_low": "V", "epsp_high": "V"}
     results = {"acknowledged": "", "responding": "", "working_lines": ""}
 
-    rest: Rest = REST
-
     def check(self, bench: Bench) -> None:
-        check_lines(bench, _ADDRESSES)
+        select(bench, len(ARRAYS) * ROWS - 1)
         bench.capture(["vmem", "ack"], _ONE.duration, _INTERVAL, stimulus=("req", _ONE))
         bench.pins["iout"].read_current(_SPAN)
 
-    def acquire(self, bench: Bench, log: StepLog) -> None:
+    def acquire_cells(self, bench: Bench, log: StepLog, cells: Cells) -> None:
         bench.clock.sleep(self.rest)
         log.remember(
             dead_lines=[LINES[bit] for bit in range(len(LINES)) if not _selects(bench, bit)]
         )
         bench.clock.sleep(self.rest)
-        watch = watch_membrane(bench)
-        for address in _ADDRESSES:
-            select(bench, address)
+        watch, chosen = Watch(bench, "req", "vmem", USUAL_EPSP), places(cells)
+        for cell, place in chosen.items():
+            select(bench, cell)
             shot = watch.response(_ONE, _INTERVAL, 0.0, also=["ack"])
             found = epsp(shot, shot.onsets[0], _RATE).estimate()
             found = found.widened(shot.range_cells["gain_error"] * abs(found.value))
-            col, row = divmod(address, ROWS)
             size = {"epsp": found.value, "epsp_low": found.low, "epsp_high": found.high}
-            log.add(
-                col=col, row=row, ack=int(_is_acknowledged(shot, bench.pins["vdd"].level)), **size
-            )
-            log.progress(log.count / len(_ADDRESSES))
+            log.add(**place, ack=int(_is_acknowledged(shot, bench.pins["vdd"].level)), **size)
+            log.progress(log.count / len(chosen))
 
     def analyze(self, data: StepData) -> Outcome:
         dead = data.facts["dead_lines"]
@@ -77,7 +62,7 @@ class ArrayAddress(Procedure):
         faults = [f"{line} does not select another synapse" for line in dead]
         for what, answered in answers.items():
             if len(silent := np.flatnonzero(~answered)):
-                col, row = divmod(int(silent[0]), ROWS)
+                col, row = (int(data.points[key][silent[0]]) for key in ("col", "row"))
                 faults.append(
                     f"no {what} at {len(silent)} of {len(answered)} addresses, "
                     f"first at row {row} of the {ARRAYS[col]} array"

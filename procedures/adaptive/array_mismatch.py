@@ -5,15 +5,17 @@ import numpy as np
 from synbench.analysis.mismatch import variation, variation_ratio
 from synbench.analysis.repeated import Gauged, mean_of
 from synbench.bench.bench import Bench
+from synbench.core.arrays import Floats
 from synbench.core.errors import BenchFault
 from synbench.core.estimate import Z95, Estimate
 from synbench.core.readings import Reading
 from synbench.core.trains import Burst
-from synbench.procedures.adaptive.arrays import ARRAYS, CHIP, REST, ROWS, Rest, check_lines, select
-from synbench.procedures.adaptive.epsp import requests
+from synbench.procedures.adaptive.arrays import ARRAYS, ROWS, ArrayProcedure, places, select
+from synbench.procedures.cells.together import Cells
 from synbench.procedures.drawing import error_bars, label
+from synbench.procedures.general.epsps import train_of
 from synbench.procedures.metering import meter_train, whole_periods
-from synbench.procedures.procedure import Outcome, Procedure
+from synbench.procedures.procedure import Outcome
 from synbench.procedures.settings import Setting
 from synbench.records.step import StepData, StepLog
 
@@ -23,13 +25,13 @@ if TYPE_CHECKING:
 _SPAN = 1e-7
 _INTEGRATION = 0.2
 _CLEAR_OF_NOISE = 5.0
+_FEWEST = 4
 
 
-class ArrayMismatch(Procedure):
+class ArrayMismatch(ArrayProcedure):
     """Measure every synapse's steady mean output current, and each array's CV."""
 
     name = "array-mismatch"
-    chip = CHIP
     columns = {"col": "", "row": "", "current": "A", "null": "A", "gain_error": ""}
     results = {
         "cv_small": "",
@@ -42,57 +44,64 @@ class ArrayMismatch(Procedure):
 
     rate: Annotated[float, Setting("Hz", "of the pulses", 3, 1000)] = 20.0
     pulses: Annotated[int, Setting("", "before the current is read", 1, 10_000)] = 60
-    rows: Annotated[int, Setting("", "synapses of each array", 4, ROWS)] = ROWS
-    rest: Rest = REST
+    rows: Annotated[int, Setting("", "of each array, with no cells given", _FEWEST, ROWS)] = ROWS
 
     def check(self, bench: Bench) -> None:
-        check_lines(bench, range(2 * ROWS))
+        select(bench, len(ARRAYS) * ROWS - 1)
         bench.pulse_input("req").send(self._lead)
         self._read(bench)
 
-    def acquire(self, bench: Bench, log: StepLog) -> None:
-        places = [(col, row) for col in range(len(ARRAYS)) for row in range(self.rows)]
+    def acquire_cells(self, bench: Bench, log: StepLog, cells: Cells) -> None:
+        chosen = list(places(cells, self.rows).items())
         bench.clock.sleep(self.rest)
-        for col, row in places[log.count :]:
-            select(bench, col * ROWS + row)
+        for cell, place in chosen[log.count :]:
+            select(bench, cell)
             found = meter_train(bench, "req", self._lead, lambda: self._read(bench), 1, self.rest)
             if found.overflowed:
-                raise BenchFault(f"iout of row {row} is past the meter's range. Lower the weights.")
+                raise BenchFault(f"iout of cell {cell} overflows the meter. Lower the weights.")
             null, current = found.nulls[0], found.values[0] - found.nulls[0]
-            log.add(col=col, row=row, current=current, null=null, gain_error=found.gain)
-            log.progress(log.count / len(places))
+            log.add(**place, current=current, null=null, gain_error=found.gain)
+            log.progress(log.count / len(chosen))
 
     def analyze(self, data: StepData) -> Outcome:
-        currents, noise = data.column("current").reshape(len(ARRAYS), -1), _noise(data)
-        gain, results = data.column("gain_error").max(), {}
-        for array, values in zip(ARRAYS, currents, strict=True):
-            results[f"current_{array}"] = Gauged(mean_of(values), gain).estimate("A")
-        sizes = currents * np.sign(np.median(currents))
-        if weak := int(np.sum(sizes <= _CLEAR_OF_NOISE * noise)):
+        if not (currents := _currents(data)):
+            why = f"a CV needs {_FEWEST} synapses of one array. Give more cells."
+            return Outcome("inconclusive", message=why)
+        gain, noise = data.column("gain_error").max(), _noise(data)
+        results = {
+            f"current_{array}": Gauged(mean_of(values), gain).estimate("A")
+            for array, values in currents.items()
+        }
+        sign = np.sign(np.median(data.column("current")))
+        if weak := int(np.sum((sizes := sign * data.column("current")) <= _CLEAR_OF_NOISE * noise)):
             why = (
                 f"{weak} synapses give a current that is lost in the noise or has the other sign, "
                 "so there is no CV. Change vwd or the rate, and run array-address."
             )
             return Outcome("inconclusive", results, why)
-        small, large = (variation(values, noise) for values in sizes)
-        spreads = {"cv_small": small, "cv_large": large}
+        spreads = {f"cv_{array}": variation(sign * each, noise) for array, each in currents.items()}
+        if len(spreads) < len(ARRAYS):
+            return Outcome("pass", spreads | results)
+        small, large = spreads.values()
         if min(small.low, large.low) <= 2 * noise / sizes.mean():
             why = "an array matches to within the meter's noise, so the CVs have no ratio."
             return Outcome("pass", spreads | results, why)
         return Outcome("pass", spreads | {"cv_ratio": variation_ratio(small, large)} | results)
 
     def plot(self, figure: "Figure", data: StepData, outcome: Outcome) -> None:
-        currents, half_width = data.column("current").reshape(len(ARRAYS), -1), Z95 * _noise(data)
+        half_width = Z95 * _noise(data)
         by_row, counted = figure.subplots(1, 2, sharey=True, width_ratios=(3, 1))
-        bins = np.histogram_bin_edges(currents * 1e12, 16) / 1e12
-        for col, (array, values) in enumerate(zip(ARRAYS, currents, strict=True)):
-            text, colour = f"{array} transistors", f"C{col}"
+        bins = np.histogram_bin_edges(data.column("current") * 1e12, 16) / 1e12
+        for col, array in enumerate(ARRAYS):
+            if (points := data.points[data.points["col"] == col]).empty:
+                continue
+            text, colour, values = f"{array} transistors", f"C{col}", points["current"]
             if cv := outcome.results.get(f"cv_{array}"):
                 text += f": CV {100 * cv.value:.1f} % ({100 * cv.low:.1f} to {100 * cv.high:.1f})"
             found = [Estimate.around(value, half_width) for value in values]
-            error_bars(by_row, range(len(values)), found, fmt="os"[col], color=colour, label=text)
-            mean = outcome.results[f"current_{array}"]
-            by_row.axhspan(mean.low, mean.high, color=colour, alpha=0.15, linewidth=0)
+            error_bars(by_row, points["row"], found, fmt="os"[col], color=colour, label=text)
+            if mean := outcome.results.get(f"current_{array}"):
+                by_row.axhspan(mean.low, mean.high, color=colour, alpha=0.15, linewidth=0)
             counted.hist(values, bins.tolist(), orientation="horizontal", color=colour, alpha=0.6)
         by_row.legend(
             loc="lower left",
@@ -106,12 +115,20 @@ class ArrayMismatch(Procedure):
 
     @property
     def _lead(self) -> Burst:
-        return requests(self.pulses, self.rate)[0]
+        return train_of(self.pulses, self.rate)[0]
 
     def _read(self, bench: Bench) -> Reading:
         return bench.pins["iout"].read_current(_SPAN, whole_periods(_INTEGRATION, self.rate))
 
 
+def _currents(data: StepData) -> dict[str, Floats]:
+    """Of each array that has enough of them."""
+    currents, cols = data.column("current"), data.column("col")
+    found = {array: currents[cols == col] for col, array in enumerate(ARRAYS)}
+    return {array: values for array, values in found.items() if len(values) >= _FEWEST}
+
+
 def _noise(data: StepData) -> float:
     """Of a reading minus its null. One null minus the next has the same, whatever the drift."""
-    return float(np.sqrt(np.mean(np.diff(data.column("null")) ** 2)))
+    changes = np.diff(data.column("null"))
+    return float(np.sqrt(np.mean(changes**2))) if len(changes) else 0.0

@@ -16,6 +16,7 @@ from synbench.core.arrays import Floats
 from synbench.core.errors import Refused, located
 from synbench.core.estimate import Z95, Estimate
 from synbench.procedures.cells.maps import draw_results
+from synbench.procedures.cells.named_cell import NamedCell
 from synbench.procedures.cells.one_cell import CellLog, data_by_cell
 from synbench.procedures.cells.together import Together
 from synbench.procedures.procedure import Outcome, Procedure
@@ -101,6 +102,8 @@ class OverCells(Procedure):
         return {**units, **{f"{name}_mismatch": "" for name in units}}
 
     def check(self, bench: Bench) -> None:
+        if isinstance(self, NamedCell) and (cell := self.named_cell()):
+            raise Refused(f"its settings name cell {cell}. Leave out those, or the cells.")
         if not self._is_together(bench):
             array = bench.chip.array
             if array and array.size > 1 and not array.addresses(0):

@@ -69,6 +69,7 @@ class SynapseResponse(Procedure):
         float, Setting("s", "of the train, and of the rest after it", 1e-4, 600)
     ] = 0.3
     repeats: Annotated[int, Setting("", "trains", 2, 100)] = 3
+    rest: Annotated[float, Setting("s", "further wait before each train", 0, 3600)] = 0.0
 
     def point_columns(self, bench: Bench) -> Mapping[str, str]:
         values = dict.fromkeys(("mean", "earlier", "error"), unit_read(self._output(bench).spec))
@@ -92,7 +93,8 @@ class SynapseResponse(Procedure):
         else:
             take = partial(self._metered, bench, self._span(bench))
         for number in range(self.repeats):
-            found = retaken(bench, take, self.duration)
+            bench.clock.sleep(self.rest)
+            found = retaken(bench, take, self.duration + self.rest)
             log.save(f"response-{number}", times=found.times, values=found.values)
             sizes = {"mean": found.level, "earlier": found.earlier, "error": found.error}
             log.add(repeat=number, **sizes, end=found.end)

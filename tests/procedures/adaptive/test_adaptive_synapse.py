@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from synbench.core.errors import Refused
-from synbench.procedures import ArrayAddress, ArrayMismatch, EpspRate, EpspTrain
+from synbench.procedures import ArrayAddress, ArrayMismatch, EpspRate, EpspTrain, SynapseResponse
 from synbench.sim_backends.chip_model import Response
 from synbench.sim_backends.models.adaptive_synapse import AdaptiveSynapse
 
@@ -79,6 +79,23 @@ def test_currents_lost_in_the_noise_give_no_cv(chip):
     step = chip().run(ArrayMismatch(rows=4), pins={"vwf": 0, "vwd": 5})
     assert step.status == "inconclusive"
     assert "cv_small" not in step.results
+
+
+def test_the_synapses_are_the_chip_s_cells(chip):
+    bench, train, cells = chip(die=3), EpspTrain(pulses=20), "33:36"
+    named = bench.run(EpspTrain(pulses=20, array="large", row=2)).results["first"]
+    firsts = bench.run(train, cells="0, 34").cells["first"]
+    assert firsts[34] == approx(named.value, rel=0.005)
+    assert firsts[0] != approx(named.value, rel=0.005)
+    with pytest.raises(Refused, match="its settings name cell 2"):
+        bench.run(EpspTrain(row=2), cells=cells)
+    special = bench.run(ArrayMismatch(), cells=cells)
+    assert list(special.results) == ["cv_large", "current_large"]
+    assert special.figure()
+    response = SynapseResponse(output="iout", rate=20, duration=2, rest=30, repeats=2)
+    general = bench.run(response, cells="33:34").cells["mean"]
+    assert general.to_numpy() == approx(special.points["current"][:2].to_numpy())
+    assert bench.run(ArrayAddress(), cells=cells).results["responding"].value == 4
 
 
 def test_every_address_answers(chip):

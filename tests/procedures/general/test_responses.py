@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from synbench import Refused
-from synbench.procedures import Power, SynapseResponse, TransferCurve
+from synbench.procedures import Power, SynapseRate, SynapseResponse, SynapseTrain, TransferCurve
 
 
 @pytest.mark.parametrize(("output", "size"), [("isyn", 1e-8), ("vsyn", 0.1)])
@@ -15,6 +15,22 @@ def test_a_train_gives_mean_and_tau_on_a_meter_or_a_scope(on_scope, output, size
     for name, true in (("mean", size * 100 * 0.02), ("tau", 0.02)):
         assert step.results[name].holds(true)
         assert step.results[name].half_width < 0.15 * true
+
+
+@pytest.mark.parametrize("conditions", ["clean", "lab"])
+def test_each_pulse_of_a_train_gives_its_step(on_scope, conditions):
+    train = SynapseTrain(output="vsyn", rate=50, pulses=20)
+    step = on_scope(train, conditions=conditions)
+    assert step.status == "pass"
+    for name, true in (("first", 0.1), ("steady", 0.1), ("steady_ratio", 1.0)):
+        assert step.results[name].holds(true)
+        assert step.results[name].half_width < 0.15 * true
+
+
+def test_steps_that_pile_up_are_as_large_at_any_rate(on_scope):
+    step = on_scope(SynapseRate(output="vsyn", rates="20 Hz, 100 Hz", pulses=10))
+    assert step.results["epsp_100hz"].holds(0.1)
+    assert step.results["fast_over_slow"].holds(1.0)
 
 
 def test_a_converter_s_bow_and_its_one_wide_step_are_found(on_scope):

@@ -6,20 +6,20 @@ from synbench.analysis.intervals import Mean
 from synbench.analysis.repeated import Gauged
 from synbench.bench.bench import Bench
 from synbench.core.estimate import Estimate
-from synbench.procedures.adaptive.epsp import (
+from synbench.procedures.captures import RANGE_COLUMNS, gauged
+from synbench.procedures.drawing import error_bars, label
+from synbench.procedures.general.epsps import (
     FASTEST,
-    NO_EPSP,
     SLOWEST,
     STEADY_PULSES,
     EpspProcedure,
-    requests,
     store,
+    train_of,
 )
-from synbench.procedures.adaptive.membrane import allowing_for_doubts, findings
-from synbench.procedures.captures import RANGE_COLUMNS, gauged
-from synbench.procedures.drawing import error_bars, label
+from synbench.procedures.general.membrane import allowing_for_doubts, findings
 from synbench.procedures.procedure import Outcome
 from synbench.procedures.settings import Setting
+from synbench.procedures.units import unit_of
 from synbench.records.step import StepData, StepLog
 
 if TYPE_CHECKING:
@@ -33,24 +33,26 @@ _BETWEEN_LAGGING = 0.01
 _SHOWN = 10
 
 
-class EpspTrain(EpspProcedure):
-    """Send one train into a rested synapse, and measure each EPSP on vmem."""
+class SynapseTrain(EpspProcedure):
+    """Send one train into a rested synapse, and measure its response to each pulse."""
 
-    name = "epsp-train"
+    name = "synapse-train"
     columns = {"pulse": "", "epsp": "V", "epsp_error": "V", "freedom": "", **RANGE_COLUMNS}
-    results = {"first": "V", "tenth": "V", "steady": "V", "steady_ratio": "", "settled_at": ""}
+    results = {
+        **dict.fromkeys(("first", "tenth", "steady"), unit_of("epsp")),
+        "steady_ratio": "",
+        "settled_at": "",
+    }
 
     rate: Annotated[float, Setting("Hz", "of the pulses", SLOWEST, FASTEST)] = 20.0
     pulses: Annotated[int, Setting("", "in the train", 2 * STEADY_PULSES, 1000)] = 60
 
     def check(self, bench: Bench) -> None:
-        self.select(bench)
-        train, interval = requests(self.pulses, self.rate)
-        bench.capture(["vmem"], train.duration, interval, stimulus=("req", train))
+        self.check_train(bench, self.pulses, self.rate, self.pulses)
 
     def acquire(self, bench: Bench, log: StepLog) -> None:
         membrane = self.membrane(bench, log, self.rate)
-        train, interval = requests(self.pulses, self.rate)
+        train, interval = train_of(self.pulses, self.rate, self.width)
         store(log, "trace", shot := membrane.response(train, interval, self.rest))
         membrane.find_lag(shot := membrane.cleaned(shot, train), self.rate)
         log.remember(lag_share=membrane.lag_share(shot, self.rate))
@@ -62,11 +64,12 @@ class EpspTrain(EpspProcedure):
     def analyze(self, data: StepData) -> Outcome:
         each, steady = _epsps(data), gauged(data.points.tail(STEADY_PULSES), "epsp")
         if each[0].mean.estimate().low <= 2 * each[0].range:
-            return NO_EPSP
+            return self.no_epsp(data)
+        unit = data.units["epsp"]
         results = {
-            "first": each[0].estimate("V"),
-            "tenth": each[9].estimate("V"),
-            "steady": steady.estimate("V"),
+            "first": each[0].estimate(unit),
+            "tenth": each[9].estimate(unit),
+            "steady": steady.estimate(unit),
             "steady_ratio": steady.over(each[0]),
         }
         sizes = {"first": each[0], "tenth": each[9]}
@@ -76,7 +79,7 @@ class EpspTrain(EpspProcedure):
         }
         doubt = _BETWEEN_LAGGING if data.facts.get("lag") else 0.0
         results["settled_at"] = _settled_at([one.over(steady).widened(doubt) for one in each])
-        checks, assumed = findings(data)
+        checks, assumed = findings(data, *self.measured(data))
         return Outcome("pass", results, checks=checks, assumed=assumed)
 
     def plot(self, figure: "Figure", data: StepData, outcome: Outcome) -> None:
@@ -85,14 +88,14 @@ class EpspTrain(EpspProcedure):
         times = raw["start"] + raw["interval"] * np.arange(len(raw["vmem"]))
         shown = (times > -0.3 / self.rate) & (times < _SHOWN / self.rate)
         of_time.plot(times[shown], raw["vmem"][shown], linewidth=0.6)
-        label(of_time, ("time", "s"), ("vmem", "V"))
+        label(of_time, ("time", "s"), (self.measured(data)[1], data.units["epsp"]))
         estimates = [one.estimate() for one in _epsps(data)]
         error_bars(of_pulse, data.column("pulse"), estimates, capsize=0, label="95 % interval")
         if steady := outcome.results.get("steady"):
             of_pulse.axhline(steady.value, color="C1", label=f"steady: {steady}")
         of_pulse.set_ylim(0, 1.3 * max(abs(one.high) for one in estimates))
         of_pulse.legend(loc="upper right")
-        label(of_pulse, (f"pulse, at {self.rate:g} Hz", ""), ("EPSP", "V"))
+        label(of_pulse, (f"pulse, at {self.rate:g} Hz", ""), ("EPSP", data.units["epsp"]))
 
 
 def _epsps(data: StepData) -> list[Gauged]:

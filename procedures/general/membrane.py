@@ -1,7 +1,10 @@
-"""What lies between the membrane and the scope: crosstalk from req, hum, and a slow buffer."""
+"""What lies between a membrane and the scope: crosstalk from the pulses, hum, and a slow buffer."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import replace
+from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -14,20 +17,23 @@ from synbench.analysis.responses import line_at_onset, rounded_peak
 from synbench.bench.bench import Bench
 from synbench.core.arrays import Floats
 from synbench.core.checks import Check, Residuals
+from synbench.core.errors import CaptureError
 from synbench.core.estimate import Estimate
 from synbench.core.quantities import format_quantity
 from synbench.core.trains import Burst
 from synbench.procedures.captures import Shot, Watch, retaken
 from synbench.records.step import StepData, StepLog
 
-_USUAL_EPSP = 1.0
+USUAL_EPSP = 1.0
+WIDEST = 1e-3
+"""A pulse must leave the null some quiet."""
 _FOOT_SAMPLES = 200
-_PEAK_WITHIN = 0.05
 _TOO_LOW = 0.2
-"""Of req's height. The chip ignores such a pulse, and the cable does not."""
+"""Of a pulse's height. The chip ignores such a pulse, and the cable does not."""
 _NULL_PULSES, _NULL_PERIOD, _NULL_TAIL = 12, 7.3e-3, 2e-3
 _DECAYS = np.geomspace(1e-5, 3e-3, 120)
 _EARLIEST_PEAK = 5e-4
+"""After an edge. A pulse whose width counts may have its peak as it ends."""
 _SURE = 6.0
 _TO_REST, _QUIET, _LAST_FALL = 0.15, 0.15, 0.05
 _HARMLESS_BEND, _MOST_LAG_SHARE = 3e-3, 0.25
@@ -35,13 +41,9 @@ _STEADY_MAINS = 3.0
 """Seconds for which the mains keep their frequency."""
 _BRIDGED, _MAINS_DOUBT, _COUNTED = 10.0, 0.05, 10
 """A longer train may hide a cycle of hum more or less, and its frequency be off by such hertz."""
-_STIFF = "the resistance behind vmem is far below that of its probe, which would lower each EPSP"
+_STIFF = "the resistance behind {} is far below that of its probe, which would lower each EPSP"
 _LAG_DOUBT = 0.05
 """Of an EPSP that was worked out from behind a slow buffer."""
-
-
-def watch_membrane(bench: Bench) -> Watch:
-    return Watch(bench, "req", "vmem", _USUAL_EPSP)
 
 
 def epsp(shot: Shot, onset: float, rate: float, blind: float = 0.0, lag: float = 0.0) -> Mean:
@@ -55,16 +57,23 @@ def epsp(shot: Shot, onset: float, rate: float, blind: float = 0.0, lag: float =
 class Membrane:
     """Making one takes a null, with pulses that are too low for the chip."""
 
-    def __init__(self, bench: Bench, log: StepLog, width: float, interval: float) -> None:
-        self._log, self._mains = log, log.stored().mains
-        self._crosstalk, self._decay, self._blind, self.lag = 0.0, 1.0, 0.0, 0.0
-        self._longest_lag = 0.0
-        self.watch, train = watch_membrane(bench), Burst(_NULL_PULSES, _NULL_PERIOD, width)
-        self.watch.below = _USUAL_EPSP / 4
-        with bench.holding({"req": _TOO_LOW * bench.pins["req"].level}):
-            shot = retaken(
-                bench, lambda: self.watch.once(train, train.onsets, train.duration, interval)
-            )
+    def __init__(
+        self,
+        bench: Bench,
+        log: StepLog,
+        source: str,
+        pin: str,
+        width: float,
+        interval: float,
+        *,
+        by_edge: bool,
+        buffer: bool,
+    ) -> None:
+        self._log, self._mains, self._buffer = log, log.stored().mains, buffer
+        self._crosstalk, self._decay, self.lag, self._longest_lag = 0.0, 1.0, 0.0, 0.0
+        self._blind = 0.0 if by_edge else width
+        log.remember(input=source, output=pin, buffer=buffer)
+        self.watch, shot = _null(bench, source, pin, width, interval)
         times, values = shot.trace.times, shot.trace.values.astype(float)
         since = (times - shot.onsets[0]) % _NULL_PERIOD
         quiet = since > _NULL_TAIL
@@ -79,7 +88,7 @@ class Membrane:
             self._decay = float(_DECAYS[best])
             scale = -math.expm1(-_NULL_PERIOD / self._decay) / norms[best] / _TOO_LOW
             self._crosstalk = float(pulls[best] * scale / np.expm1(-width / self._decay))
-            doubt = 3 * noise * scale * math.exp(-_EARLIEST_PEAK / self._decay)
+            doubt = 3 * noise * scale * math.exp(-by_edge * _EARLIEST_PEAK / self._decay)
         self.hum = hum.amplitude
         self.watch.below = 1.2 * self.hum + abs(self._tail_height(width))
         self._doubt(doubt)
@@ -121,7 +130,7 @@ class Membrane:
         return replace(shot, trace=replace(trace, values=values))
 
     def is_slow(self, shot: Shot, rate: float) -> bool:
-        return rises_slowly(*self._first_rise(shot, rate))
+        return self._buffer and rises_slowly(*self._first_rise(shot, rate))
 
     def find_lag(self, shot: Shot, rate: float) -> None:
         """From a train that began at rest."""
@@ -161,36 +170,46 @@ class Membrane:
         return self._crosstalk * float(np.expm1(-width / self._decay))
 
 
-def findings(data: StepData) -> tuple[list[Check], list[str]]:
+def findings(data: StepData, source: str, pin: str) -> tuple[list[Check], list[str]]:
     """The checks that were made, and what is assumed."""
     if "hum" not in (facts := data.facts):
         return [], []
-    hum, talk = (format_quantity(facts[name], "V", 2) for name in ("hum", "crosstalk"))
+    unit, assumed = data.units["epsp"], [_STIFF.format(pin)]
+    hum, talk = (format_quantity(facts[name], unit, 2) for name in ("hum", "crosstalk"))
     checks = [
-        Check("hum", True, "vmem shows no mains hum."),
-        Check("crosstalk", True, "Pulses too low for the chip leave no trace on vmem."),
-        Check("buffer", True, "vmem rises at once, so nothing slow lies before the scope."),
+        Check("hum", True, f"{pin} shows no mains hum."),
+        Check("crosstalk", True, f"Pulses too low for the chip leave no trace on {pin}."),
     ]
     if facts["hum"]:
-        left = Residuals(
-            data.raw("hum")["x"], data.raw("hum")["values"], "V", ("quiet stretch", "")
-        )
-        checks[0] = Check("hum", True, f"vmem has {hum} of hum, which is taken off.", left)
+        quiet = data.raw("hum")
+        left = Residuals(quiet["x"], quiet["values"], unit, ("quiet stretch", ""))
+        checks[0] = Check("hum", True, f"{pin} has {hum} of hum, which is taken off.", left)
     if facts["crosstalk"]:
-        checks[1] = Check("crosstalk", True, f"req puts {talk} on vmem, which is taken off.")
+        checks[1] = Check("crosstalk", True, f"{source} puts {talk} on {pin}, which is taken off.")
+        assumed.append("the chip ignores pulses of a fifth of the height, and crosstalk does not")
+    if not facts.get("buffer", True):
+        return checks, [*assumed, f"no slow buffer lies between {pin} and the scope"]
+    checks.append(_buffer_check(facts, pin))
+    if facts["lag"]:
+        fall = data.raw("lag")
+        checks.append(check_form(fall["x"], fall["values"], _HARMLESS_BEND, unit))
+        assumed.append(
+            f"the slow rise of {pin} is a buffer's, and the synapse itself rises at once"
+        )
+    return checks, assumed
+
+
+def _buffer_check(facts: Mapping[str, Any], pin: str) -> Check:
+    if facts["lag"] and facts.get("lag_share", 0.0) > _MOST_LAG_SHARE:
+        found = f"{pin} lags so far behind these EPSPs that their height is lost. "
+        return Check("buffer", False, found + "Use a faster buffer, or a lower rate.")
+    if facts["lag"]:
+        pole = format_quantity(facts["lag"], "s", 2)
+        return Check("buffer", True, f"{pin} lags by a pole of {pole}, which is taken out.")
     if facts.get("lag_unknown"):
-        found = "vmem rises slowly, and its last EPSP is too small or too long to show why. "
-        checks[2] = Check("buffer", False, found + "Use a faster buffer, or another rate.")
-    if not facts["lag"]:
-        return checks, [_STIFF]
-    found = f"vmem lags by a pole of {format_quantity(facts['lag'], 's', 2)}, which is taken out."
-    checks[2] = Check("buffer", True, found)
-    if facts.get("lag_share", 0.0) > _MOST_LAG_SHARE:
-        found = "vmem lags so far behind these EPSPs that their height is lost. "
-        checks[2] = Check("buffer", False, found + "Use a faster buffer, or a lower rate.")
-    checks.append(check_form(data.raw("lag")["x"], data.raw("lag")["values"], _HARMLESS_BEND, "V"))
-    slow = "the slow rise of vmem is a buffer's, and the synapse itself rises at once"
-    return checks, [_STIFF, slow]
+        found = f"{pin} rises slowly, and its last EPSP is too small or too long to show why. "
+        return Check("buffer", False, found + "Use a faster buffer, or another rate.")
+    return Check("buffer", True, f"{pin} rises at once, so nothing slow lies before the scope.")
 
 
 def allowing_for_doubts(result: Estimate, epsp: float, data: StepData) -> Estimate:
@@ -201,9 +220,22 @@ def allowing_for_doubts(result: Estimate, epsp: float, data: StepData) -> Estima
     return result.widened(share * abs(result.value)) if share else result
 
 
+def _null(bench: Bench, source: str, pin: str, width: float, interval: float) -> tuple[Watch, Shot]:
+    """An output that rests far above zero needs its pin's whole range."""
+    train, widest = Burst(_NULL_PULSES, _NULL_PERIOD, width), bench.pins[pin].reach[1]
+    with bench.holding({source: _TOO_LOW * bench.pins[source].level}):
+        for span in (min(USUAL_EPSP, widest), widest):
+            watch = Watch(bench, source, pin, span)
+            watch.below = span / 4
+            take = partial(watch.once, train, train.onsets, train.duration, interval)
+            if not (shot := retaken(bench, take)).trace.clipped:
+                return watch, shot
+    raise CaptureError(f"{pin} is off the scope's screen at rest. Check its probe and its scale.")
+
+
 def _around(
     shot: Shot, onset: float, rate: float, blind: float
 ) -> tuple[tuple[Floats, Floats], tuple[Floats, Floats]]:
     interval = shot.trace.interval
     before = shot.part(-_FOOT_SAMPLES * interval, -interval, onset)
-    return before, shot.part(blind + interval, min(1 / rate, _PEAK_WITHIN) - 2 * interval, onset)
+    return before, shot.part(blind + interval, 1 / rate - 2 * interval, onset)
