@@ -28,11 +28,12 @@ def draw_steps(drawing: Drawing, steps: list[StepView]) -> Figure | None:
     return _curve(drawing, steps) if drawing.curve else figure_of(steps[0])
 
 
-def draw_histograms(drawing: Drawing, columns: Mapping[str, Floats], chip: str) -> Figure:
-    with styled_figure("", f"{chip}, read from the model", simulated=True) as figure:
+def draw_histograms(drawing: Drawing, columns: Mapping[str, Floats], origin: str) -> Figure:
+    with styled_figure("", origin, simulated=True) as figure:
         axes = figure.subplots()
         shown = np.concatenate([columns[key] for key in drawing.histograms])
-        bins = np.linspace(shown.min(), np.percentile(shown, 99.5), 60).tolist()
+        end, count = np.percentile(shown, 99.5, method="higher"), 2 * round(len(shown) ** 0.5)
+        bins = np.linspace(shown.min(), end, min(count, 60)).tolist()
         for key, name in drawing.histograms.items():
             beyond = int((columns[key] > bins[-1]).sum())
             text = f"{name} ({beyond} beyond the axis)" if beyond else name
@@ -50,7 +51,14 @@ def _overlay(drawing: Drawing, columns: tuple[str, str], steps: list[StepView]) 
     for legend in figure.legends:
         legend.set_title("95 % intervals", FontProperties(size=8))
     tables = [step.table(drawing.table) for step in steps]
-    if axes.get_xscale() == "linear" and all((table[x] % 1 == 0).all() for table in tables):
+    if drawing.reciprocal:
+        places = np.unique(tables[0][x])
+        axes.set_xscale("function", functions=(_reciprocal, _reciprocal))
+        axes.set_xlim(4 * places[-1], 0.95 * places[0])
+        ticks = [*places[:3], places[-1]]
+        axes.set_xticks(ticks, [f"{tick:g}" for tick in ticks])
+        axes.set_xlabel(f"{drawing.labels[0]} ({steps[0].record.columns[x]}), spaced by 1/{x}")
+    elif axes.get_xscale() == "linear" and all((table[x] % 1 == 0).all() for table in tables):
         axes.xaxis.set_major_locator(MaxNLocator("auto", steps=[1, 2, 5, 10], integer=True))
     if drawing.start is not None:
         shown = np.hstack([with_interval(table[table[x] >= drawing.start], y) for table in tables])
@@ -61,6 +69,10 @@ def _overlay(drawing: Drawing, columns: tuple[str, str], steps: list[StepView]) 
             )
         axes.set_ylim(low - (high - low) / 20, high + (high - low) / 20)
     return figure
+
+
+def _reciprocal(values: Floats) -> Floats:
+    return 1 / np.maximum(values, 1e-300)
 
 
 def _curve(drawing: Drawing, steps: list[StepView]) -> Figure | None:

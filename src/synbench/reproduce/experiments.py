@@ -20,7 +20,7 @@ from synbench.reports.figures import save_figure
 from synbench.reproduce.drawings import draw_histograms, draw_steps
 from synbench.reproduce.papers import Drawing, Experiment, Paper
 from synbench.results.intervals import with_interval
-from synbench.results.views import RunView
+from synbench.results.views import RunView, StepView
 from synbench.run.requests import requests_of
 from synbench.run.runner import Beginning, Runner
 from synbench.sim_backends.models.registry import model_of
@@ -51,36 +51,53 @@ class Trial:
     def experiment(self) -> Experiment:
         return self.paper.experiments[self.name]
 
-    def target(self) -> Target:
-        tables = read_toml(shipped_bench(self.paper.bench))
+    def target(self, **more: object) -> Target:
+        tables = read_toml(shipped_bench(self.experiment.bench or self.paper.bench))
         tables["pins"] |= self.experiment.rewire
-        sim = {"instruments": "ideal", **self.sim, **self.experiment.sim}
+        known = ("instruments", *model_of(tables["chip"]).parameters)
+        given = {key: value for key, value in self.sim.items() if key in known}
+        sim = {"instruments": "ideal", **given, **self.experiment.sim, **more}
         return Target.simulating(parse_wiring(tables), sim, self.seed)
 
     def carry_out(self) -> Findings:
         names = {name for claim in self.paper.claims for name in names_in(claim.ours)}
         wanted = [name.partition(".")[2] for name in names if name.startswith(f"{self.name}.")]
         try:
-            findings = self._measure(wanted) if self.experiment.steps else self._read_model()
+            measure = self._measure_dies if self.experiment.dies else self._measure
+            findings = measure(wanted) if self.experiment.steps else self._read_model()
         except SynbenchError as error:
             return Findings(trouble=str(error))
         findings.values = {f"{self.name}.{key}": rows for key, rows in findings.values.items()}
         return findings
 
-    def _measure(self, wanted: list[str]) -> Findings:
-        target = self.target()
+    def _run(self, target: Target, folder: Path) -> tuple[RunView, list[list[StepView]]]:
+        """With the repetitions of each step."""
         groups = [
             requests_of([parse_step(entry, self.name)], {}, target.chip)
             for entry in self.experiment.steps
         ]
         requests = [request for group in groups for request in group]
-        run = Runner(target, requests, beginning=Beginning(self.folder)).carry_out()
+        run = Runner(target, requests, beginning=Beginning(folder)).carry_out()
         remaining = iter(run.steps)
-        steps = [[next(remaining) for _ in group] for group in groups]
+        return run, [[next(remaining) for _ in group] for group in groups]
+
+    def _measure(self, wanted: list[str]) -> Findings:
+        run, steps = self._run(self.target(), self.folder)
         findings = Findings({key: rows for key in wanted if (rows := _look_up(run, key)).size})
-        findings.trouble = next((s.message for s in run.steps if s.status != "pass"), "")
+        findings.trouble = _trouble([run])
         for drawing in self.experiment.figures:
             self._keep(findings, drawing, draw_steps(drawing, steps[drawing.step - 1]))
+        return findings
+
+    def _measure_dies(self, wanted: list[str]) -> Findings:
+        dies = range(1, self.experiment.dies + 1)
+        runs = [self._run(self.target(die=die), self.folder / f"die-{die}")[0] for die in dies]
+        values = {key: np.hstack([_look_up(run, key) for run in runs]) for key in wanted}
+        findings = Findings(values, trouble=_trouble(runs))
+        columns = {key: rows[0] for key, rows in values.items()}
+        origin = f"{self.target().wiring.chip}, measured on each die"
+        for drawing in () if findings.trouble else self.experiment.figures:
+            self._keep(findings, drawing, draw_histograms(drawing, columns, origin))
         return findings
 
     def _read_model(self) -> Findings:
@@ -93,8 +110,9 @@ class Trial:
         findings = Findings(
             {f"truth.{key}": np.tile(each, (3, 1)) for key, each in columns.items()}
         )
+        origin = f"{self.target().wiring.chip}, read from the model"
         for drawing in self.experiment.figures:
-            self._keep(findings, drawing, draw_histograms(drawing, columns, self.paper.bench))
+            self._keep(findings, drawing, draw_histograms(drawing, columns, origin))
         return findings
 
     def _keep(self, findings: Findings, drawing: Drawing, figure: "Figure | None") -> None:
@@ -104,6 +122,10 @@ class Trial:
             stem = self.folder.with_name(f"{self.name}-{len(findings.figures) + 1}")
             save_figure(figure, stem)
             findings.figures.append((drawing.caption, stem.with_suffix(".png")))
+
+
+def _trouble(runs: list[RunView]) -> str:
+    return next((s.message for run in runs for s in run.steps if s.status != "pass"), "")
 
 
 def _look_up(run: RunView, key: str) -> Floats:

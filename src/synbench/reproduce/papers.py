@@ -27,12 +27,14 @@ class Drawing(_Data):
     curve: str = ""
     """Draws this formula of `step.RESULT` against what the step is repeated over."""
     histograms: dict[str, str] = {}
-    """With no steps: keys of the dies' truth, and their names in the legend."""
+    """Over several dies: results, or keys of their truth, with their names in the legend."""
     overlay: tuple[str, str] | None = None
     """Draws these two columns of the points, with a curve for each repetition of the step."""
     table: str = "points"
     start: float | None = None
     """The lowest x that an overlay shows."""
+    reciprocal: bool = False
+    """Spaces an overlay's x axis by 1/x."""
     labels: tuple[str, str] = ("", "")
     """The quantities on the two axes."""
     log: str | None = None
@@ -43,11 +45,13 @@ class Drawing(_Data):
 class Experiment(_Data):
     steps: list[dict[str, Any]] = []
     """As in a plan. With none, the model is read and no bench is used."""
+    bench: str = ""
+    """A shipped bench other than the paper's."""
     sim: dict[str, Any] = {}
     rewire: dict[str, Any] = {}
     """Pins that are wired otherwise than on the shipped bench."""
     dies: int = 0
-    """Read this many numbered dies, in place of one."""
+    """Measure or read this many numbered dies, in place of one."""
     figures: list[Drawing] = []
 
 
