@@ -15,6 +15,8 @@ from synbench.procedures.depressing.depressing_rate import DepressingRate
 from synbench.procedures.depressing.depressing_train import DepressingTrain
 from synbench.procedures.depressing.diode_charge import DiodeCharge
 from synbench.procedures.depressing.network_crossing import NetworkCrossing
+from synbench.procedures.depressing.network_errors import NetworkErrors
+from synbench.procedures.depressing.network_spikes import NetworkSpikes
 from synbench.procedures.depressing.network_table import NetworkTable
 from synbench.procedures.depressing.translinear_gain import TranslinearGain
 from synbench.procedures.floating_gate.program_array import ProgramArray
@@ -77,6 +79,8 @@ __all__ = [
     "ImportedTrain",
     "LoadCalibration",
     "NetworkCrossing",
+    "NetworkErrors",
+    "NetworkSpikes",
     "NetworkTable",
     "NoiseSpectrum",
     "PairedPulse",

@@ -14,6 +14,7 @@ from synbench.core.arrays import Floats
 from synbench.core.errors import CaptureError
 from synbench.core.quantities import format_quantity
 from synbench.core.spikes import Spikes
+from synbench.core.trains import Train
 from synbench.procedures.cells.together import Cells, Together
 from synbench.procedures.outputs import chosen, output_pins, ports
 from synbench.procedures.settings import Setting
@@ -26,6 +27,9 @@ _LEAST_SWING = 0.1
 _SCOPE_CLOCK_ERROR = 1e-4
 _TRIES = 3
 _MOST_DRIFT = 0.02
+
+Stimulus = tuple[str, Train] | None
+"""A pulse input and a train. The spikes on a pin are then recorded from its first pulse."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -111,20 +115,21 @@ class Ear:
             self._interval *= max(1.001 * settings.duration / held, 1.0)  # On a small scope.
         self._has_looked = False
 
-    def check(self) -> None:
+    def check(self, stimulus: Stimulus = None) -> None:
         if self.is_port:
             self._bench.events(self.name, self._settings.duration)
         else:
-            self._bench.capture([self.name], self._settings.duration, self._interval)
+            duration = self._settings.duration
+            self._bench.capture([self.name], duration, self._interval, stimulus=stimulus)
 
     def address(self, cell: int | None) -> int | None:
         return (cell or 0) if self.is_port else None
 
-    def listen(self, cells: Cells) -> Heard:
+    def listen(self, cells: Cells, stimulus: Stimulus = None) -> Heard:
         """A recording that cannot be trusted is taken again, twice at most."""
         self._bench.clock.sleep(self._settings.wait)
         for left in reversed(range(_TRIES)):
-            heard = self._events() if self.is_port else self._trace()
+            heard = self._events() if self.is_port else self._trace(stimulus)
             problems = (heard.of(self.address(cell)).doubt for cell in cells)
             if not (left and (problem := next(filter(None, problems), ""))):
                 break
@@ -142,11 +147,11 @@ class Ear:
             return Heard(spikes, problem=problem)
         return Heard(spikes)
 
-    def _trace(self) -> Heard:
+    def _trace(self, stimulus: Stimulus) -> Heard:
         """Spikes of a sample or two may have siblings that fell between the samples."""
         bench, duration = self._bench, self._settings.duration
         while True:
-            heard = self._capture()
+            heard = self._capture(stimulus)
             count = len(heard.spikes.times)
             narrow = heard.widths < (_FEWEST_PER_SPIKE - 0.5) * heard.spikes.resolution
             if heard.problem or not (narrow.any() or not (count or self._has_looked)):
@@ -162,15 +167,21 @@ class Ear:
             if not held:
                 return heard
 
-    def _capture(self) -> Heard:
+    def _capture(self, stimulus: Stimulus) -> Heard:
         settings, none = self._settings, Spikes(np.empty(0), duration=self._settings.duration)
         try:
-            trace = self._bench.capture([self.name], settings.duration, self._interval)[self.name]
+            trace = self._bench.capture(
+                [self.name], settings.duration, self._interval, stimulus=stimulus
+            )[self.name]
         except CaptureError as error:
             return Heard(none, problem=str(error))
         low, high = self._bench.pins[self.name].reach
         if settings.crossing is None and np.ptp(trace.values) < _LEAST_SWING * (high - low):
             return Heard(none)
+        if stimulus:
+            self._bench.clock.sleep(settings.wait)  # Another try must start from rest too.
+            first = int(np.searchsorted(trace.times, 0.0))
+            trace = replace(trace, start=float(trace.times[first]), values=trace.values[first:])
         times, edge = trace.times, 1 if settings.edge == "rising" else -1
         spikes = find_spikes(times, trace.values, edge, settings.crossing)
         ends = find_spikes(times, trace.values, -edge, spikes.threshold).times

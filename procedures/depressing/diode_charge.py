@@ -12,7 +12,6 @@ from synbench.analysis.repeated import Gauged
 from synbench.analysis.responses import hyperbola_onset
 from synbench.bench.bench import Bench
 from synbench.core.arrays import Floats
-from synbench.core.checks import Check
 from synbench.core.quantities import format_quantity
 from synbench.core.readings import Trace
 from synbench.core.trains import Burst
@@ -24,6 +23,7 @@ from synbench.procedures.depressing.synapses import (
     WIDTH,
     SynapseProcedure,
     dithered,
+    hum_checks,
     is_lost,
     select,
 )
@@ -126,7 +126,8 @@ class DiodeCharge(SynapseProcedure):
         results = dict(zip(self.result_units(), found, strict=True))
         if rates == 1:
             del results["fast_over_slow"]
-        return Outcome("pass", results, checks=_checks(data))
+        null = "The level of iout with no diode selected is taken off each capture."
+        return Outcome("pass", results, checks=hum_checks(data, null))
 
     def plot(self, figure: "Figure", data: StepData, outcome: Outcome) -> None:
         shape, kept = figure.subplots(1, 2)
@@ -151,16 +152,6 @@ class DiodeCharge(SynapseProcedure):
     @property
     def _cases(self) -> list[tuple[str, float]]:
         return list(product(_DIODES, sorted(set(self.rates))))
-
-
-def _checks(data: StepData) -> list[Check]:
-    if "hum" not in data.facts:
-        return []
-    found = "iout shows no mains hum."
-    if hum := data.facts["hum"]:
-        found = f"iout has {format_quantity(hum, 'A', 2)} of hum, which is taken off."
-    null = "The level of iout with no diode selected is taken off each capture."
-    return [Check("hum", True, found), Check("null", True, null)]
 
 
 def _without_hum(trace: Trace, rate: float, mains: Sequence[float]) -> Trace:

@@ -17,6 +17,7 @@ from synbench.procedures.depressing.network import (
     NetworkProcedure,
     voltages,
 )
+from synbench.procedures.depressing.soma_checks import soma_checks
 from synbench.procedures.depressing.synapses import FASTEST, is_lost
 from synbench.procedures.drawing import error_bars, label
 from synbench.procedures.procedure import Outcome
@@ -50,14 +51,15 @@ class NetworkCrossing(NetworkProcedure):
         self.check_rates(bench, [self.lowest, self.highest])
 
     def acquire(self, bench: Bench, log: StepLog) -> None:
-        network = Network(bench, self)
-        thresholds = {kind: network.measure(log, kind, *THRESHOLD_AT) for kind in KINDS}
+        network = Network(bench, self, log)
+        thresholds = {kind: network.measure(kind, *THRESHOLD_AT) for kind in KINDS}
         if any(map(is_lost, thresholds.values())):
             return
         curves = list(product(sorted(PATTERNS.values()), KINDS))
         for done, (active, kind) in enumerate(curves, 1):
-            self._search(partial(network.measure, log, kind, active), thresholds[kind])
+            self._search(partial(network.measure, kind, active), thresholds[kind])
             log.progress(done / len(curves))
+        network.return_to_thresholds()
 
     def analyze(self, data: StepData) -> Outcome:
         if not (curves := _curves(data)):
@@ -70,7 +72,7 @@ class NetworkCrossing(NetworkProcedure):
             results[f"{kind}_{pattern}_ratio"] = ratio = curve[max(curve)]
             what = "never crosses" if ratio.value < 1 else "is above from the start"
             remarks.append(f"{kind} {SHOWN[pattern]} {what}.")
-        return Outcome("pass", results, " ".join(remarks))
+        return Outcome("pass", results, " ".join(remarks), checks=soma_checks(data))
 
     def plot(self, figure: "Figure", data: StepData, outcome: Outcome) -> None:
         panels = dict(zip(KINDS, figure.subplots(1, 2, sharex=True, sharey=True), strict=True))

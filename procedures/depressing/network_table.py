@@ -8,6 +8,7 @@ from synbench.core.quantities import format_quantity
 from synbench.procedures.depressing.network import (
     KINDS,
     NO_THRESHOLD,
+    PAPERS_RATES,
     PATTERNS,
     SHOWN,
     THRESHOLD_AT,
@@ -15,6 +16,7 @@ from synbench.procedures.depressing.network import (
     NetworkProcedure,
     voltages,
 )
+from synbench.procedures.depressing.soma_checks import TIE, soma_checks
 from synbench.procedures.depressing.synapses import FASTEST, is_lost
 from synbench.procedures.drawing import error_bars, label
 from synbench.procedures.names import result_at
@@ -25,8 +27,6 @@ from synbench.records.step import StepData, StepLog
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_TIE = 0.005
-
 
 class NetworkTable(NetworkProcedure):
     """Hold the soma's mean voltage against its threshold, by pattern, rate and kind of synapse."""
@@ -34,7 +34,7 @@ class NetworkTable(NetworkProcedure):
     name = "network-table"
     on_resume = "continue"
 
-    rates: Annotated[tuple[float, ...], Setting("Hz", "pulse rates", 10, FASTEST)] = (4e3, 7e3, 1e4)
+    rates: Annotated[tuple[float, ...], Setting("Hz", "pulse rates", 10, FASTEST)] = PAPERS_RATES
 
     def result_units(self) -> Mapping[str, str]:
         cells = [_cell(*each) for each in product(KINDS, PATTERNS, self._rates)]
@@ -49,12 +49,13 @@ class NetworkTable(NetworkProcedure):
         self.check_rates(bench, self._rates)
 
     def acquire(self, bench: Bench, log: StepLog) -> None:
-        network = Network(bench, self)
+        network = Network(bench, self, log)
         inputs = sorted([THRESHOLD_AT, *product(PATTERNS.values(), self._rates)])
         points = list(product(inputs, KINDS))
         for (active, rate), kind in points[log.count :]:
-            network.measure(log, kind, active, rate)
+            network.measure(kind, active, rate)
             log.progress(log.count / len(points))
+        network.return_to_thresholds()
 
     def analyze(self, data: StepData) -> Outcome:
         measured, found, remarks = voltages(data), {}, []
@@ -73,7 +74,8 @@ class NetworkTable(NetworkProcedure):
                     at = format_quantity(rate, "Hz")
                     remarks.append(f"{kind} {SHOWN[pattern]} at {at} is {side}.")
             found[f"score_{kind}"] = Estimate(right, right, right + unsure)
-        return Outcome("pass", {key: found[key] for key in self.result_units()}, " ".join(remarks))
+        results = {key: found[key] for key in self.result_units()}
+        return Outcome("pass", results, " ".join(remarks), checks=soma_checks(data))
 
     def plot(self, figure: "Figure", data: StepData, outcome: Outcome) -> None:
         results = outcome.results
@@ -113,6 +115,6 @@ def _cell(kind: str, pattern: str, rate: float) -> str:
 
 def _side(ratio: Estimate) -> str:
     """Of the threshold."""
-    if ratio.within(1 - _TIE, 1 + _TIE):
+    if ratio.within(1 - TIE, 1 + TIE):
         return "a tie"
-    return "above" if ratio.low > 1 + _TIE else "below" if ratio.high < 1 - _TIE else "unclear"
+    return "above" if ratio.low > 1 + TIE else "below" if ratio.high < 1 - TIE else "unclear"

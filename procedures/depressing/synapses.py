@@ -13,6 +13,7 @@ from synbench.analysis.responses import fit_decays
 from synbench.bench.bench import Bench
 from synbench.core.arrays import Floats
 from synbench.core.checks import Check
+from synbench.core.quantities import format_quantity
 from synbench.core.trains import Burst
 from synbench.procedures.captures import Shot, Watch, gauged
 from synbench.procedures.drives import Drives
@@ -142,6 +143,16 @@ def spike_checks(data: StepData) -> list[Check]:
     harmless = HARMLESS_BEND * abs(data.facts["first_height"]) + data.facts["first_code"]
     against = "stretch of the first spike", ""
     return [check_form(np.arange(len(left)), left, harmless, "A", against)]
+
+
+def hum_checks(data: StepData, null: str) -> list[Check]:
+    """`null` says what was taken for the level with no signal."""
+    if "hum" not in data.facts:
+        return []
+    found = "iout shows no mains hum."
+    if hum := data.facts["hum"]:
+        found = f"iout has {format_quantity(hum, 'A', 2)} of hum, which is taken off."
+    return [Check("hum", True, found), Check("null", True, null)]
 
 
 def is_lost(response: Gauged) -> bool:

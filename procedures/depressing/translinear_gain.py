@@ -3,8 +3,10 @@ from typing import TYPE_CHECKING, Annotated
 
 import numpy as np
 
+from synbench.analysis.blocks import check_form
 from synbench.analysis.responses import line_at_onset
 from synbench.bench.bench import Bench
+from synbench.core.checks import Check
 from synbench.core.errors import CaptureError
 from synbench.core.estimate import Estimate
 from synbench.core.trains import Burst, Pattern
@@ -12,11 +14,13 @@ from synbench.procedures.captures import RANGE_COLUMNS, Shot, Watch, gauged
 from synbench.procedures.depressing.synapses import (
     DITHER,
     FASTEST,
+    HARMLESS_BEND,
     NO_OUTPUT,
     ONE_PULSE,
     WIDTH,
     SynapseProcedure,
     dithered,
+    hum_checks,
     is_lost,
     pulse_samples,
     select,
@@ -37,6 +41,9 @@ _DELAYS = (0.1, 1.0, 10.0)
 _LONGEST_PATTERN = 5.0
 """A longer delay would not fit a generator's memory, and the computer times it well enough."""
 _ARMING = 1.0
+_STRETCHES = 20
+_HARMLESS_REST = 0.02
+"""The share by which two gains from rest may differ."""
 
 
 class TranslinearGain(SynapseProcedure):
@@ -68,23 +75,29 @@ class TranslinearGain(SynapseProcedure):
     def acquire(self, bench: Bench, log: StepLog) -> None:
         select(bench, "translinear")
         watch = Watch(bench, "iin", "iout", bench.pins["iin"].level)
+        log.remember(hum=watch.look_for_hum(mains := log.stored().mains))
+
+        def rest() -> float:
+            """Hum then meets each capture at another phase, and so counts in the scatter."""
+            return self.rest + log.random().uniform(0, 1 / min(mains))
 
         def add(shot: Shot, first: int, delay: float) -> None:
             times, rows = pulse_samples(shot, np.full(len(shot.onsets), WIDTH))
             log.save(f"{log.count:04}", time=times, iout=rows)
+            if not first:
+                log.remember(lone=f"{log.count:04}")
             for pulse, row in enumerate(rows, first):
                 height = line_at_onset(times, row).value
                 log.add(pulse=pulse, delay=delay, amplitude=height, **shot.range_cells)
 
         # The train comes first and sets the range. Pulse 0 is a lone one, sampled finely.
-        for _ in range(self.repeats):
-            add(watch.response(self._train(self.pulses), dithered(_IN_TRAIN, log), self.rest), 1, 0)
-        for _ in range(self.repeats):
-            add(watch.response(ONE_PULSE, _ALONE, self.rest), 0, 0)
-        for done, delay in enumerate(self._delays, 1):
-            log.progress(done / (len(self._delays) + 1))
-            for _ in range(self.repeats):
-                add(self._late_pulse(bench, watch, delay), self.pulses, delay)
+        # It follows a train, and the next train follows it: their first gains test the rest.
+        for done in range(1, self.repeats + 1):
+            add(watch.response(self._train(self.pulses), dithered(_IN_TRAIN, log), rest()), 1, 0)
+            for delay in reversed(self._delays):
+                add(self._late_pulse(bench, watch, delay, rest()), self.pulses, delay)
+            add(watch.response(ONE_PULSE, _ALONE, rest()), 0, 0)
+            log.progress(done / self.repeats)
 
     def analyze(self, data: StepData) -> Outcome:
         rested = gauged(data.points[data.points["pulse"] == 0], "amplitude")
@@ -97,7 +110,8 @@ class TranslinearGain(SynapseProcedure):
         value, low, high = np.array([(each.value, each.low, each.high) for each in along]).T
         table = {"pulse": 1.0 + np.arange(self.pulses), "gain": value, "low": low, "high": high}
         results = dict(zip(self.result_units(), found, strict=True))
-        return Outcome("pass", results, tables={"gains": table})
+        checks = _checks(data, rested.mean.value, along[0]) if "lone" in data.facts else []
+        return Outcome("pass", results, tables={"gains": table}, checks=checks)
 
     def plot(self, figure: "Figure", data: StepData, outcome: Outcome) -> None:
         along, after = figure.subplots(1, 2, sharey=True, width_ratios=(2, 1))
@@ -131,7 +145,7 @@ class TranslinearGain(SynapseProcedure):
         onsets[-1] += delay
         return Pattern.of(onsets, WIDTH, WIDTH)
 
-    def _late_pulse(self, bench: Bench, watch: Watch, delay: float) -> Shot:
+    def _late_pulse(self, bench: Bench, watch: Watch, delay: float, rest: float) -> Shot:
         iin, before = bench.pulse_input("iin"), self._train(self.pulses - 1)
 
         def take() -> Shot:
@@ -148,4 +162,20 @@ class TranslinearGain(SynapseProcedure):
                     fix = f"If the scope takes over {delay:g} s to arm, lengthen that delay."
                     raise CaptureError(f"{error} {fix}") from error
 
-        return watch.fitted(take, self.rest)
+        return watch.fitted(take, rest)
+
+
+def _checks(data: StepData, rested: float, first: Estimate) -> list[Check]:
+    """`first` is the gain of a train's first pulse."""
+    lone, code = data.raw(data.facts["lone"]), float(data.column("code").max())
+    times, values = (
+        np.array([part.mean() for part in np.array_split(each, _STRETCHES)])
+        for each in (lone["time"], lone["iout"][0])
+    )
+    left = values - np.polynomial.Polynomial.fit(times, values, 1)(times)
+    form = check_form(times, left, HARMLESS_BEND * rested + code, "A", ("time in a pulse", "s"))
+    change = abs(first.value - 1)
+    is_rested = change < _HARMLESS_REST + code / rested or first.holds(1)
+    found = f"two gains from rest differ by {change:.1%}." + " Lengthen rest." * (not is_rested)
+    null = "The level of iout just after each pulse is taken off it."
+    return [*hum_checks(data, null), form, Check("rest", is_rested, found)]

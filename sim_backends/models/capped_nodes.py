@@ -4,6 +4,7 @@ In the right variable, every node of all three kinds obeys dx/dt = feed − (lea
 cap, where I is the input current. So one recurrence serves them all.
 """
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import lru_cache
@@ -23,6 +24,9 @@ SOMA = -1
 _SEGMENTS_PER_BLOCK = 1024
 _SAMPLES_AT_ONCE = 8192
 _PANELS = np.concatenate(([0.0], np.geomspace(2**-24, 1, 25)))
+_SOMA_PANELS = np.concatenate(([0.0], np.geomspace(2**-12, 2**-4, 9), np.arange(1, 9) / 8))
+_SOMA_MEMORY = 24
+"""Time constants, after which the soma has forgotten an input."""
 _ABSCISSAE, _WEIGHTS = leggauss(6)
 
 
@@ -31,6 +35,13 @@ def _decayed(rate: Floats | float, time: Floats) -> Floats:
     exponent = np.minimum(-rate * time, 50.0)  # A node is at its cap long before.
     ratio = np.divide(np.expm1(exponent), exponent, np.ones_like(exponent), where=exponent != 0)
     return np.asarray(time * ratio)
+
+
+def _integral(function: Callable[[Floats], Floats], bounds: Floats) -> Floats:
+    """By Gauss's rule. `bounds` has a column of panels' ends for each integral."""
+    halves = np.diff(bounds, axis=0) / 2
+    times = bounds[:-1] + halves * (1 + _ABSCISSAE[:, None, None])
+    return np.asarray(np.einsum("a,aps,ps->s", _WEIGHTS, function(times), halves))
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,6 +63,12 @@ class Nodes:
         kept, added = self.step(current, time)
         return np.minimum(kept * state + added, self.cap)
 
+    def steady(self, height: float, width: float, rate: float) -> Floats:
+        """The state as a pulse of a long train begins, for nodes with no `leak`."""
+        kept, added = self.step(np.array(height), np.array(width))
+        with np.errstate(divide="ignore"):
+            return np.minimum((added + self.feed * (1 / rate - width)) / (1 - kept), self.cap)
+
     def time_below_cap(self, state: Floats, current: Floats, time: Floats) -> Floats:
         rate = self.leak + self.gain * current
         final_slope = self.feed - rate * self.cap
@@ -71,6 +88,10 @@ class Circuit:
     tau: float
     conventional: int
     """How many copies of the input reach the soma unchanged."""
+    diodes: tuple[tuple[int, int], ...] = ()
+    """The columns of those on the soma, each with +1 if it charges it and −1 if it discharges."""
+    threshold: float = math.inf
+    """A soma that is above it as a pulse ends fires, and goes back to zero."""
 
     def node(self, column: int, states: Floats, current: Floats, time: Floats) -> Floats:
         return self.nodes[column].after(states[:, column], current, time)
@@ -95,17 +116,13 @@ class Circuit:
         return np.asarray(current * (up / down) ** self.kappa)
 
     def translinear_charge(self, states: Floats, current: Floats, time: Floats) -> Floats:
-        """It has no closed form: Gauss's rule, on panels that end where a node meets its cap."""
+        """It has no closed form. The panels end where a node meets its cap."""
         kinks = [
             self.nodes[each].time_below_cap(states[:, each], current, time)
             for each in (EXCITATORY, INHIBITORY)
         ]
         bounds = np.sort(np.vstack((_PANELS[:, None] * time, *kinks)), axis=0)
-        halves = np.diff(bounds, axis=0) / 2
-        times = bounds[:-1] + halves * (1 + _ABSCISSAE[:, None, None])
-        return np.asarray(
-            np.einsum("a,aps,ps->s", _WEIGHTS, self.translinear(states, current, times), halves)
-        )
+        return _integral(lambda times: self.translinear(states, current, times), bounds)
 
     def soma(self, states: Floats, current: Floats, time: Floats) -> Floats:
         left = states[:, SOMA] * np.exp(-time / self.tau)
@@ -114,6 +131,8 @@ class Circuit:
     def soma_rise(self, states: Floats, current: Floats, time: Floats) -> Floats:
         leak = 1 / self.tau
         charge = self.conventional * current * _decayed(leak, time)
+        for column, sign in self.diodes:
+            charge += sign * self._left_of_diode(column, states, current, time)
         on = current > 0
         nodes, first, current, time = self._fed(NETWORK, states[on], current[on], time[on])
         free = nodes.time_below_cap(first, current, time)
@@ -127,8 +146,18 @@ class Circuit:
     def soma_area(self, states: Floats, current: Floats, time: Floats) -> Floats:
         charge = self.conventional * current * time
         charge += self.resource_charge(NETWORK, states, current, time)
+        for column, sign in self.diodes:
+            charge += sign * self.diode_charge(column, states, current, time)
         gained = self.soma(states, current, time) - states[:, SOMA]
         return self.resistance * charge - self.tau * gained
+
+    def _left_of_diode(self, column: int, states: Floats, current: Floats, time: Floats) -> Floats:
+        """The part of its charge that has not yet leaked off the soma."""
+        length = np.minimum(time, _SOMA_MEMORY * self.tau)
+        return _integral(
+            lambda at: np.exp((at - time) / self.tau) / self.node(column, states, current, at),
+            time - length + _SOMA_PANELS[:, None] * length,
+        )
 
     def _fed(
         self, columns: slice, states: Floats, current: Floats, time: Floats
@@ -149,22 +178,37 @@ class _Block:
     lengths: Floats
 
 
-@lru_cache(maxsize=16)
 def _solve(block: _Block) -> Floats:
-    """The state as each segment begins and as the last one ends: too big to keep for all blocks."""
+    return _states_and_firings(block)[0]
+
+
+@lru_cache(maxsize=16)
+def _states_and_firings(block: _Block) -> tuple[Floats, list[int]]:
+    """The state as each segment begins and as the last one ends: too big to keep for all blocks.
+
+    With it, the segments at whose end the soma fires.
+    """
     circuit, currents, lengths = block.circuit, block.currents, block.lengths
     states = np.empty((len(lengths) + 1, len(block.state)))
     states[0] = block.state
     nodes, cap = states[:, :SOMA], circuit.nodes.cap
-    kept, added = circuit.nodes.step(currents[:, None], lengths[:, None])
-    for before, after, factor, term in zip(nodes[:-1], nodes[1:], kept, added, strict=True):
+    # A train has only a few kinds of segment.
+    kinds, which = np.unique(currents + 1j * lengths, return_inverse=True)
+    steps = list(zip(*circuit.nodes.step(kinds.real[:, None], kinds.imag[:, None]), strict=True))
+    for before, after, kind in zip(nodes[:-1], nodes[1:], which.tolist(), strict=True):
+        factor, term = steps[kind]
         np.minimum(factor * before + term, cap, out=after)
-    soma = [float(block.state[SOMA])]
+    soma, firings = [float(block.state[SOMA])], []
     rises = circuit.soma_rise(states[:-1], currents, lengths)
-    for decay, rise in zip(np.exp(-lengths / circuit.tau).tolist(), rises.tolist(), strict=True):
-        soma.append(soma[-1] * decay + rise)
+    highest = np.where((currents > 0) & (lengths > 0), circuit.threshold, np.inf)
+    terms = np.column_stack((np.exp(-lengths / circuit.tau), rises, highest)).tolist()
+    for segment, (decay, rise, threshold) in enumerate(terms):
+        if (level := soma[-1] * decay + rise) > threshold:
+            firings.append(segment)
+            level = 0.0
+        soma.append(level)
     states[:, SOMA] = soma
-    return states
+    return states, firings
 
 
 class Course:
@@ -187,6 +231,15 @@ class Course:
         elapsed = time - self._starts[segment : segment + 1]
         nodes = self.circuit.nodes.after(states[0, :SOMA], current, elapsed)
         return np.concatenate((nodes, self.circuit.soma(states, current, elapsed)))
+
+    def firings(self) -> Floats:
+        """The times at which the soma fires."""
+        ends = [
+            number * _SEGMENTS_PER_BLOCK + segment + 1
+            for number, block in enumerate(self._blocks)
+            for segment in _states_and_firings(block)[1]
+        ]
+        return np.asarray(self._starts[np.array(ends, int)])
 
     def signal(self, value: Formula, area: Formula | None = None) -> Curve:
         def at(times: Floats) -> Floats:

@@ -8,7 +8,7 @@ import numpy as np
 from synbench.core.quantities import format_quantity
 from synbench.sim_backends.models.capped_nodes import Nodes
 
-_WIDTH = 10e-6
+WIDTH = 10e-6
 _SPELLING = str.maketrans({" ": "", ".": "p"})
 
 
@@ -22,21 +22,23 @@ def true_spikes(truth: Mapping[str, Any], settings: Mapping[str, Any]) -> dict[s
         return _along_train(truth, sorted(settings["onsets"]))
     if not {"rates", "pulses", "repeats"} <= settings.keys():
         return {}
-    rates = {
-        format_quantity(rate, "Hz", 8).translate(_SPELLING).lower(): rate
-        for rate in settings["rates"]
-    }
+    rates = {spelt(rate, "Hz"): rate for rate in settings["rates"]}
     if "height" in settings:
         resource = _resource(truth)
         steady = {f"steady_{at}": _steady(resource, height, rate)[0] for at, rate in rates.items()}
         return {"rested": height, **steady}
-    found = {"charge": height * _WIDTH, "small_over_large": 1.0, "fast_over_slow": 1.0}
+    found = {"charge": height * WIDTH, "small_over_large": 1.0, "fast_over_slow": 1.0}
     for size in ("large", "small"):
         diode = _node(1 / truth[f"q_{size}"], truth[f"q_{size}"], np.inf)
         for at, rate in rates.items():
             found[f"charge_{size}_{at}"] = found["charge"]
             found[f"peak_{size}_{at}"] = 1 / _steady(diode, height, rate)[1]
     return found
+
+
+def spelt(value: float, unit: str) -> str:
+    """As in the name of a result."""
+    return format_quantity(value, unit, 8).translate(_SPELLING).lower()
 
 
 def _along_train(truth: Mapping[str, Any], onsets: list[float]) -> dict[str, float]:
@@ -46,8 +48,8 @@ def _along_train(truth: Mapping[str, Any], onsets: list[float]) -> dict[str, flo
         if onset > ended:
             ends.append(state)
             shares.append(state := _after(resource, state, 0.0, onset - ended))
-        state = _after(resource, state, height, onset + _WIDTH - max(onset, ended))
-        ended = onset + _WIDTH
+        state = _after(resource, state, height, onset + WIDTH - max(onset, ended))
+        ended = onset + WIDTH
     found = {"first": height, "node_peak": truth["vm"] * (1 - [*ends, state][0])}
     for number, share in enumerate(shares[1:], 2):
         found |= {f"pulse_{number}": share, f"node_{number}": truth["vm"] * (1 - share)}
@@ -56,9 +58,8 @@ def _along_train(truth: Mapping[str, Any], onsets: list[float]) -> dict[str, flo
 
 def _steady(node: Nodes, height: float, rate: float) -> tuple[float, float]:
     """The state as a pulse of a long train begins, and as it ends."""
-    kept, added = map(float, node.step(np.array(height), np.array(_WIDTH)))
-    begins = min((added + float(node.feed) * (1 / rate - _WIDTH)) / (1 - kept), float(node.cap))
-    return begins, _after(node, begins, height, _WIDTH)
+    begins = float(node.steady(height, WIDTH, rate))
+    return begins, _after(node, begins, height, WIDTH)
 
 
 def _after(node: Nodes, state: float, current: float, time: float) -> float:
