@@ -24,8 +24,7 @@ if TYPE_CHECKING:
 # After a step up the gain falls. iref is set this many times below or above the output for each.
 _PUSH = 3.0
 _SIGNS = {"up": -1, "down": 1}
-_POINTS = 60
-_FAR_SHARE, _FARTHEST = 0.25, 2.0
+_FAR_SHARE, _FARTHEST, _FEWEST_FAR = 0.25, 2.0, 6
 _UNSEEN = Estimate.around(0.0, 0.2)
 
 
@@ -42,6 +41,7 @@ class RampProcedure(Procedure):
         float, Setting("A", "input current during the ramps", low=1e-12), Drives("iin")
     ] = 4.5e-9
     watch: Annotated[float, Setting("s", "longest time on each ramp", 6, 1e5)] = 45.0
+    points: Annotated[int, Setting("", "readings on each ramp", 8, 1000)] = 60
 
     def from_rate(
         self, phase: str, rate: Estimate, gain: float, curvature: Estimate, data: StepData
@@ -67,9 +67,9 @@ class RampProcedure(Procedure):
             first = reading.value
             iref.set(min(first * _PUSH**sign, iref.reach[1]))
             stepped = bench.clock.now()
-            for point in range(1, _POINTS + 1):
-                bench.clock.sleep(stepped + point * self.watch / _POINTS - bench.clock.now())
-                now, reading = loop.read(bench, 2 * first, min(0.1, self.watch / _POINTS / 2))
+            for point in range(1, self.points + 1):
+                bench.clock.sleep(stepped + point * self.watch / self.points - bench.clock.now())
+                now, reading = loop.read(bench, 2 * first, min(0.1, self.watch / self.points / 2))
                 log.add(
                     time=now - origin,
                     isyn=reading.value,
@@ -77,7 +77,7 @@ class RampProcedure(Procedure):
                     since_step=now - stepped,
                     flag=reading.flag,
                 )
-                log.progress((done + point / _POINTS) / 2)
+                log.progress((done + point / self.points) / 2)
                 # A quick loop is left before it can lock.
                 if reading.flag or not _PUSH**-0.5 < reading.value / first < _PUSH**0.5:
                     break
@@ -107,9 +107,9 @@ class RampProcedure(Procedure):
         bench.clock.sleep(loop.SETTLE)
         taken: list[tuple[float, float]] = []
         ends = bench.clock.now() + self.watch * _FAR_SHARE
-        for due in np.linspace(bench.clock.now(), ends, _POINTS // 2):
+        for due in np.linspace(bench.clock.now(), ends, max(self.points // 2, _FEWEST_FAR)):
             bench.clock.sleep(due - bench.clock.now())
-            now, reading = loop.read(bench, 2 * first, min(0.1, self.watch / _POINTS / 6))
+            now, reading = loop.read(bench, 2 * first, min(0.1, self.watch / self.points / 6))
             if reading.flag or not reading.value < first * _PUSH**0.5:
                 break
             taken.append((now, reading.value))

@@ -1,5 +1,7 @@
 from typing import TYPE_CHECKING, Annotated
 
+from pydantic import Field
+
 from synbench.analysis.correlation import autocorrelation, spectrum
 from synbench.analysis.outcome_hum import OutcomeHum, hum_in_share
 from synbench.bench.bench import Bench
@@ -32,11 +34,14 @@ class StdCorrelation(SteadyStateProcedure):
 
     rate: Annotated[float, Setting("Hz", "spike rate", 0.1, 1e5)] = 100.0
     lags: Annotated[int, Setting("", "longest lag, in spikes", 1, 1000)] = 40
+    depression: Annotated[bool, Field(description="false leaves it off, as a control")] = True
 
     def check(self, bench: Bench) -> None:
         self.check_rate(bench, self.rate, "regular")
 
     def measure(self, counter: SpikeCounter, log: StepLog) -> None:
+        if not self.depression:
+            counter.bench.set({"std_enable": "low"})
         record = self.record(counter, log.random(), self.rate, "regular", self.spikes)
         record.save(log, "spikes")
         trains, hum = _outcomes(record.steady_trains(), log.stored())
@@ -50,7 +55,7 @@ class StdCorrelation(SteadyStateProcedure):
             return SATURATED
         trains, hum = _outcomes(record.steady_trains(), data)
         a1, checks = autocorrelation(trains, 1, hum.values), [findings.hum(hum, None)]
-        if null := self.null(data):
+        if self.depression and (null := self.null(data)):
             unmoved, null_hum = _outcomes([(train.times, train.passed) for train in null], data)
             checks.append(_null_check(a1, autocorrelation(unmoved, 1, null_hum.values)))
         tables = {"spectrum": vars(spectrum(trains, self.rate))}
@@ -63,12 +68,16 @@ class StdCorrelation(SteadyStateProcedure):
         error_bars(
             left, data.column("lag")[1:], lagged, label=f"95 % interval; A(0) = {zero.value:.3g}"
         )
+        low, high = left.get_ylim()
+        left.set_ylim(low - (high - low) / 10, high)
         left.legend(loc="lower right")
         label(left, ("lag n, in spikes", ""), ("autocorrelation A(n)", ""))
         if power := outcome.tables.get("spectrum"):
             right.axhline(1, color="0.5", linewidth=0.8, label="independent spikes")
             right.fill_between(power["frequency"], power["low"], power["high"], alpha=0.3)
             right.loglog(power["frequency"], power["power"], label="measured, 95 % interval")
+            low, high = right.get_ylim()
+            right.set_ylim(min(low, 0.09), max(high, 3))
             right.legend(loc="lower right")
         label(right, ("frequency", "Hz"), ("power / variance", ""))
 

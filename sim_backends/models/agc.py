@@ -1,19 +1,21 @@
 """The homeostatic gain control loop of Rovere et al. (2014).
 
 A comparator steers an attoampere leak into a capacitor, whose voltage sets a synapse's gain, so
-ln(isyn) ramps back to ln(iref) and then circles it.
+ln(isyn) ramps back to ln(iref) and then circles it. With a `linear_range`, the comparator is
+analog, as the paper's is, and the loop comes to rest.
 
 Printed: the 1 pF, the supply and its power, the bias transistors' sizes and the formula for their
 levels, `vos` and the upper rail. Fitted to the paper's 600 s: `conductance`. Assumed: the linear
-leak and exponential gain laws, `kappa`, `temperature`, `ig0`, `c_dpi`, `hysteresis`, the lower
-rail, the reset pin, the size of the mismatch `m1` to `m3`, every limit, and the
+leak and exponential gain laws, `kappa`, `temperature`, `ig0`, `c_dpi`, `hysteresis`,
+`linear_range`, the lower rail, the reset pin, the size of the mismatch `m1` to `m6`, the jobs of M4
+and M5 (they feed the two bias branches) and of M6 (it switches M3), every limit, and the
 imperfections: a leak that changes by `curvature` per e-fold of gain, a lock at `lock_ratio` times
 `iref`, and `telegraph` noise on the output.
 """
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any, ClassVar
 
 import numpy as np
@@ -21,11 +23,12 @@ import numpy as np
 from synbench.core.arrays import Floats
 from synbench.core.errors import Refused
 from synbench.sim_backends.chip_model import Response, Stimulus
+from synbench.sim_backends.models.agc_course import Cycling, Resting
 from synbench.sim_backends.models.damage import Limit
 from synbench.sim_backends.models.die import SILENCE, Die, Parameter
 from synbench.sim_backends.models.physics import KAPPA, diode_voltage
 from synbench.sim_backends.models.telegraph import DWELL, Telegraph
-from synbench.sim_backends.signals import Curve, Pulses, Schedule, Signal, Steady
+from synbench.sim_backends.signals import Curve, Signal, Steady
 
 _VOLTS_PER_KELVIN = 8.617333262e-5
 _NOMINAL_E_FOLD = _VOLTS_PER_KELVIN * 300 / KAPPA
@@ -40,73 +43,7 @@ _SUPPLY_CONDUCTANCE = 100e-9 / 1.8**2
 _MISMATCH_AT_1_UM2 = 4e-3
 _SETTLING = np.geomspace(0.05, 12, 24)
 _CURRENT_INPUTS = ("iin", "iref", "itau")
-
-
-@dataclass(frozen=True)
-class _Course:
-    """The capacitor's voltage while the inputs stay as they are: a ramp, then a triangle."""
-
-    start: float
-    voltage: float
-    rising: bool
-    slope: float
-    back_slope: float
-    rails: tuple[float, float]
-    turn: float = math.inf
-    """When the comparator first flips, or the ramp stops if there is no way back."""
-    way_back: float = math.inf
-    """Seconds from a flip to the next. Infinite where a rail comes first."""
-
-    @property
-    def period(self) -> float:
-        return self.way_back * (1 - self.back_slope / self.slope)
-
-    def at(self, times: Floats) -> Floats:
-        voltage = self.voltage + self.slope * (np.minimum(times, self.turn) - self.start)
-        if self.turn < math.inf and self.way_back > 0:
-            phase = np.maximum(times - self.turn, 0.0) % self.period
-            back = np.minimum(phase, self.way_back)
-            voltage += self.back_slope * back + self.slope * (phase - back)
-        return np.clip(voltage, *self.rails)
-
-    def reversals(self, start: float, stop: float) -> tuple[Floats, Floats]:
-        """The stretches in which the comparator is not as it was at first."""
-        if self.turn == math.inf or self.way_back == 0:
-            return np.empty(0), np.empty(0)
-        if self.way_back == math.inf:
-            return np.array([self.turn]), np.array([math.inf])
-        cycle = Schedule(self.turn, np.zeros(1), np.array([self.way_back]), self.period, math.inf)
-        return cycle.edges(start, math.nextafter(stop, math.inf))
-
-
-@dataclass(frozen=True, eq=False)
-class _Comparator(Signal):
-    """Its edges never end, so it lists only those that are asked for."""
-
-    course: _Course
-    high: float
-
-    def at(self, times: Floats) -> Floats:
-        return self._between(times[0], times[-1]).at(times) if len(times) else times
-
-    def mean(self, start: float, stop: float) -> float:
-        return self._between(start, stop).mean(start, stop)
-
-    def crossing(self, level: float, rising: bool, start: float, stop: float) -> float | None:
-        if self.course.turn < math.inf:
-            stop = min(stop, max(start, self.course.turn) + 2 * self.course.period)
-        pulses = self._between(math.nextafter(start, -math.inf), stop)
-        return pulses.crossing(level, rising, start, stop)
-
-    def scaled(self, factor: float) -> Signal:
-        return _Comparator(self.course, self.high * factor)
-
-    def render(self, start: float, step: float, count: int) -> Floats:
-        return self._between(start, start + step * count).render(start, step, count)
-
-    def _between(self, start: float, stop: float) -> Pulses:
-        base, peak = (self.high, 0.0) if self.course.rising else (0.0, self.high)
-        return Pulses(base, peak, *self.course.reversals(start, stop))
+_SIZED, _UNSIZED = ("m1", "m2", "m3"), ("m4", "m5", "m6")
 
 
 class Agc(Die):
@@ -117,13 +54,15 @@ class Agc(Die):
         "kappa": Parameter("", KAPPA, 0.1, 1.0),
         "temperature": Parameter("K", 300.0, 77.0, 500.0),
         "hysteresis": Parameter("", 1e-3, 0.0, 1.0),
+        "linear_range": Parameter("", 0.0, 0.0, 1.0),
         "ig0": Parameter("A", 5e-12, 1e-15, 1e-6),
         "c_dpi": Parameter("F", 1e-12, 1e-15, 1e-6),
         "curvature": Parameter("", 0.0, -1.0, 1.0, lab=0.15),
         "lock_ratio": Parameter("", 1.0, 0.1, 10.0, lab=1.2),
         "telegraph": Parameter("", 0.0, 0.0, 1.0, lab=0.005),
         "dwell": DWELL,
-        **dict.fromkeys(("m1", "m2", "m3"), Parameter("V", 0.0, -0.1, 0.1)),
+        **dict.fromkeys(_SIZED + _UNSIZED, Parameter("V", 0.0, -0.1, 0.1)),
+        "sigma_m4_m6": Parameter("V", 0.0, 0.0, 0.01),
     }
     limits: ClassVar = {
         **dict.fromkeys(("vdd", "vb", "rst"), Limit(-0.3, 2.0)),
@@ -136,15 +75,18 @@ class Agc(Die):
         self, die: int | None, overrides: Mapping[str, float], noise: np.random.Generator
     ) -> None:
         super().__init__(die, overrides, noise)
+        if die is not None and self.values["sigma_m4_m6"]:
+            self._draw_unsized(overrides)
         self._follow_temperature()
         self._telegraph = Telegraph(self.values["telegraph"], self.values["dwell"], noise)
         if min(self._rise, self._fall) <= 0:
             raise Refused(
-                "vos, m1, m2, m3: the leak would never change its sign. Bring them nearer to 0 V."
+                "vos, m1 to m5: the leak would never change its sign. Bring them nearer to 0 V."
             )
-        if 0 < self.values["hysteresis"] < 1e-5:
-            raise Refused("hysteresis: the comparator would chatter. Give 0, or at least 1e-5.")
-        self._course: _Course | None = None
+        for key in ("hysteresis", "linear_range"):
+            if 0 < self.values[key] < 1e-5:
+                raise Refused(f"{key}: the comparator would chatter. Give 0, or at least 1e-5.")
+        self._course: Cycling | Resting | None = None
         self._response = SILENCE
         self._now = 0.0
 
@@ -193,7 +135,10 @@ class Agc(Die):
             for prefix in ("", "predicted_")
         }
         by_design = {"ratio": settings.get("factor"), "ratio_change": 0.0}
-        recovery = truth.get("lock_ratio", 1.0)
+        # An analog comparator needs a small error to stand off its middle.
+        off_middle = 2 * (truth["duty"] + truth.get("m6", 0.0) / pins.get("vdd", 1.8)) - 1
+        error = truth.get("linear_range", 0.0) * off_middle
+        recovery = truth.get("lock_ratio", 1.0) * math.exp(error)
         return {**truth, **locks, **by_design, "recovery": recovery, "period": period}
 
     @classmethod
@@ -214,7 +159,7 @@ class Agc(Die):
         return {
             "conductance": _CAPACITANCE * (rise + fall) / (2 * math.log(2)),
             "vos": swing * (fall - rise) / (fall + rise),
-            **dict.fromkeys(("m1", "m2", "m3"), 0.0),
+            **dict.fromkeys(_SIZED, 0.0),
         }
 
     def _draw(self, lot: np.random.Generator) -> dict[str, float]:
@@ -224,6 +169,17 @@ class Agc(Die):
             }
             if min(_ramp_rates(self.values | errors)) > 0:
                 return errors
+
+    def _draw_unsized(self, overrides: Mapping[str, float]) -> None:
+        """After M1 to M3, which are therefore the same with and without them."""
+        for _ in range(100):  # An override can leave no draw with which the loop works.
+            errors = self._lot.normal(0, self.values["sigma_m4_m6"], len(_UNSIZED)).tolist()
+            self.values |= {**dict(zip(_UNSIZED, errors, strict=True)), **overrides}
+            if min(_ramp_rates(self.values)) > 0:
+                return
+
+    def _input(self, levels: Mapping[str, float]) -> float:
+        return max(levels["iin"], 0.0)
 
     def _follow_temperature(self) -> None:
         values = self.values | {"temperature": self.temperature}
@@ -254,7 +210,7 @@ class Agc(Die):
     def _rebias(self, levels: Mapping[str, float], now: float) -> None:
         vdd, vb, itau = levels["vdd"], levels["vb"], levels["itau"]
         voltages: dict[str, Signal] = {
-            pin: Steady(diode_voltage(levels[pin])) for pin in _CURRENT_INPUTS
+            pin: Steady(diode_voltage(levels[pin])) for pin in _CURRENT_INPUTS if pin in self.limits
         }
         currents: dict[str, Signal] = {"vdd": Steady(vdd * _SUPPLY_CONDUCTANCE)}
         before, self._response = self._response, Response(voltages, currents)
@@ -263,7 +219,7 @@ class Agc(Die):
             self._course = None
             return
         self._follow_temperature()
-        gain = max(levels["iin"], 0.0) * self.values["ig0"] / itau
+        gain = self._input(levels) * self.values["ig0"] / itau
         was_on = self._course is not None
         voltage = self._voltage(now) if self._course else vb
         rising = was_on and before.voltages["sw"].value(now) > 0
@@ -275,7 +231,7 @@ class Agc(Die):
             return output * self._telegraph.at(times) if self.values["telegraph"] else output
 
         jump = before.currents["isyn"].value(now) - Curve(unfiltered).value(now) if was_on else 0.0
-        voltages["sw"] = _Comparator(course, vdd)
+        voltages["sw"] = course.comparator(vdd)
         currents["isyn"] = Curve(
             lambda times: unfiltered(times) + jump * np.exp(np.minimum(now - times, 0.0) / tau),
             np.append(now + tau * _SETTLING, course.turn),
@@ -283,7 +239,7 @@ class Agc(Die):
 
     def _plan(
         self, levels: Mapping[str, float], now: float, voltage: float, rising: bool, gain: float
-    ) -> _Course:
+    ) -> Cycling | Resting:
         low, high = _LOWER_RAIL, levels["vdd"] - _HEADROOM
         held = levels["rst"] > levels["vdd"] / 2
         voltage = min(max(levels["vb"] if held else voltage, low), high)
@@ -292,14 +248,18 @@ class Agc(Die):
             balance = -math.inf if gain <= 0 else math.inf
         else:
             balance = levels["vb"] + self._e_fold * math.log(gain / target)
-        band = self.values["hysteresis"] * self._e_fold
+        band = (self.values["linear_range"] or self.values["hysteresis"]) * self._e_fold
         if self.values["curvature"]:
             near = min(max(balance, low), high)
             band = self._straighten(near + band) - self._straighten(near)
         low, high, voltage, balance = map(self._straighten, (low, high, voltage, balance))
+        rails = (voltage, voltage) if held else (low, high)
+        if self.values["linear_range"]:
+            error = self.values["m6"] / levels["vdd"]
+            return Resting(now, voltage, balance, band, self._rise, self._fall, rails, error)
         rising = voltage <= balance - band or (rising and voltage < balance + band)
         slopes = (self._rise, -self._fall) if rising else (-self._fall, self._rise)
-        course = _Course(now, voltage, rising, *slopes, (voltage, voltage) if held else (low, high))
+        course = Cycling(now, voltage, rising, *slopes, rails)
         ahead = math.copysign(band, course.slope)
         if held or not low <= balance + ahead <= high:
             return course
@@ -329,4 +289,6 @@ def _ramp_rates(values: Mapping[str, float]) -> tuple[float, float]:
     high = e_fold * math.log(2) + m1 - m2
     low = -e_fold * math.log((math.exp(-m1 / e_fold) + 3 * math.exp(-m3 / e_fold)) / 2) - m2
     per_volt = values["conductance"] / _CAPACITANCE
-    return per_volt * (high - values["vos"]), per_volt * (values["vos"] - low)
+    # Unequal currents into the two branches move both levels alike.
+    zero = values["vos"] - values["m4"] + values["m5"]
+    return per_volt * (high - zero), per_volt * (zero - low)

@@ -12,6 +12,7 @@ from synbench.run.connection import Connection
 from synbench.run.listener import Listener
 from synbench.run.requests import requests_from
 from synbench.run.runner import Runner
+from synbench.sim_backends.models.agc import Agc
 
 QUICK = AgcSettling(interval=15)
 LOCKS = ("lock_up", "lock_down")
@@ -85,6 +86,14 @@ def test_a_loop_with_no_limit_cycle_settles_too(simulate, instruments):
     reach = 0.001 if instruments == "ideal" else 0.07
     assert values(bench.run(QUICK), *LOCKS) == pytest.approx([632.1, 571.0], rel=reach)
     assert bench.run(AgcCycle(timeout=20)).status == "inconclusive"
+
+
+def test_an_analog_comparator_eases_into_its_lock_and_the_ramp_is_still_timed(ideal):
+    bench = ideal(linear_range=0.05)
+    step = bench.run(AgcSettling(interval=10))
+    assert values(step, *LOCKS) == pytest.approx([632.1, 571.0], abs=1)
+    recovery = Agc.true_results(bench.truth, step.settings)["recovery"]
+    assert values(step, "recovery") == pytest.approx([recovery], abs=2e-4)
 
 
 def test_a_timeout_ends_the_wait_and_keeps_the_points(ideal):

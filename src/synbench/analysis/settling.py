@@ -36,7 +36,7 @@ def lock_time(times: Floats, values: Floats, locked: Floats) -> Lock | None:
     with np.errstate(divide="ignore", invalid="ignore"):
         distance = np.log(values / level)
     arrived = np.flatnonzero(np.abs(distance) < 5 * scatter)
-    last = arrived[0] if len(arrived) else len(values)
+    last = _before_tail(times, np.abs(distance[: arrived[0] if len(arrived) else None]))
     # The nearest few points count even if the ramp is too steep to have that many near the end.
     first = min(int(np.argmax(np.abs(distance) < _NEAR)), last - _FEWEST_POINTS)
     if first < 0 or not np.isfinite(distance[first:last]).all():
@@ -58,6 +58,19 @@ def lock_time(times: Floats, values: Floats, locked: Floats) -> Lock | None:
     half_width = math.hypot(t95(freedom) * of_fit, t_locked * of_level, of_phase)
     of_mean = t_locked * level * scatter / math.sqrt(len(locked))
     return Lock(Estimate.around(fit[2], half_width, "s"), Estimate.around(level, of_mean))
+
+
+def _before_tail(times: Floats, distance: Floats) -> int:
+    """How many points come before the ramp eases into its level, as a loop with no ripple does."""
+    if len(distance) < _FEWEST_POINTS or not np.isfinite(distance).all():
+        return len(distance)
+    speeds = -np.diff(distance) / np.diff(times[: len(distance)])
+    usual = np.median(speeds[distance[:-1] >= distance[:-1].max() / 2])
+    quick = np.flatnonzero(speeds > usual / 2)
+    if not len(quick) or quick[-1] == len(speeds) - 1:
+        return len(distance)
+    # An exponential tail has half the ramp's speed at half the distance where it began.
+    return int(np.argmax(distance <= 3 * distance[quick[-1] + 1]))
 
 
 def measured_ratio(read: Estimate, meter: Accuracy, asked: float, source: Accuracy) -> Estimate:

@@ -10,6 +10,7 @@ from synbench.sim_backends.signals import Pulses, Steady
 NOMINAL = {
     "stochastic-synapse": {"vdd": 5, "vc": 5, "vicm": 2, "vr": 1.59, "vw": 0.3, "ibias": 1e-7},
     "agc": {"vdd": 1.8, "vb": 1.2, "iin": 0.9e-9, "iref": 0.9e-9, "itau": 5e-12, "isyn": 0.9},
+    "agc-synapses": {"vdd": 1.8, "vb": 1.2, "iref": 0.9e-9, "itau": 5e-12, "vw1": 0.3},
     "adaptive-synapse": {"vdd": 5, "vwf": 0.7, "vwd": 4.19, "vtf": 4.89, "vtd": 0.1},
     "depressing-synapse": {"vdd": 5, "vbias": 0.3, "vge": 0.3, "vgi": 0.2},
     "fg-transistor": {"vdd": 2.5, "vg": 1.5, "vd": 1.5},

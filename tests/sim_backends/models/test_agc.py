@@ -141,3 +141,49 @@ def test_spread_of_lock_times(loop):
         assert np.all(np.abs(found / expected - 1) < [0.03, 0.03, 0.06])
     up, _ = steps(loop(die=5, hysteresis=0.0), LOW * 5**0.5)
     assert up.crossing("isyn", LOW * 1.00001, False) == approx(lot[5]["lock_up"] / 2, abs=0.1)
+
+
+def test_an_analog_comparator_follows_its_differential_equation(loop):
+    def comparator(v):
+        return np.clip(0.5 + (np.log(1.05) + (1.2 - v) / E_FOLD) / 0.02, 0, 1)
+
+    def slope(_, v):
+        return 3.8699e-3 * (E_FOLD * np.log(2) * (2 * comparator(v) - 1) - 1.3e-3)
+
+    times = np.linspace(0, 60, 61)
+    v = solve_ivp(slope, (0, 60), [1.2], t_eval=times, rtol=1e-11, atol=1e-12).y[0]
+    output = loop(linear_range=0.01).set(iin=1.05 * LOW).wait(60)
+    assert output.at("sw", times) == pytest.approx(1.8 * comparator(v), abs=1e-3)
+    assert output.at("isyn", times[1:]) == approx(1.05 * LOW * np.exp((1.2 - v[1:]) / E_FOLD), 1e-5)
+    assert output.at("sw", [0, 60]) == approx([1.8, 0.525 * 1.8], rel=1e-3)
+
+
+def test_an_analog_comparator_comes_back_from_a_rail_and_rests_higher_by_m6(loop):
+    die = loop(linear_range=0.01, m6=0.02).set(iin=0)
+    assert (die.wait(3000).at("sw", 3000), die.truth("v")) == (0, 1.0)
+    locked = die.set(iin=LOW).wait(3000)
+    assert locked.at("sw", 3000) == approx(1.8 * die.truth("duty") + 0.02, rel=1e-6)
+
+
+def test_mismatch_in_m4_to_m6_is_drawn_on_request_and_leaves_the_rest_of_the_die(loop):
+    plain, full = (loop(die=7, sigma_m4_m6=sigma).model.truth() for sigma in (0, 2e-3))
+    assert [plain[f"m{n}"] == full[f"m{n}"] for n in range(1, 7)] == [True] * 3 + [False] * 3
+    assert plain["m4"] == plain["m5"] == plain["m6"] == 0
+    for level in ("vds_up", "vds_down"):
+        assert full[level] - plain[level] == approx(full["m4"] - full["m5"], rel=1e-9)
+    assert loop(die=7, sigma_m4_m6=2e-3, m4=0.0).model.truth()["m4"] == 0
+
+
+def test_one_gain_scales_every_synapse(jig):
+    weights = {"vw1": 0.33, "vw2": 0.355, "vw3": 0.38}
+    die, off = jig("agc-synapses", die=3), dict.fromkeys(weights, 0.0)
+
+    def alone():
+        return np.hstack(
+            [die.set(**off | {pin: weights[pin]}).wait(0.1).at("isyn", 0.1) for pin in weights]
+        )
+
+    before = alone()
+    assert die.set(**weights).wait(2000).at("isyn", 2000) == approx(LOW, rel=2e-3)
+    assert alone() == approx(before * LOW / before.sum(), rel=3e-3)
+    assert before.sum() > 3 * LOW
