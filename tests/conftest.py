@@ -1,5 +1,7 @@
+import gc
 import itertools
 import json
+import os
 import shutil
 import socket
 import subprocess
@@ -12,6 +14,18 @@ import pytest
 import synbench
 from synbench.config.target import Target, shipped_bench
 from synbench.procedures.registry import PROCEDURES
+
+gc.set_threshold(50_000)  # By default, the search for cycles takes a tenth of the suite's time.
+
+
+def pytest_collection_finish():
+    gc.freeze()
+
+
+@pytest.fixture(autouse=True)
+def _no_wait_for_the_disk(monkeypatch):
+    """No test cuts the power. Those of durability put their own in its place."""
+    monkeypatch.setattr(os, "fsync", lambda handle: None)
 
 
 @pytest.fixture(autouse=True)

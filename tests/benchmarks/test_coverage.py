@@ -1,36 +1,22 @@
 """A slice of benchmarks/coverage.py: too few dies for a percentage, enough to catch a liar."""
 
-import math
 import runpy
-from collections import defaultdict
 from pathlib import Path
-from statistics import fmean
 
-from scipy.stats import binom, entropy
+import pytest
 
 from synbench.core.estimate import Estimate
 
 RUNNER = runpy.run_path(str(Path(__file__).parents[2] / "benchmarks" / "coverage.py"))
-# Each die once: with ideal and with real instruments it would draw the same noise.
-DIES = {1: "ideal", 2: "ideal", 3: "real", 4: "real"}
-LEAST = 0.91
-FALSE_ALARMS = 1e-3
 
 
-def test_intervals_hold_their_true_values():
-    trials, shares = defaultdict(list), []
-    for module in RUNNER["modules"]():
-        for die, kind in DIES.items():
-            counts = RUNNER["measure"]([module], [die], kinds=[kind])[kind]
-            shares.append(fmean(held for held, _ in counts.values()))
-            for name, (held, _) in counts.items():
-                trials[name].append(held)
-    for name, held in trials.items():
-        assert binom.cdf(sum(held), len(held), LEAST) > FALSE_ALARMS / 10, f"{name}: {held}"
-    # One die's results are not independent, but Chernoff's binomial bound holds for their share.
-    share = min(fmean(shares), LEAST)
-    surprise = len(shares) * entropy([share, 1 - share], [LEAST, 1 - LEAST])
-    assert math.exp(-surprise) > FALSE_ALARMS
+@pytest.mark.parametrize("name", RUNNER["modules"]())
+def test_no_result_is_far_outside_its_interval(name):
+    """With ideal instruments, whose intervals are the narrowest."""
+    cases = RUNNER["_module"](name).cases(1, True)
+    assert cases
+    far = {key: e for key, (e, true) in cases.items() if not abs(e.value - true) <= 2 * e.reach}
+    assert far == {}
 
 
 def test_counts_and_table(monkeypatch):

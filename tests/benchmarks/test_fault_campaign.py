@@ -13,10 +13,10 @@ def campaign():
 
 
 def test_a_slice_of_the_campaign(campaign):
-    trials = [campaign["trial"](number) for number in range(21)]
+    trials = [campaign["trial"](number) for number in range(len(campaign["SCENARIOS"]))]
     assert [(each.command, each.violations) for each in trials if each.violations] == []
     through, struck = campaign["share_through"](trials)
-    assert struck >= 10
+    assert struck >= len(trials) // 2
     assert through >= 0.9 * struck
 
 
