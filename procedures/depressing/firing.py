@@ -21,6 +21,7 @@ from synbench.procedures.depressing.network import (
     THRESHOLD_AT,
     Network,
     NetworkProcedure,
+    after_threshold,
 )
 from synbench.procedures.depressing.soma_checks import soma_checks, soma_level, with_drift
 from synbench.procedures.depressing.synapses import WIDTH, is_lost
@@ -105,8 +106,7 @@ class FiringProcedure(NetworkProcedure, SpikeProcedure):
         log.remember(fires=len(sure.spikes.times), problem=sure.problem)
         if sure.problem or not len(sure.spikes.times):
             return
-        # More inputs are quicker to select than fewer.
-        for case in sorted(self.cases, key=lambda c: (c[1] != "e", PATTERNS[c[1]])):
+        for case in sorted(self.cases, key=lambda case: after_threshold(PATTERNS[case[1]])):
             kind, pattern, name = case
             heard = listen(kind, PATTERNS[pattern], trains[name])
             heard.save(log, "_".join(case))
@@ -149,7 +149,7 @@ class FiringProcedure(NetworkProcedure, SpikeProcedure):
         for axes, kind in zip(panels, KINDS, strict=True):
             own = [(case, each) for case, each in heard.items() if case[0] == kind]
             for row, (case, each) in enumerate(own):
-                color = "C0" if is_right(case, each) else "C3"
+                color = "C0" if is_right(case, each) else "tab:red"
                 axes.vlines(each.spikes.times, row - 0.3, row + 0.3, color, linewidth=0.9)
                 if not len(each.spikes.times):
                     axes.text(

@@ -164,6 +164,11 @@ class Network:
             pins["mask_clock"].set("low")
 
 
+def after_threshold(active: int) -> int:
+    """An order of patterns from the threshold and back to it. Only fewer inputs cost 100 bits."""
+    return (active - THRESHOLD_AT[0]) % _SYNAPSES
+
+
 def voltages(data: StepData) -> dict[tuple[str, int, float], Gauged]:
     """By kind, active inputs and rate."""
     found = {}

@@ -15,6 +15,7 @@ from synbench.procedures.depressing.network import (
     THRESHOLD_AT,
     Network,
     NetworkProcedure,
+    after_threshold,
     voltages,
 )
 from synbench.procedures.depressing.soma_checks import soma_checks
@@ -55,7 +56,7 @@ class NetworkCrossing(NetworkProcedure):
         thresholds = {kind: network.measure(kind, *THRESHOLD_AT) for kind in KINDS}
         if any(map(is_lost, thresholds.values())):
             return
-        curves = list(product(sorted(PATTERNS.values()), KINDS))
+        curves = list(product(sorted(PATTERNS.values(), key=after_threshold), KINDS))
         for done, (active, kind) in enumerate(curves, 1):
             self._search(partial(network.measure, kind, active), thresholds[kind])
             log.progress(done / len(curves))
