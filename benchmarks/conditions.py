@@ -71,6 +71,13 @@ ROWS = [
     Row(SETTLING, {"curvature": 0.15, "warming": 1 / 3600}),
 ]
 LAB = [PROGRAM, PREDICT, EPSP, IV, SETTLING, DIODE, SPIKES]
+LAB += [
+    ("depressing-synapse", procedures.DepressingRate()),
+    ("depressing-synapse", procedures.TranslinearGain()),
+    ("depressing-synapse", procedures.NetworkTable()),
+    ("depressing-synapse", procedures.NetworkCrossing()),
+    ("depressing-network", procedures.NetworkSpikes()),
+]
 
 
 @dataclass

@@ -42,8 +42,10 @@ _LONGEST_PATTERN = 5.0
 """A longer delay would not fit a generator's memory, and the computer times it well enough."""
 _ARMING = 1.0
 _STRETCHES = 20
+_CLEAR = 10
+"""Codes of the scope. A pulse of that height is there, however it varies."""
 _HARMLESS_REST = 0.02
-"""The share by which two gains from rest may differ."""
+"""The share by which gains from rest may differ."""
 
 
 class TranslinearGain(SynapseProcedure):
@@ -100,8 +102,9 @@ class TranslinearGain(SynapseProcedure):
             log.progress(done / self.repeats)
 
     def analyze(self, data: StepData) -> Outcome:
-        rested = gauged(data.points[data.points["pulse"] == 0], "amplitude")
-        if is_lost(rested):
+        lone = data.points[data.points["pulse"] == 0]
+        rested = gauged(lone, "amplitude")
+        if is_lost(rested) and (lone["amplitude"] < _CLEAR * lone["code"]).any():
             return NO_OUTPUT
         groups = data.points[data.points["pulse"] > 0].groupby(["delay", "pulse"])
         gains = [gauged(each, "amplitude").over(rested) for _, each in groups]
@@ -174,8 +177,11 @@ def _checks(data: StepData, rested: float, first: Estimate) -> list[Check]:
     )
     left = values - np.polynomial.Polynomial.fit(times, values, 1)(times)
     form = check_form(times, left, HARMLESS_BEND * rested + code, "A", ("time in a pulse", "s"))
-    change = abs(first.value - 1)
-    is_rested = change < _HARMLESS_REST + code / rested or first.holds(1)
-    found = f"two gains from rest differ by {change:.1%}." + " Lengthen rest." * (not is_rested)
+    spread = float(np.ptp(data.column("amplitude")[data.column("pulse") == 0])) / rested
+    change = max(spread, 0.0 if first.holds(1) else abs(first.value - 1))
+    is_rested = change < _HARMLESS_REST + code / rested
+    found = f"the gains from rest differ by up to {change:.1%}." + " Lengthen rest." * (
+        not is_rested
+    )
     null = "The level of iout just after each pulse is taken off it."
     return [*hum_checks(data, null), form, Check("rest", is_rested, found)]

@@ -12,6 +12,7 @@ from synbench.procedures import (
     NetworkTable,
     TranslinearGain,
 )
+from synbench.sim_backends.models.depressing_synapse import DepressingSynapse
 
 approx = partial(pytest.approx, rel=0.03, abs=0)
 STEADY = {
@@ -36,6 +37,12 @@ def chip(simulate):
 
 def values(step):
     return {name: each.value for name, each in step.results.items()}
+
+
+def assert_near_the_truth(bench, step, rel):
+    true = DepressingSynapse.true_results(bench.truth, step.settings)
+    found = {name: each for name, each in values(step).items() if not name.startswith("score")}
+    assert found == approx({name: true[name] for name in found}, rel=rel)
 
 
 def test_the_diode_smooths_a_pulse_and_keeps_its_charge(chip):
@@ -92,10 +99,24 @@ def test_steady_response_against_rate_and_bias(chip):
     ],
 )
 def test_translinear_gain_and_recovery(chip, pins, expected):
-    step = chip().run(TranslinearGain(), pins=pins)
+    step = (bench := chip()).run(TranslinearGain(repeats=3), pins=pins)
+    assert_near_the_truth(bench, step, 0.02)
     assert list(values(step).values()) == approx([1e-9, *expected])
     assert list(step.results)[3:5] == ["gain_50", "gain_after_100ms"]
     assert step.figure().axes[1].get_xlabel() == "delay of pulse 50 (s)"
+
+
+def test_a_translinear_synapse_that_has_not_rested_is_inconclusive(chip):
+    procedure = TranslinearGain(pulses=20, delays="50 ms", rest="0.1 s", repeats=3)
+    step = chip().run(procedure, pins={"vge": 0.1, "vgi": 0.3})
+    assert step.status == "inconclusive"
+    assert "Lengthen rest" in step.message
+
+
+def test_a_soma_that_has_not_settled_is_inconclusive(chip):
+    step = chip(tau="20 ms").run(NetworkTable(rates="1kHz"))
+    assert step.status == "inconclusive"
+    assert "Lengthen settle" in step.message
 
 
 def test_the_networks_table(chip):
@@ -109,7 +130,9 @@ def test_the_networks_table(chip):
 
 
 def test_the_tables_verdicts_survive_real_instruments_and_mismatch(chip):
-    step = chip(die=2, instruments="real").run(NetworkTable())
+    step = (bench := chip(die=2, instruments="real", hum="20 mV")).run(NetworkTable())
+    assert_near_the_truth(bench, step, 0.003)
+    assert "of hum" in step.checks[0]["found"]
     results = step.results
     assert results["conventional_e_4khz_ratio"].within(1.027, 1.030)
     assert step.message == "conventional L at 7 kHz is a tie."
@@ -118,7 +141,8 @@ def test_the_tables_verdicts_survive_real_instruments_and_mismatch(chip):
 
 
 def test_rates_at_which_the_threshold_is_crossed(chip):
-    step = chip().run(NetworkCrossing())
+    step = (bench := chip()).run(NetworkCrossing(settle="20 ms"))
+    assert_near_the_truth(bench, step, 0.002)
     expected = {
         "depressing_e_rate": 623,
         "depressing_l_ratio": 50 / 70,
