@@ -18,6 +18,9 @@ def reproduce(
     sim: options.SimOption = None,
     seed: options.SeedOption = 0,
     jobs: Annotated[int | None, Option(min=1, help="Processes. By default, one per core.")] = None,
+    netlists: Annotated[
+        bool, Option(help="Also measure claims on transistors, which takes ngspice and minutes.")
+    ] = True,
     out: options.OutOption = None,
     as_json: options.JsonOption = False,
 ) -> None:
@@ -29,26 +32,30 @@ def reproduce(
 
     with one_bar("experiments") as progress:
         report, claims = verdicts.reproduce(
-            papers or [], options.pairs("--sim", sim), seed, out, jobs, progress
+            papers or [], options.pairs("--sim", sim), seed, out, jobs, progress, netlists
         )
     if as_json:
         summaries, left = [each.summary() for each in claims], verdicts.unclaimed(papers or [])
         print_json({"report": str(report), "claims": summaries, "unclaimed": left})
         return
     console = plain_console()
+
+    def cell(each: verdicts.Judged | None) -> Text:
+        if each is None or not each.was_run:
+            return Text(each.verdict if each else "")
+        kind = each.claim.kind + ("" if each.claim.is_measured else ", model")
+        value = each.ours.texts()[0] if each.ours else "none"
+        return Text.assemble((each.verdict, _STYLES[each.verdict]), f": {value} ({kind})")
+
     for paper in dict.fromkeys(each.paper for each in claims):
-        table = plain_table("verdict", "claim", "paper", "ours", "kind")
-        for each in (each for each in claims if each.paper == paper):
-            claim, verdict = each.claim, Text(each.verdict, style=_STYLES[each.verdict])
-            ours = each.ours.texts()[0] if each.ours else "none"
-            kind = claim.kind + ("" if claim.is_measured else ", model")
-            table.add_row(verdict, claim.claim, claim.expected, ours, kind)
+        own = [each for each in claims if each.paper == paper]
+        columns = 4 if any(each.transistors for each in own) else 3
+        table = plain_table(*("claim", "paper", "our model", "transistors")[:columns])
+        for each in own:
+            row = each.claim.claim, each.claim.expected, cell(each), cell(each.transistors)
+            table.add_row(*row[:columns])
         console.print(paper, style="bold")
         console.print(table, "", soft_wrap=False)
     counts = Counter(each.verdict for each in claims)
-    print("{agrees} agree, {differs} differ, {tie} tie".format_map(counts))
-    predictions = [each.verdict for each in claims if each.claim.kind == "prediction"]
-    print(
-        f"Only predictions test a model: {predictions.count('agrees')} of {len(predictions)} agree"
-    )
-    print(f"Report: {report}")
+    print("On our models, {agrees} agree, {differs} differ, {tie} tie.".format_map(counts))
+    print(*verdicts.tally(claims), f"Report: {report}", sep="\n")

@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _SAVED_AS = ("png", "pdf")
+_NO_LAYOUT: Any = {"figure.autolayout": False, "figure.constrained_layout.use": False}
 _STYLE: Any = {
     # Okabe and Ito's colours, which colour-blind readers can tell apart.
     "axes.prop_cycle": "cycler(color=['#0072B2', '#D55E00', '#009E73', '#CC79A7', '#E69F00', "
@@ -70,9 +71,12 @@ def picture_of(figure: "Figure", kind: str = "png") -> bytes:
 
 def save_figure(figure: "Figure", stem: Path) -> None:
     """As PNG for the screen, and as PDF for a paper."""
+    import matplotlib
+
     for kind in _SAVED_AS:
         replace_file(stem.with_name(f"{stem.name}.{kind}"), picture_of(figure, kind))
-        figure.set_layout_engine("none")  # Laid out once is enough.
+        with matplotlib.rc_context(_NO_LAYOUT):  # With any engine, even "none", it is drawn twice.
+            figure.set_layout_engine(None)
 
 
 def remove_figure(stem: Path) -> None:

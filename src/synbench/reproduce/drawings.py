@@ -1,22 +1,29 @@
 """Our version of a paper's figure."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from typing import TYPE_CHECKING
 
 import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.font_manager import FontProperties
 from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
 
+from synbench.analysis.fitting import mean
 from synbench.analysis.formula import names_in, propagate
 from synbench.core.arrays import Floats
 from synbench.core.estimate import Estimate
+from synbench.core.quantities import format_quantity
 from synbench.procedures.drawing import error_bars, label
 from synbench.reports.comparisons import draw_overlay
+from synbench.reports.curves import add_legend, curve_style, draw_intervals, label_axes
 from synbench.reports.figures import origin_of, styled_figure
 from synbench.reports.plots import figure_of
 from synbench.reproduce.papers import Drawing
 from synbench.results.intervals import with_interval
 from synbench.results.views import SeriesView, StepView
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 
 def draw_steps(drawing: Drawing, steps: list[StepView]) -> Figure | None:
@@ -26,6 +33,55 @@ def draw_steps(drawing: Drawing, steps: list[StepView]) -> Figure | None:
     if drawing.overlay:
         return _overlay(drawing, drawing.overlay, steps)
     return _curve(drawing, steps) if drawing.curve else figure_of(steps[0])
+
+
+def draw_beside(
+    drawing: Drawing, modelled: list[StepView], transistors: list[StepView]
+) -> Figure | None:
+    """An overlay of the same steps on the model and on the netlist, in the same colours."""
+    if not drawing.overlay or any(step.status != "pass" for step in (*modelled, *transistors)):
+        return None
+    (x, y), units = drawing.overlay, transistors[0].record.columns
+    with styled_figure("", origin_of(transistors[0].run.record), simulated=True) as figure:
+        axes = figure.subplots()
+        for source, steps, look in (
+            ("transistors", transistors, {"linestyle": "-"}),
+            ("our model", modelled, {"linestyle": "--", "markerfacecolor": "white"}),
+        ):
+            for index, (name, table) in enumerate(_families(drawing, steps)):
+                style = curve_style(index, ", ".join(filter(None, (source, name)))) | look
+                draw_intervals(axes, _averaged(table, x, y), style)
+        names = drawing.labels
+        log = drawing.log or ""
+        label_axes(axes, (names[0], units.get(x, "")), (names[1], units.get(y, "")), log)
+        if "y" not in log:
+            axes.set_ylim(bottom=0)
+        if "x" not in log and (table[x] % 1 == 0).all():
+            axes.xaxis.set_major_locator(MaxNLocator("auto", steps=[1, 2, 5, 10], integer=True))
+        add_legend(figure)
+    return figure
+
+
+def _families(drawing: Drawing, steps: list[StepView]) -> Iterator[tuple[str, "pd.DataFrame"]]:
+    for step in steps:
+        table, repeat = step.table(drawing.table), step.record.repeat
+        if drawing.by:
+            yield from ((f"{key} {drawing.by}", rows) for key, rows in table.groupby(drawing.by))
+        elif repeat:
+            key, level = next(iter(repeat.values.items()))
+            yield f"{key} = {format_quantity(float(level), repeat.units[key])}", table
+        else:
+            yield "", table
+
+
+def _averaged(table: "pd.DataFrame", x: str, y: str) -> list[tuple[float, ...]]:
+    """Rows of x, y and its interval. Points that repeat one x become their mean."""
+    rows = []
+    for place in np.unique(table[x]):
+        values, low, high = with_interval(table[table[x] == place], y)
+        found = mean(values) if len(values) > 1 else Estimate(values[0], low[0], high[0])
+        rows.append((place, found.value, found.low, found.high))
+    return rows
 
 
 def draw_histograms(drawing: Drawing, columns: Mapping[str, Floats], origin: str) -> Figure:

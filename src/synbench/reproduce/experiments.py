@@ -1,6 +1,7 @@
 """Carrying out one experiment of a paper, and saving its figures."""
 
 import math
+import shutil
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -17,7 +18,7 @@ from synbench.core.arrays import Floats
 from synbench.core.errors import SynbenchError
 from synbench.core.estimate import Estimate
 from synbench.reports.figures import save_figure
-from synbench.reproduce.drawings import draw_histograms, draw_steps
+from synbench.reproduce.drawings import draw_beside, draw_histograms, draw_steps
 from synbench.reproduce.papers import Drawing, Experiment, Paper
 from synbench.results.intervals import with_interval
 from synbench.results.views import RunView, StepView
@@ -46,18 +47,22 @@ class Trial:
     sim: Mapping[str, object]
     seed: int
     folder: Path
+    on_netlist: bool = False
 
     @property
     def experiment(self) -> Experiment:
         return self.paper.experiments[self.name]
 
     def target(self, **more: object) -> Target:
-        tables = read_toml(shipped_bench(self.experiment.bench or self.paper.bench))
+        """With `model`, that serves in place of a netlist."""
+        tables = read_toml(path := shipped_bench(self.experiment.bench or self.paper.bench))
         tables["pins"] |= self.experiment.rewire
-        known = ("instruments", *model_of(tables["chip"]).parameters)
+        wiring = parse_wiring(tables, folder=path.parent)
+        is_model = "model" in more or not self.on_netlist
+        known = ("instruments", *(model_of(wiring.chip).parameters if is_model else ()))
         given = {key: value for key, value in self.sim.items() if key in known}
         sim = {"instruments": "ideal", **given, **self.experiment.sim, **more}
-        return Target.simulating(parse_wiring(tables), sim, self.seed)
+        return Target.simulating(wiring, sim, self.seed)
 
     def carry_out(self) -> Findings:
         names = {name for claim in self.paper.claims for name in names_in(claim.ours)}
@@ -85,9 +90,23 @@ class Trial:
         run, steps = self._run(self.target(), self.folder)
         findings = Findings({key: rows for key in wanted if (rows := _look_up(run, key)).size})
         findings.trouble = _trouble([run])
+        if self.on_netlist and self.experiment.figures:
+            self._draw_beside_model(findings, run, steps)
+            return findings
         for drawing in self.experiment.figures:
             self._keep(findings, drawing, draw_steps(drawing, steps[drawing.step - 1]))
         return findings
+
+    def _draw_beside_model(
+        self, findings: Findings, run: RunView, steps: list[list[StepView]]
+    ) -> None:
+        """The model goes through the very same steps, on the netlist's bench."""
+        folder = self.folder.with_name(f"{self.name}-model")
+        shutil.rmtree(folder, ignore_errors=True)  # A worker that died may have left it.
+        modelled = self._run(self.target(model=run.record.chip), folder)[1]
+        for drawing in self.experiment.figures:
+            at = drawing.step - 1
+            self._keep(findings, drawing, draw_beside(drawing, modelled[at], steps[at]))
 
     def _measure_dies(self, wanted: list[str]) -> Findings:
         dies = range(1, self.experiment.dies + 1)

@@ -13,6 +13,7 @@ from synbench.core.estimate import Estimate
 from synbench.core.quantities import format_quantity, parse_quantity
 
 Verdict = Literal["agrees", "differs", "tie"]
+Kind = Literal["prediction", "fitted", "built-in"]
 
 
 class _Data(BaseModel):
@@ -31,6 +32,8 @@ class Drawing(_Data):
     overlay: tuple[str, str] | None = None
     """Draws these two columns of the points, with a curve for each repetition of the step."""
     table: str = "points"
+    by: str = ""
+    """On transistors, a column of an overlay's table with a curve for each of its values."""
     start: float | None = None
     """The lowest x that an overlay shows."""
     reciprocal: bool = False
@@ -57,7 +60,7 @@ class Experiment(_Data):
 
 class Claim(_Data):
     claim: str
-    kind: Literal["prediction", "fitted", "built-in"]
+    kind: Kind
     ours: str
     """A formula of EXPERIMENT.RESULT, EXPERIMENT.TABLE.COLUMN and EXPERIMENT.truth.KEY."""
     quantity: str
@@ -122,6 +125,27 @@ class Unclaimed(_Data):
     why: str
 
 
+class Counterpart(_Data):
+    """A claim, measured once more on transistors, and held to the same band."""
+
+    claim: str
+    """The wording of the paper's claim."""
+    ours: str
+    kind: Kind = "prediction"
+    quantity: str = ""
+    """Where it is not the claim's own."""
+    note: str = ""
+
+
+class Transistors(_Data):
+    """A file of `data/claims/transistors/`. Its bench has a netlist."""
+
+    bench: str
+    note: str
+    experiments: dict[str, Experiment]
+    claims: list[Counterpart]
+
+
 class Paper(_Data):
     paper: str
     bench: str
@@ -129,8 +153,26 @@ class Paper(_Data):
     experiments: dict[str, Experiment]
     claims: list[Claim]
     unclaimed: list[Unclaimed] = []
+    transistors: Transistors | None = None
+
+    def on_transistors(self) -> "Paper | None":
+        """With the netlist for its chip, and only the claims that are measured there."""
+        if not (own := self.transistors):
+            return None
+        counterparts = {each.claim: each for each in own.claims}
+        claims = [
+            claim.model_copy(update=dict(each) | {"quantity": each.quantity or claim.quantity})
+            for claim in self.claims
+            if (each := counterparts.get(claim.claim))
+        ]
+        return Paper(paper=self.paper, **dict(own) | {"claims": claims})
 
 
 def shipped_papers() -> dict[str, Paper]:
-    folder = Path(str(files("synbench.data"))) / "claims"
-    return {path.stem: Paper(**read_toml(path)) for path in sorted(folder.glob("*.toml"))}
+    folder, papers = Path(str(files("synbench.data"))) / "claims", {}
+    for path in sorted(folder.glob("*.toml")):
+        tables, beside = read_toml(path), folder / "transistors" / path.name
+        if beside.is_file():
+            tables["transistors"] = read_toml(beside)
+        papers[path.stem] = Paper(**tables)
+    return papers

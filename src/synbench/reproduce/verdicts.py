@@ -5,7 +5,7 @@ import os
 import shutil
 from collections.abc import Callable, Generator, Mapping, Sequence
 from contextlib import closing
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -18,8 +18,11 @@ from synbench.reports.pages import embedded, write_page
 from synbench.reproduce.experiments import Findings, Trial
 from synbench.reproduce.papers import Claim, Paper, shipped_papers
 from synbench.sim_backends.models.registry import model_of
+from synbench.sim_backends.netlist.ngspice import find_library
 
 _MOST_PROCESSES = 8
+NOT_RUN = "not run"
+_LEFT_OUT, _NO_NGSPICE = "the netlists were left out.", "ngspice's library is not installed."
 
 
 @dataclass(frozen=True)
@@ -28,23 +31,32 @@ class Judged:
     claim: Claim
     ours: Estimate | None
     trouble: str
+    transistors: "Judged | None" = None
+    """The same claim on a netlist."""
+    was_run: bool = True
 
     @property
     def verdict(self) -> str:
-        return self.claim.judge(self.ours)
+        return self.claim.judge(self.ours) if self.was_run else NOT_RUN
 
     def summary(self) -> dict[str, Any]:
         claim = self.claim
         return {
             "paper": self.paper,
             "claim": claim.claim,
-            "kind": claim.kind,
-            "verdict": self.verdict,
             "source": "bench" if claim.is_measured else "model",
-            "quantity": claim.quantity,
             "expected": claim.expected,
+            **self._finding(),
+            "transistors": self.transistors and self.transistors._finding(),
+        }
+
+    def _finding(self) -> dict[str, Any]:
+        return {
+            "kind": self.claim.kind,
+            "verdict": self.verdict,
+            "quantity": self.claim.quantity,
             "ours": self.ours and vars(self.ours),
-            "note": self.trouble or claim.note,
+            "note": self.trouble or self.claim.note,
         }
 
 
@@ -55,42 +67,40 @@ def reproduce(
     out: Path | None,
     jobs: int | None,
     progress: Callable[[float], None],
+    netlists: bool = True,
 ) -> tuple[Path, list[Judged]]:
-    """Gives the report and the claims. A key of `sim` goes to every chip that has it."""
+    """Gives the report and the claims. A key of `sim` goes to every model that has it."""
     papers = _chosen(names)
     sims = _sims_by_paper(papers, sim)
     for key, paper in papers.items():  # Refused before there is a folder.
         Trial(paper, next(iter(paper.experiments)), sims[key], seed, Path()).target()
+    why_not = _LEFT_OUT if not netlists else "" if find_library() else _NO_NGSPICE
     folder = claim_folder(out, "reproduce")
-    trials = [
-        Trial(paper, name, sims[key], seed, folder / key / name)
-        for key, paper in papers.items()
-        for name in paper.experiments
-    ]
-    for key in papers:
-        (folder / key).mkdir()
-    # Each has its place beforehand, so that the report's order is not that of finishing.
-    found = {each.paper: dict.fromkeys(each.experiments, Findings()) for each in papers.values()}
-    with closing(_carry_out(trials, jobs)) as finished:
-        for done, (trial, findings) in enumerate(finished, 1):
-            found[trial.paper.paper][trial.name] = findings
-            progress(done / len(trials))
-    sections: list[dict[str, Any]] = [
-        {
-            "paper": paper,
-            "claims": [_judge(paper, claim, found[paper.paper]) for claim in paper.claims],
-            "figures": [
-                (caption, embedded(path), path.relative_to(folder).with_suffix(".pdf").as_posix())
-                for findings in found[paper.paper].values()
-                for caption, path in findings.figures
-            ],
-        }
-        for paper in papers.values()
-    ]
+    trials = []
+    for key, paper in papers.items():
+        trials += _trials(paper, sims[key], seed, folder / key, on_netlist=False)
+        if not why_not and (netlist := paper.on_transistors()):
+            trials += _trials(netlist, sims[key], seed, folder / key / "transistors", True)
+    found = _findings(trials, jobs, progress)
+    sections = [_section(paper, found, folder, why_not) for paper in papers.values()]
     claims: list[Judged] = [each for section in sections for each in section["claims"]]
-    report = folder / "report.html"
-    write_page("reproduce.html", report, sections=sections, claims=claims, sim=sim, seed=seed)
+    report, shown = folder / "report.html", {"claims": claims, "tally": tally(claims)}
+    write_page("reproduce.html", report, sections=sections, sim=sim, seed=seed, **shown)
     return report, claims
+
+
+def tally(claims: Sequence[Judged]) -> list[str]:
+    """Sentences on the predictions, which alone are evidence."""
+    sentences = []
+    again = [each.transistors for each in claims if each.transistors]
+    for basis, judged in (("our models' equations", claims), ("transistors", again)):
+        verdicts = [each.verdict for each in judged if each.claim.kind == "prediction"]
+        if NOT_RUN in verdicts:
+            sentences.append(f"Not run on transistors: {len(again)} claims, as {again[0].trouble}")
+        elif verdicts:
+            agree = verdicts.count("agrees")
+            sentences.append(f"Predictions of {basis}: {agree} of {len(verdicts)} agree.")
+    return sentences
 
 
 def unclaimed(names: Sequence[str]) -> list[dict[str, str]]:
@@ -118,6 +128,56 @@ def _sims_by_paper(
         if key not in known:
             raise unknown("key", key, known, "--sim")
     return {name: {key: sim[key] for key in sim if key in keys[name]} for name in papers}
+
+
+def _trials(
+    paper: Paper, sim: Mapping[str, object], seed: int, folder: Path, on_netlist: bool
+) -> list[Trial]:
+    folder.mkdir()
+    return [Trial(paper, name, sim, seed, folder / name, on_netlist) for name in paper.experiments]
+
+
+_Found = Mapping[tuple[str, bool], Mapping[str, Findings]]
+"""By paper, by whether it is on a netlist, and then by experiment."""
+
+
+def _findings(
+    trials: Sequence[Trial], jobs: int | None, progress: Callable[[float], None]
+) -> _Found:
+    # Each has its place beforehand, so that the report's order is not that of finishing.
+    found = {
+        (each.paper.paper, each.on_netlist): dict.fromkeys(each.paper.experiments, Findings())
+        for each in trials
+    }
+    # The slow ones go first, so that no process is left alone with one at the end.
+    ordered = sorted(trials, key=lambda trial: not trial.on_netlist)
+    with closing(_carry_out(ordered, jobs)) as finished:
+        for done, (trial, findings) in enumerate(finished, 1):
+            found[trial.paper.paper, trial.on_netlist][trial.name] = findings
+            progress(done / len(trials))
+    return found
+
+
+def _section(paper: Paper, found: _Found, folder: Path, why_not: str) -> dict[str, Any]:
+    """What the report shows of one paper."""
+    modelled, simulated = found[paper.paper, False], found.get((paper.paper, True), {})
+    again = {}
+    if netlist := paper.on_transistors():
+        for claim in netlist.claims:
+            unjudged = Judged(paper.paper, claim, None, why_not, was_run=False)
+            again[claim.claim] = unjudged if why_not else _judge(netlist, claim, simulated)
+    return {
+        "paper": paper,
+        "claims": [
+            replace(_judge(paper, claim, modelled), transistors=again.get(claim.claim))
+            for claim in paper.claims
+        ],
+        "figures": [
+            (caption, embedded(path), path.relative_to(folder).with_suffix(".pdf").as_posix())
+            for findings in (*modelled.values(), *simulated.values())
+            for caption, path in findings.figures
+        ],
+    }
 
 
 def _carry_out(
