@@ -13,6 +13,9 @@ from synbench.sim_backends.waves import MOST_BENDS
 _PULSE_EDGE, _LEVEL_EDGE = 50e-9, 5e-6
 """Seconds that a pulse takes to rise, and a level to change. Both are assumed."""
 _MOST_JUMPS = 100
+_PARTS = 4
+"""Into which the time between two bends is cut. In steps of 1/64 of its cycle, Gear's method takes
+a sine for 0.3 % faster than it is, at any tolerance."""
 
 
 def knots_of(
@@ -33,6 +36,7 @@ def knots_of(
         jumps, stop = jumps[:_MOST_JUMPS], float(jumps[_MOST_JUMPS])
     smooth = [each.bends(start, stop) for each in signals]
     stop = min([stop, *(float(each[-1]) for each in smooth if len(each) == MOST_BENDS)])
+    smooth = [_finer(each, (start, stop)) for each in smooth]
     pairs = zip(signals, present, strict=True)
     gaps = np.array([_gap(each, level, start, closest) for each, level in pairs])
     slow = max(_LEVEL_EDGE, edge)
@@ -50,6 +54,13 @@ def knots_of(
     levels += np.outer(np.clip((start + slow - times) / slow, 0, 1), gaps)
     levels[0] = present
     return times, is_corner, levels
+
+
+def _finer(bends: Floats, span: tuple[float, float]) -> Floats:
+    if not len(bends):
+        return bends
+    ends = np.concatenate(([span[0]], bends, [span[1]]))
+    return np.linspace(ends[:-1], ends[1:], _PARTS, endpoint=False).ravel()
 
 
 def _gap(signal: Signal, level: float, time: float, moment: float) -> float:

@@ -25,6 +25,9 @@ from synbench.results.views import SeriesView, StepView
 if TYPE_CHECKING:
     import pandas as pd
 
+_FEW = 40
+"""More markers than these would hide the other curve."""
+
 
 def draw_steps(drawing: Drawing, steps: list[StepView]) -> Figure | None:
     """`steps` are the repetitions of one step. None if they have nothing to show."""
@@ -46,11 +49,12 @@ def draw_beside(
         axes = figure.subplots()
         for source, steps, look in (
             ("transistors", transistors, {"linestyle": "-"}),
-            ("our model", modelled, {"linestyle": "--", "markerfacecolor": "white"}),
+            ("our model", modelled, {"linestyle": "--", "markerfacecolor": "white", "zorder": 1.5}),
         ):
             for index, (name, table) in enumerate(_families(drawing, steps)):
                 style = curve_style(index, ", ".join(filter(None, (source, name)))) | look
-                draw_intervals(axes, _averaged(table, x, y), style)
+                rows = _averaged(table, x, y)
+                draw_intervals(axes, rows, style | ({"marker": ""} if len(rows) > _FEW else {}))
         names = drawing.labels
         log = drawing.log or ""
         label_axes(axes, (names[0], units.get(x, "")), (names[1], units.get(y, "")), log)
@@ -66,7 +70,7 @@ def _families(drawing: Drawing, steps: list[StepView]) -> Iterator[tuple[str, "p
     for step in steps:
         table, repeat = step.table(drawing.table), step.record.repeat
         if drawing.by:
-            yield from ((f"{key} {drawing.by}", rows) for key, rows in table.groupby(drawing.by))
+            yield from ((f"{drawing.by}: {key}", rows) for key, rows in table.groupby(drawing.by))
         elif repeat:
             key, level = next(iter(repeat.values.items()))
             yield f"{key} = {format_quantity(float(level), repeat.units[key])}", table
