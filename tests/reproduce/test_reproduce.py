@@ -4,10 +4,14 @@ from pathlib import Path
 import pytest
 
 from synbench import Estimate
+from synbench.analysis.formula import names_in
 from synbench.procedures import StdSweep
 from synbench.reproduce.drawings import draw_steps
 from synbench.reproduce.experiments import Trial
-from synbench.reproduce.papers import Claim, Drawing, shipped_papers
+from synbench.reproduce.papers import Claim, Drawing, Unclaimed, shipped_papers
+from synbench.sim_backends.netlist.ngspice import find_library
+
+UNCLAIMED = Unclaimed(what="The chip's area", why="No bench measures it.")
 
 
 @pytest.mark.parametrize(
@@ -27,33 +31,65 @@ def test_verdicts(paper, ours, verdict):
     assert Claim(claim="", kind="fitted", ours="a.b", quantity="", **paper).judge(ours) == verdict
 
 
-def test_every_paper_is_measured_and_what_does_not_reproduce_is_shown(cli):
-    done = cli("reproduce", "--json", "--out", "out")
-    claims = done.json["claims"]
-    assert done.returncode == 0
-    assert all(claim["ours"] for claim in claims)
-    measured = [claim for claim in claims if claim["source"] == "bench"]
-    assert len(measured) >= 25
-    assert len({claim["paper"] for claim in measured}) == 4
-    assert {
-        claim["claim"]: claim["verdict"] for claim in claims if claim["verdict"] != "agrees"
-    } == {
-        "The printed equations explain that fall": "differs",
-        "Every train settles within ten pulses (Fig. 4)": "differs",
-        "Conventional E at 4 kHz is below threshold (Table 1)": "differs",
-        "Conventional L at 7 kHz is above threshold (Table 1)": "tie",
-        "The leak is of the order of an attoampere": "differs",
-        "1/slope gives Δv·τ by equation 6": "differs",
-    }
-    figures = list(Path("out").glob("*/*.pdf"))
-    assert Path("out/report.html").read_text(encoding="utf-8").count("<img") == len(figures) > 20
+def only(paper, wording):
+    """The claims with that wording, and just the experiments that they need."""
+    claims = [each for each in paper.claims if wording in each.claim]
+    used = {name.partition(".")[0] for each in claims for name in names_in(each.ours)}
+    experiments = {name: paper.experiments[name] for name in used}
+    return paper.model_copy(update={"claims": claims, "experiments": experiments})
+
+
+@pytest.fixture
+def rovere(monkeypatch):
+    """Makes a few claims of that paper the only ones that there are."""
+
+    def keep(wording):
+        paper = shipped_papers()["rovere-2014"]
+        changes = {"transistors": only(paper.transistors, wording), "unclaimed": [UNCLAIMED]}
+        papers = {"rovere-2014": only(paper, wording).model_copy(update=changes)}
+        monkeypatch.setattr("synbench.reproduce.verdicts.shipped_papers", lambda: papers)
+
+    return keep
+
+
+@pytest.mark.skipif(not find_library(), reason="ngspice's library is not installed")
+def test_a_claim_is_measured_on_the_model_and_on_transistors(cli, rovere):
+    rovere("proportional to the input")
+    done = cli("reproduce", "--json", "--out", "out", "--jobs", 2)
+    (claim,) = done.json["claims"]
+    assert (claim["verdict"], claim["kind"], claim["source"]) == ("agrees", "built-in", "bench")
+    assert claim["ours"]["value"] == pytest.approx(5, rel=1e-3)
+    again = claim["transistors"]
+    assert (again["verdict"], again["kind"]) == ("agrees", "prediction")
+    assert again["ours"]["value"] == pytest.approx(4.284 / 0.8639, rel=2e-3)  # Plain ngspice's.
+    assert done.json["unclaimed"] == [{"paper": claim["paper"], **dict(UNCLAIMED)}]
+    report = Path("out/report.html").read_text(encoding="utf-8")
+    assert report.count("<img") == len(list(Path("out").rglob("*.pdf"))) > 0
+    assert "Predictions of transistors: 1 of 1 agree." in report
+    assert UNCLAIMED.why in report
 
 
 @pytest.mark.usefixtures("blank_pictures")
-def test_a_hidden_parameter_turns_a_verdict(cli):
-    done = cli("reproduce", "rovere-2014", "--sim", "conductance=2 fS", "--jobs", 1, "--json")
-    claims = done.json["claims"]
-    assert [claim["verdict"] for claim in claims if "600 s" in claim["claim"]] == ["differs"]
+@pytest.mark.parametrize(("words", "why"), [(["--no-netlists"], "left out"), ([], "not installed")])
+def test_claims_on_transistors_are_listed_as_not_run(cli, rovere, monkeypatch, words, why):
+    rovere("proportional to the input")
+    monkeypatch.setattr("synbench.reproduce.verdicts.find_library", lambda: words)
+    (claim,) = cli("reproduce", "--json", "--jobs", 1, *words).json["claims"]
+    assert claim["verdict"] == "agrees"
+    assert (claim["transistors"]["verdict"], claim["transistors"]["ours"]) == ("not run", None)
+    assert why in claim["transistors"]["note"]
+    shown = cli("reproduce", "--jobs", 1, "--out", "out", *words).stdout
+    assert "not run" in shown
+    assert why in shown
+    assert why in Path("out/report.html").read_text(encoding="utf-8")
+
+
+@pytest.mark.usefixtures("blank_pictures")
+def test_a_hidden_parameter_turns_a_verdict(cli, rovere):
+    rovere("600 s")
+    done = cli("reproduce", "--sim", "conductance=8 fS", "--jobs", 1, "--no-netlists", "--json")
+    assert {claim["verdict"] for claim in done.json["claims"]} == {"differs"}
+    assert done.json["claims"][0]["ours"]["value"] == pytest.approx(632 * 3.87 / 8, rel=0.02)
 
 
 @pytest.mark.parametrize("words", [["xu"], ["--sim", "detla=1mV"], ["--sim", "delta=1A"]])

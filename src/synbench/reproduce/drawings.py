@@ -80,7 +80,7 @@ def _families(drawing: Drawing, steps: list[StepView]) -> Iterator[tuple[str, "p
 
 def _averaged(table: "pd.DataFrame", x: str, y: str) -> list[tuple[float, ...]]:
     """Rows of x, y and its interval. Points that repeat one x become their mean."""
-    rows = []
+    rows: list[tuple[float, ...]] = []
     for place in np.unique(table[x]):
         values, low, high = with_interval(table[table[x] == place], y)
         found = mean(values) if len(values) > 1 else Estimate(values[0], low[0], high[0])

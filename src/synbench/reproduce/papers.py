@@ -165,7 +165,7 @@ class Paper(_Data):
             for claim in self.claims
             if (each := counterparts.get(claim.claim))
         ]
-        return Paper(paper=self.paper, **dict(own) | {"claims": claims})
+        return Paper.model_validate(dict(own) | {"paper": self.paper, "claims": claims})
 
 
 def shipped_papers() -> dict[str, Paper]:

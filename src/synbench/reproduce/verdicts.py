@@ -46,11 +46,11 @@ class Judged:
             "claim": claim.claim,
             "source": "bench" if claim.is_measured else "model",
             "expected": claim.expected,
-            **self._finding(),
-            "transistors": self.transistors and self.transistors._finding(),
+            **self.finding(),
+            "transistors": self.transistors and self.transistors.finding(),
         }
 
-    def _finding(self) -> dict[str, Any]:
+    def finding(self) -> dict[str, Any]:
         return {
             "kind": self.claim.kind,
             "verdict": self.verdict,

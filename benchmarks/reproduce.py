@@ -1,0 +1,54 @@
+"""The whole of `synbench reproduce`: its verdicts beside the expected ones, and its time.
+
+Options such as --no-netlists and the names of papers are passed on.
+"""
+
+import json
+import os
+import subprocess
+import sys
+import time
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+# All others agree.
+ON_MODELS = {}
+ON_TRANSISTORS = {}
+MOST_SECONDS, MOST_WITH_NETLISTS = 60, 300
+"""On two idle cores."""
+
+
+def surprises(findings: list[tuple[str, dict]], expected: dict[str, str], source: str) -> int:
+    count = 0
+    for wording, found in findings:
+        if not found["ours"] or found["verdict"] != expected.get(wording, "agrees"):
+            print(f"UNEXPECTED on {source}: {wording}: {found['verdict']}, {found['ours']}")
+            count += 1
+    verdicts = [found["verdict"] for _, found in findings]
+    counts = ", ".join(f"{verdicts.count(each)} {each}" for each in sorted(set(verdicts)))
+    print(f"{len(findings)} claims on {source}: {counts}")
+    return count
+
+
+def main() -> None:
+    with TemporaryDirectory() as folder:
+        out = Path(folder, "out")
+        command = [sys.executable, "-m", "synbench", "reproduce", "--json", "--out", str(out)]
+        began = time.monotonic()
+        done = subprocess.run(command + sys.argv[1:], stdout=subprocess.PIPE, check=True)
+        seconds, used = time.monotonic() - began, os.times()
+        figures = len(list(out.rglob("*.pdf")))
+        assert (out / "report.html").read_text(encoding="utf-8").count("<img") == figures
+    claims = json.loads(done.stdout)["claims"]
+    again = [(c["claim"], c["transistors"]) for c in claims if c["transistors"]]
+    again = [(wording, found) for wording, found in again if found["verdict"] != "not run"]
+    misses = surprises([(each["claim"], each) for each in claims], ON_MODELS, "models")
+    misses += surprises(again, ON_TRANSISTORS, "transistors")
+    most = MOST_WITH_NETLISTS if again else MOST_SECONDS
+    cpu = used.children_user + used.children_system
+    print(f"{figures} figures in {seconds:.0f} s, of at most {most} s; {cpu:.0f} s of CPU")
+    sys.exit(misses > 0 or seconds > most)
+
+
+if __name__ == "__main__":
+    main()
