@@ -8,7 +8,7 @@ from synbench.analysis.formula import names_in
 from synbench.procedures import StdSweep
 from synbench.reproduce.drawings import draw_steps
 from synbench.reproduce.experiments import Trial
-from synbench.reproduce.papers import Claim, Drawing, Unclaimed, shipped_papers
+from synbench.reproduce.papers import Claim, Drawing, Experiment, Unclaimed, shipped_papers
 from synbench.sim_backends.netlist.ngspice import find_library
 
 UNCLAIMED = Unclaimed(what="The chip's area", why="No bench measures it.")
@@ -54,8 +54,8 @@ def rovere(monkeypatch):
 
 @pytest.mark.skipif(not find_library(), reason="ngspice's library is not installed")
 def test_a_claim_is_measured_on_the_model_and_on_transistors(cli, rovere):
-    rovere("proportional to the input")
-    done = cli("reproduce", "--json", "--out", "out", "--jobs", 2)
+    rovere("is proportional to the input")
+    done = cli("reproduce", "--json", "--out", "out", "--jobs", 1)
     (claim,) = done.json["claims"]
     assert (claim["verdict"], claim["kind"], claim["source"]) == ("agrees", "built-in", "bench")
     assert claim["ours"]["value"] == pytest.approx(5, rel=1e-3)
@@ -72,7 +72,7 @@ def test_a_claim_is_measured_on_the_model_and_on_transistors(cli, rovere):
 @pytest.mark.usefixtures("blank_pictures")
 @pytest.mark.parametrize(("words", "why"), [(["--no-netlists"], "left out"), ([], "not installed")])
 def test_claims_on_transistors_are_listed_as_not_run(cli, rovere, monkeypatch, words, why):
-    rovere("proportional to the input")
+    rovere("is proportional to the input")
     monkeypatch.setattr("synbench.reproduce.verdicts.find_library", lambda: words)
     (claim,) = cli("reproduce", "--json", "--jobs", 1, *words).json["claims"]
     assert claim["verdict"] == "agrees"
@@ -86,7 +86,7 @@ def test_claims_on_transistors_are_listed_as_not_run(cli, rovere, monkeypatch, w
 
 @pytest.mark.usefixtures("blank_pictures")
 def test_a_hidden_parameter_turns_a_verdict(cli, rovere):
-    rovere("600 s")
+    rovere("about 600 s")
     done = cli("reproduce", "--sim", "conductance=8 fS", "--jobs", 1, "--no-netlists", "--json")
     assert {claim["verdict"] for claim in done.json["claims"]} == {"differs"}
     assert done.json["claims"][0]["ours"]["value"] == pytest.approx(632 * 3.87 / 8, rel=0.02)
@@ -101,6 +101,9 @@ def test_a_mistake_is_refused_at_once(cli, words):
 @pytest.mark.usefixtures("blank_pictures")
 def test_a_step_with_no_result_lends_none_to_another_claim(tmp_path):
     paper = shipped_papers()["chicca-2003"]
+    step = {"procedure": "epsp-rate", "settings": {"rates": "5 Hz", "pulses": 12}}
+    steps = [step | {"repeat": {"vwd": ["4.15 V", "4.19 V", "4.5 V"]}}]
+    paper = paper.model_copy(update={"experiments": {"rate": Experiment(steps=steps)}})
     found = Trial(paper, "rate", {"iwd0": "1 uA"}, 0, tmp_path / "rate").carry_out()
     assert list(map(math.isnan, found.values["rate.epsp_5hz"][0])) == [True, True, False]
     assert found.trouble
