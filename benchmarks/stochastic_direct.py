@@ -6,6 +6,7 @@ exact, and `tran` is seen without crosstalk or edges.
 
 import math
 from collections import defaultdict
+from contextlib import contextmanager
 from types import SimpleNamespace
 
 import numpy as np
@@ -138,6 +139,14 @@ class DirectBench:
     def set(self, levels):
         for name, level in levels.items():
             self.pins[name].set(level)
+
+    @contextmanager
+    def holding(self, levels):
+        before = {name: self.pins[name].level for name in levels}
+        self.set(levels)
+        self.sleep(BETWEEN_CAPTURES)
+        yield
+        self.set(before)
 
     def pulse_input(self, name):
         return self.pins[name]

@@ -25,6 +25,7 @@ PULSE_COLUMNS = {"pulse": "", **READ_COLUMNS, "mode": "", "height": "V", "width"
 
 _NULL = "null"
 _READINGS, _HELD = 6, 48
+_LEAST_SHARE = 1e-6
 _WIDTHS = (1e-4, 1e-3, 0.01, 0.02, 0.05, 0.1, 1.0)
 _LONGEST_UNLESS_DECLARED = 10.0
 
@@ -99,11 +100,9 @@ class Reader:
 
     def read(self) -> Metered:
         self._bench.enter("read")
-        # Two readings find the finest range that holds the current.
-        wide = 1.5 * abs(self.pin.read_current().value) + self.most / 1000
-        wide = wide if math.isfinite(wide) else self.most
-        fine = 1.03 * abs(self.pin.read_current(wide).value) + wide / 1000
-        for span in filter(math.isfinite, (fine, wide, self.most)):
+        # The readings and their null share one range, near that which a first reading finds.
+        size = abs(self.pin.read_current().value) + self.most * _LEAST_SHARE
+        for span in filter(math.isfinite, (1.03 * size, 1.5 * size + self.most / 1000, self.most)):
             readings = [self.pin.read_current(span) for _ in range(_READINGS)]
             flag = next((each.flag for each in readings if each.flag), "")
             if not flag:

@@ -22,6 +22,7 @@ from synbench.procedures.outputs import chosen, output_pins
 from synbench.procedures.procedure import Outcome, Procedure
 from synbench.procedures.resting import at_rest, gain_error_of
 from synbench.procedures.settings import Setting
+from synbench.procedures.swings import limits_of
 from synbench.records.step import StepData, StepLog
 
 if TYPE_CHECKING:
@@ -77,17 +78,15 @@ class FrequencyResponse(Procedure):
         quiet, swings = at_rest(bench, self._watched(bench), _AT_REST, _AT_REST / _SAMPLES)
         mains = log.stored().mains
         hum = {pin: mains_lines(t.times, t.values.astype(float), mains) for pin, t in quiet.items()}
-        for pin, (low, high) in swings.items():
+        for pin, swing in swings.items():
             room = 1.1 * amplitude * (bench.pins[pin].unit == bench.pins[source].unit)
-            swings[pin] = low - room, high + room
+            swings[pin] = swing.widened(room)
         # All points share one range, whose gain error then drops out of the corner.
         for attempt in range(_WIDENINGS):
             for number, frequency in enumerate(ordered := sorted(set(self.frequencies)), 1):
-                traces = retaken(bench, partial(self._take, bench, frequency, swings))
+                traces = retaken(bench, partial(self._take, bench, frequency, limits_of(swings)))
                 if clipped := [pin for pin, trace in traces.items() if trace.clipped]:
-                    for pin in clipped:
-                        low, high = swings[pin]
-                        swings[pin] = low - 0.75 * (high - low), high + 0.75 * (high - low)
+                    swings |= {pin: swings[pin].fitted(traces[pin]) for pin in clipped}
                     break
                 values = {pin: trace.values for pin, trace in traces.items()}
                 log.save(f"traces-{log.count}", _interval=traces[output].interval, **values)

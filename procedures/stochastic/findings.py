@@ -85,6 +85,7 @@ def comparator(fit: DepressionFit) -> list[Check]:
 def recovery(fit: DepressionFit) -> list[Check]:
     curvature = fit.term(CURVATURE, 10e-3 / fit.delta.value / 2)
     return [
+        *_nulls(fit),
         Check(
             "curved recovery",
             True,
@@ -113,7 +114,19 @@ def form(fit: DepressionFit) -> Check:
             f"{_MISFIT} They single out no cause. Look at the residuals, and test for "
             "facilitation with paired-pulse."
         )
+    if not fit.follows_model and fit.model.is_muted.any():
+        found += " If lowering vw and vr moves this die's offset, set nulls=false."
     return Check("form", fit.follows_model, found)
+
+
+def _nulls(fit: DepressionFit) -> list[Check]:
+    model = fit.model
+    shares = [f"{model.passed[model.train == n].mean():.0%}" for n in model.is_muted.nonzero()[0]]
+    found = (
+        f"With std_enable high, but vw and vr too low for depression, {', '.join(shares)} of the "
+        "spikes passed near μ. These counts are part of the fit and of its test of form."
+    )
+    return [Check("null", True, found)] if shares else []
 
 
 def _volts(level: float) -> str:

@@ -7,6 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
+from synbench.analysis.blocks import block_mean
 from synbench.analysis.intervals import proportion, t95
 from synbench.analysis.outcome_hum import OutcomeHum, hum_in_share
 from synbench.analysis.spike_model import Response
@@ -53,8 +54,7 @@ class Held:
     @cached_property
     def p(self) -> Estimate:
         """The mean, with an interval from the scatter between trains where that is wider."""
-        p, count = self.counted, len(self.trains)
-        reach = t95(count - 1) * self.shares.std(ddof=1) / math.sqrt(count) if count > 2 else 0.0
+        p, reach = self.counted, block_mean(self.shares, blocks=len(self.trains)).half_width
         low, high = min(p.low, p.value - reach), max(p.high, p.value + reach)
         return Estimate(p.value, max(low, 0.0), min(high, 1.0))
 

@@ -15,6 +15,7 @@ from synbench.core.estimate import Z95
 from synbench.core.trains import Pattern
 from synbench.procedures.stochastic import bursts
 from synbench.procedures.stochastic.bursts import CYCLE
+from synbench.procedures.stochastic.muting import can_mute, count_muted
 from synbench.procedures.stochastic.search import (
     TRUSTED,
     find_transition,
@@ -25,9 +26,10 @@ from synbench.procedures.stochastic.spike_counting import CountedSpikes, SpikeCo
 from synbench.records.step import StepLog
 
 _PILOT_TAUS = np.array([0.03, 0.1, 0.3])
-_CURVE_SHARE = 0.2
+_CURVE_SHARE = 0.16
 """Most spikes pass from the tail of the curve, so its shape limits what is known of τ."""
 _LONGEST_CURVE = 10.0
+_NULL_SHARE, _LONGEST_NULL = 0.02, 1.0
 _RECHECK = 100
 _WEAK_SHARE = 0.5
 _GROWTH = 2.5
@@ -46,11 +48,13 @@ class Identifier:
     precision: float
     period: float
     width: float
+    nulls: bool
 
     def __post_init__(self) -> None:
         self._spent = 0.0
         self._trains: list[Response] = []
         self._counter = SpikeCounter(self.bench, self.log, self.width)
+        self._can_mute = self.nulls and can_mute(self.bench)
 
     def run(self) -> None:
         self.bench.set({"std_enable": "low"})
@@ -84,6 +88,7 @@ class Identifier:
         return None if found is None else (found.offset.value, found.width.value)
 
     def _identify(self, offset: float, delta: float) -> None:
+        self._take_null(offset)
         began, drive, tau = self._spent, bursts.strong_drive(delta), float(_PILOT_TAUS[-1])
         pilot = CYCLE * _PILOT_TAUS * min(1.0, self._left / 4 / (CYCLE * _PILOT_TAUS.sum()))
         longest = self._counter.longest_pattern()
@@ -105,11 +110,12 @@ class Identifier:
                 drive /= 3
             else:
                 tau *= 2
-            usable = self._left - self._last_rest(tau)
+            usable = self._left - self._last_rest(tau) - self._null_seconds
             seconds = max(seconds, CYCLE * tau / (1 - _WEAK_SHARE))
             is_last = seconds > usable / 1.5
             seconds = usable if is_last else seconds
             if seconds > 10 * CYCLE * self.period:
+                self._take_null(offset)
                 weak = bursts.steady_slots(_WEAK_SHARE * seconds, self.period, longest)
                 self._play(offset + bursts.weak_drive(delta, drive), weak)
                 cycles = bursts.cycles_in((1 - _WEAK_SHARE) * seconds, tau)
@@ -137,6 +143,15 @@ class Identifier:
             self._keep(sent, level, depressed=True)
             self._add("bursts", level, slots[-1] * self.period, len(slots), int(sent.passed.sum()))
 
+    def _take_null(self, offset: float) -> None:
+        """Before each round, and so just after the bursts of the last one."""
+        if not (spikes := int(self._null_seconds / self.period)):
+            return
+        if sent := count_muted(self._counter, offset, spikes, self.period):
+            self._keep(sent, offset, depressed=False, muted=True)
+            self._add("null", offset, spikes * self.period, spikes, int(sent.passed.sum()))
+        self._can_mute = sent is not None
+
     def _count(self, phase: str, level: float, spikes: int) -> int:
         self.bench.pins["voff"].set(level)
         sent = self._counter.count(spikes, self.period)
@@ -145,8 +160,10 @@ class Identifier:
         self._add(phase, level, spikes * self.period, spikes, passed := int(sent.passed.sum()))
         return passed
 
-    def _keep(self, sent: CountedSpikes, level: float, depressed: bool) -> None:
-        self._trains += sent.responses(level, depressed)
+    def _keep(
+        self, sent: CountedSpikes, level: float, depressed: bool, muted: bool = False
+    ) -> None:
+        self._trains += sent.responses(level, depressed, muted)
         self.log.save(f"{self.log.count:04}", **sent.arrays)
 
     def _add(self, phase: str, level: float, seconds: float, spikes: int, passed: int) -> None:
@@ -156,6 +173,10 @@ class Identifier:
 
     def _last_rest(self, tau: float) -> float:
         return min(_LAST_REST * tau, self.budget / 10)
+
+    @property
+    def _null_seconds(self) -> float:
+        return min(_NULL_SHARE * self.budget, _LONGEST_NULL) * self._can_mute
 
     @property
     def _left(self) -> float:

@@ -66,13 +66,17 @@ class CountedSpikes:
         kept = {name: values for name, values in vars(self).items() if name != "excerpt"}
         return {**kept, **self.excerpt}
 
-    def responses(self, level: float, depressed: bool, most: int | None = None) -> list[Response]:
+    def responses(
+        self, level: float, depressed: bool, muted: bool = False, most: int | None = None
+    ) -> list[Response]:
         """Each train, cut to its first `most` spikes."""
         starts = np.flatnonzero(np.diff(self.train)) + 1
         trains = zip(
             np.split(self.times, starts), np.split(self.passed, starts), self.began, strict=True
         )
-        return [Response(t[:most], p[:most], level, depressed, began) for t, p, began in trains]
+        return [
+            Response(t[:most], p[:most], level, depressed, began, muted) for t, p, began in trains
+        ]
 
 
 class SpikeCounter:
@@ -97,7 +101,7 @@ class SpikeCounter:
         return retaken(self.bench, lambda: self._send_once(train), rest)
 
     def count(self, spikes: int, period: float) -> CountedSpikes:
-        """Regular spikes in as many trains as it takes. Only with depression off."""
+        """Regular spikes in as many trains as it takes. Only with depression off or muted."""
         parts = []
         if not {"width", "crosstalk"} <= self._seen.keys():
             apart = min(period, _WIDTHS_APART_IN_LOOK * self._width)

@@ -16,6 +16,7 @@ from synbench.procedures.procedure import Outcome
 from synbench.procedures.settings import Setting
 from synbench.procedures.stochastic import findings, spike_counting
 from synbench.procedures.stochastic.identifier import Identifier, relative_half_width
+from synbench.procedures.stochastic.muting import TakesNulls
 from synbench.procedures.stochastic.search import STUCK, TRUSTED, UndepressedProcedure
 from synbench.procedures.stochastic.spike_counting import CountedSpikes, SpikeCounter
 from synbench.records.step import StepData, StepLog
@@ -46,6 +47,7 @@ class StdIdentify(UndepressedProcedure):
     overtime: Annotated[
         float, Setting("s", "more time, if an interval passes ±12 %; 0 if you set budget", 0, 3600)
     ] = 18.0
+    nulls: TakesNulls = True
 
     @model_validator(mode="before")
     @classmethod
@@ -68,7 +70,9 @@ class StdIdentify(UndepressedProcedure):
 
     def acquire(self, bench: Bench, log: StepLog) -> None:
         period = spike_counting.grid_period(self.rate, self.width)
-        Identifier(bench, log, self.budget, self.overtime, self.precision, period, self.width).run()
+        Identifier(
+            bench, log, self.budget, self.overtime, self.precision, period, self.width, self.nulls
+        ).run()
 
     def analyze(self, data: StepData) -> Outcome:
         if not (data.points["phase"] == "bursts").any():
@@ -137,13 +141,10 @@ class StdIdentify(UndepressedProcedure):
 def _fit(data: StepData) -> DepressionFit:
     levels, phases, facts = data.column("voff"), data.points["phase"], data.facts
     curve = ("curve", "recheck") if findings.has_look(data) else ()
-    trains = [
-        train
-        for row in np.flatnonzero(phases.isin(["bursts", *curve]))
-        for train in CountedSpikes.load(data.raw(f"{row:04}")).responses(
-            levels[row], phases[row] == "bursts"
-        )
-    ]
+    trains = []
+    for row in np.flatnonzero(phases.isin(["bursts", "null", *curve])):
+        sent, level, phase = CountedSpikes.load(data.raw(f"{row:04}")), levels[row], phases[row]
+        trains += sent.responses(level, phase == "bursts", muted=phase == "null")
     if findings.has_look(data):
         return DepressionFit(trains, facts["offset"], facts["delta"], data.mains)
     rows = (phases == "curve").to_numpy()

@@ -12,10 +12,12 @@ from synbench.core.errors import Refused
 from synbench.core.estimate import Z95, Estimate
 from synbench.core.quantities import format_quantity
 from synbench.procedures.drawing import error_bars, label
+from synbench.procedures.interleaving import interleave
 from synbench.procedures.procedure import Outcome
 from synbench.procedures.settings import Setting
 from synbench.procedures.stochastic import findings
 from synbench.procedures.stochastic.depressed import SATURATED
+from synbench.procedures.stochastic.muting import TakesNulls
 from synbench.procedures.stochastic.probes import Probes, stored_probes
 from synbench.procedures.stochastic.spike_counting import SpikeCounter
 from synbench.procedures.stochastic.steady_state import Kind, SpikeRecord, SteadyStateProcedure
@@ -47,6 +49,7 @@ class StdSweep(SteadyStateProcedure):
     rates: Annotated[tuple[float, ...], Setting("Hz", "spike rates", 0.1, 1e5)] = _PAPERS_RATES
     train: Annotated[Kind, Field(description="regular or poisson")] = "regular"
     fit_from: Annotated[float, Setting("Hz", "lowest rate of the line, if two reach it", 0)] = 400.0
+    nulls: TakesNulls = True
 
     def check(self, bench: Bench) -> None:
         if len(self.rates) * self.spikes > _MOST_SPIKES:
@@ -57,36 +60,44 @@ class StdSweep(SteadyStateProcedure):
             self.check_rate(bench, rate, self.train)
 
     def take_null(self, counter: SpikeCounter, log: StepLog, offset: float) -> None:
-        Probes(counter, log, self.null_period, self.width).trace_curve(offset, self._spare_seconds)
+        self._probes(counter, log).trace_curve(offset, self._spare_seconds)
 
     def measure(self, counter: SpikeCounter, log: StepLog) -> None:
         """Half of the spikes down the rates and half back up, so that drift favours no rate."""
-        probes = Probes(counter, log, self.null_period, self.width)
-        halves, level = log.stored().facts.get("halves", 0), counter.bench.pins["voff"].level
-        rates, random = list(enumerate(self.rates)), log.random()
-        elapsed = np.cumsum(1 / np.array([*self.rates[::-1], *self.rates]))
+        order, halfway = interleave(range(len(self.rates))), len(self.rates)
+        elapsed = np.cumsum(1 / np.array(self.rates)[order])
+        halves, random = log.stored().facts.get("halves", 0), log.random()
+        for place, index in enumerate(order[halves:], halves):
+            rate, is_back = self.rates[index], place >= halfway
+            if is_back and index < log.count:
+                continue
+            if is_back and "probed" not in log.stored().facts:
+                self._probe(counter, log)
+            half = self.record(counter, random, rate, self.train, (self.spikes + is_back) // 2)
+            if is_back:
+                self._complete(log, index, half, counter.elapsed)
+            else:
+                half.save(log, f"half-{index:04}")
+                log.remember(halves=place + 1, elapsed=counter.elapsed)
+            log.progress(elapsed[place] / elapsed[-1])
 
-        def done(pieces: int) -> None:
-            log.remember(halves=min(pieces, len(rates)), elapsed=counter.elapsed)
-            log.progress(elapsed[pieces - 1] / elapsed[-1])
+    def _probes(self, counter: SpikeCounter, log: StepLog) -> Probes:
+        return Probes(counter, log, self.null_period, self.width, self.nulls)
 
-        for index, rate in rates[::-1][halves:]:
-            half = self.record(counter, random, rate, self.train, self.spikes // 2)
-            half.save(log, f"half-{index:04}")
-            done(len(rates) - index)
-        if "probed" not in log.stored().facts:
-            fastest = SpikeRecord.load(log.stored(), f"half-{np.argmax(self.rates):04}")
-            probes.burst(fastest.sent.responses(level, True, _FOR_GUESS), self._spare_seconds)
-            counter.bench.set({"voff": level})
-        for index, rate in rates[log.count :]:
-            half = self.record(counter, random, rate, self.train, (self.spikes + 1) // 2)
-            record = SpikeRecord.load(log.stored(), f"half-{index:04}").then(half)
-            record.save(log, f"{index:04}")
-            done(len(rates) + index + 1)
-            p, passed = _bounded(record.mean_p(self.train)), record.passes
-            log.add(
-                rate=rate, spikes=self.spikes, passed=passed, p=p.value, p_low=p.low, p_high=p.high
-            )
+    def _probe(self, counter: SpikeCounter, log: StepLog) -> None:
+        level = counter.bench.pins["voff"].level
+        fastest = SpikeRecord.load(log.stored(), f"half-{np.argmax(self.rates):04}")
+        so_far = fastest.sent.responses(level, True, most=_FOR_GUESS)
+        self._probes(counter, log).burst(so_far, self._spare_seconds)
+        counter.bench.set({"voff": level})
+
+    def _complete(self, log: StepLog, index: int, half: SpikeRecord, elapsed: float) -> None:
+        record = SpikeRecord.load(log.stored(), f"half-{index:04}").then(half)
+        record.save(log, f"{index:04}")
+        log.remember(elapsed=elapsed)
+        p = _bounded(record.mean_p(self.train))
+        counted = {"rate": self.rates[index], "spikes": self.spikes, "passed": record.passes}
+        log.add(**counted, p=p.value, p_low=p.low, p_high=p.high)
 
     def interpret(self, data: StepData) -> Outcome:
         rates, passed = data.column("rate"), data.column("passed")
@@ -160,7 +171,9 @@ class StdSweep(SteadyStateProcedure):
 
 def _fit(data: StepData, records: list[SpikeRecord]) -> DepressionFit:
     most = _MOST_FITTED // sum(len(record.sent.began) for record in records)
-    trains = [t for each in records for t in each.sent.responses(data.facts["voff"], True, most)]
+    trains = [
+        t for each in records for t in each.sent.responses(data.facts["voff"], True, most=most)
+    ]
     if "probed" not in data.facts:
         earlier = data.inputs.get("offset"), data.inputs.get("delta")
         return DepressionFit(trains, *earlier, ideal=True)

@@ -1,4 +1,3 @@
-import math
 from typing import TYPE_CHECKING, Annotated
 
 import numpy as np
@@ -7,10 +6,10 @@ from synbench.analysis.depression import DepressionFit
 from synbench.analysis.intervals import proportion
 from synbench.analysis.transition import Transition, fit_transition
 from synbench.bench.bench import Bench
-from synbench.core.arrays import Integers
 from synbench.core.checks import Check, Residuals
 from synbench.core.quantities import format_quantity
 from synbench.procedures.drawing import error_bars, label
+from synbench.procedures.interleaving import interleave
 from synbench.procedures.procedure import Outcome
 from synbench.procedures.settings import Setting
 from synbench.procedures.stochastic import findings
@@ -63,8 +62,8 @@ class TuningCurve(UndepressedProcedure):
         levels = np.clip(found.offset.value + across, -limit, limit)
         stated = bench.pins["voff"].accuracy(float(np.abs(levels).max()))
         log.remember(voff_gain_error=stated.gain, voff_offset_error=stated.offset)
-        for done, level in enumerate(levels[_interleaved(self.levels)], 1):
-            count(float(level), self.spikes, "curve")
+        for done, level in enumerate(interleave(levels.tolist(), passes=1), 1):
+            count(level, self.spikes, "curve")
             log.progress(done / self.levels)
 
     def analyze(self, data: StepData) -> Outcome:
@@ -122,7 +121,9 @@ def _fit_spikes(data: StepData, rough: Transition) -> DepressionFit:
     trains = [
         train
         for row in rows
-        for train in CountedSpikes.load(data.raw(f"{row:04}")).responses(levels[row], False, most)
+        for train in CountedSpikes.load(data.raw(f"{row:04}")).responses(
+            levels[row], False, most=most
+        )
     ]
     return DepressionFit(trains, rough.offset.value, rough.width.value, data.mains)
 
@@ -139,8 +140,3 @@ def _form(data: StepData, fit: DepressionFit) -> Check:
         "or the offset moves. Look at the residuals against time and against voff."
     )
     return Check("form", False, found, left)
-
-
-def _interleaved(count: int) -> Integers:
-    """An order that spreads every part of the curve over the time, so that drift cannot tilt it."""
-    return np.argsort((np.arange(count) - count // 2) * (math.sqrt(5) - 1) / 2 % 1)

@@ -1,16 +1,15 @@
-import math
 from dataclasses import replace
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import numpy as np
 from pydantic import Field, model_validator
 
-from synbench.analysis.subthreshold import VOLTS_PER_KELVIN, Subthreshold, fit_subthreshold
+from synbench.analysis.subthreshold import Subthreshold, fit_subthreshold
 from synbench.bench.bench import Bench
 from synbench.bench.pin import Pin
 from synbench.core.errors import Refused
 from synbench.core.estimate import Estimate
-from synbench.core.readings import Accuracy, Reading
+from synbench.core.readings import Accuracy
 from synbench.procedures.drives import DrivesNamed
 from synbench.procedures.procedure import Outcome, Procedure
 from synbench.procedures.settings import Setting
@@ -22,7 +21,6 @@ if TYPE_CHECKING:
 
 _USUAL_SWEEP = tuple(n / 100 for n in range(101))
 _USUAL_SOURCE = "vs"
-_LEAST_SPAN = 1e-12
 
 
 class SubthresholdIv(Procedure):
@@ -80,12 +78,9 @@ class SubthresholdIv(Procedure):
             bench.holding({gate.name: off}),
             bench.holding({drain.name: self._level(source, self.vds)}),
         ):
-            span = math.inf
             for level in levels[log.count :]:
-                # No transistor's current grows faster than e-fold per thermal voltage.
-                e_folds = abs(level - gate.level) / (VOLTS_PER_KELVIN * self.temperature)
                 gate.set(level)
-                reading = self._read(drain, span * math.exp(min(e_folds, 50)))
+                reading = drain.read_current(None, self.integration)
                 log.add(
                     gate=level,
                     current=reading.value,
@@ -94,7 +89,6 @@ class SubthresholdIv(Procedure):
                     flag=reading.flag,
                 )
                 log.progress(log.count / len(levels))
-                span = math.inf if reading.flag else _largest(reading)
             gate.set(off)
 
     def analyze(self, data: StepData) -> Outcome:
@@ -140,16 +134,6 @@ class SubthresholdIv(Procedure):
     def _level(self, source: Pin | None, distance: float) -> float:
         return round((source.level if source else 0.0) + self._sign * distance, 9)
 
-    def _read(self, drain: Pin, span: float) -> Reading:
-        """From a range that should hold the current, down to the finest that does."""
-        reading = drain.read_current(span, self.integration)
-        if reading.flag and span < math.inf:
-            return self._read(drain, math.inf)
-        while not reading.flag and (snug := _largest(reading)) < span / 4:
-            finer, span = drain.read_current(snug, self.integration), snug
-            reading = reading if finer.flag else finer
-        return reading
-
     def _fit(self, data: StepData) -> Subthreshold:
         return fit_subthreshold(
             data.column("gate"),
@@ -161,8 +145,3 @@ class SubthresholdIv(Procedure):
                 map(Accuracy, data.column("gain_error"), data.column("offset_error"))
             ),
         )
-
-
-def _largest(reading: Reading) -> float:
-    """What a range must hold to take that reading again."""
-    return 1.2 * abs(reading.value) + max(reading.accuracy.offset, _LEAST_SPAN)

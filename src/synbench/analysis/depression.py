@@ -8,18 +8,20 @@ allows. Its interval comes from the model with every next term, hum and a wander
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import cached_property
 
 import numpy as np
 
-from synbench.analysis.outcome_hum import OutcomeHum, find_hum
-from synbench.analysis.probit import Probit, ProbitFit, fit_probit, inverse_of
+from synbench.analysis.belief import Belief
+from synbench.analysis.outcome_hum import OutcomeHum
+from synbench.analysis.probit import ProbitFit, inverse_of
+from synbench.analysis.rivals import RIVALS, blocks_of, widened
+from synbench.analysis.spike_fit import fit_spikes
 from synbench.analysis.spike_model import (
     CURVATURE,
     DRIFT,
     FAR_TAILS,
     GAIN,
-    HUM,
     JUMP,
     LOG_TAU,
     MEMORY,
@@ -32,7 +34,7 @@ from synbench.analysis.spike_model import (
     shaped,
     tau_of,
 )
-from synbench.analysis.wander import Wander, fit_wander
+from synbench.analysis.wander import Wander
 from synbench.core.arrays import Floats, Integers
 from synbench.core.estimate import Z95, Estimate
 
@@ -43,14 +45,9 @@ _NEXT_TERMS = {MEMORY: 0.2, TAILS: 0.7, FAR_TAILS: 0.5, SKEW: 0.2, CURVATURE: 0.
 _SHOWN = 2.2
 """The standard deviations from which a next term counts as shown by the record."""
 _SUSPECT = 2.5
-_LEFT_OVER = 5.0
-"""In δ: the depression at the end of a train."""
+_OUTDONE = 6.0
+"""In χ²: the better rival makes the record twenty times as likely."""
 _WANDERS = np.geomspace(0.003, 0.4, 12)
-_STRIDE_OF_SHAPE = 0.6
-_BLOCKS = 48, 300
-"""Within these, one for each second. Wander inside a block would be taken for one of `RIVALS`."""
-_TRIED_TAUS = np.geomspace(0.01, 3.0, 5)
-_SPIKES_FOR_GUESS = 4000
 _VAGUEST = 0.35
 """A standard error of a logarithm past which its interval means little."""
 _UNLIKELY = 1e-4
@@ -61,43 +58,12 @@ _WIDTH_OF_LOGISTIC = 0.07
 _DOUBT_OF_HUM = 0.2
 """Of what hum would add to δ. Its phase is not known exactly."""
 
-RIVALS = (
-    *["facilitation"] * 3,
-    "a faster recovery",
-    "a slower recovery",
-    "a jump that depends on the depression",
-    "an offset that moves with std_enable",
-)
-
 
 @dataclass(frozen=True)
 class Depression:
     tau: Estimate
     dv_over_delta: Estimate
     dv: Estimate | None
-
-
-@dataclass(frozen=True, eq=False)
-class _Normal:
-    """What is known of the parameters."""
-
-    mean: Floats
-    covariance: Floats
-
-    def without(self, dropped: Sequence[int]) -> "_Normal":
-        """Given that some of them are zero."""
-        across = self.covariance[:, dropped]
-        leverage = across @ inverse_of(across[list(dropped)]) if len(dropped) else across
-        return _Normal(
-            self.mean - leverage @ self.mean[list(dropped)], self.covariance - leverage @ across.T
-        )
-
-    def along(self, gradient: Floats) -> tuple[float, float]:
-        variance = max(float(gradient @ self.covariance @ gradient), 0.0)
-        return float(gradient @ self.mean), math.sqrt(variance)
-
-    def sigmas(self, index: int) -> float:
-        return abs(float(self.mean[index])) / math.sqrt(max(self.covariance[index, index], 1e-30))
 
 
 class DepressionFit:
@@ -273,13 +239,8 @@ class DepressionFit:
         above: float | None = None,
     ) -> Estimate:
         """The interval spans that of every model that the record has a word for."""
-        suspects = [
-            rival
-            for index, rival in enumerate(self._rivals, self._size)
-            if rival.sigmas(index) > _SUSPECT
-        ]
         ends = []
-        for belief in (self._simplest, self._full, self._bent_later, *suspects):
+        for belief in (self._simplest, self._full, self._bent_later, *self._suspects):
             value, error = belief.along(gradient)
             found = Estimate.around(value, Z95 * error).widened(below, above)
             ends += [found.low, found.high]
@@ -310,7 +271,7 @@ class DepressionFit:
         return self._full.along(self._unit(index))[1]
 
     @cached_property
-    def _simplest(self) -> _Normal:
+    def _simplest(self) -> Belief:
         """Terms are dropped one by one, since two may stand in for each other."""
         belief, left = self._full, [index for index in _NEXT_TERMS if index < self._size]
         while left and belief.sigmas(weakest := min(left, key=belief.sigmas)) < _SHOWN:
@@ -319,86 +280,40 @@ class DepressionFit:
         return belief
 
     @cached_property
-    def _full(self) -> _Normal:
+    def _full(self) -> Belief:
         return self._with()
 
     @cached_property
-    def _bent_later(self) -> _Normal:
+    def _bent_later(self) -> Belief:
         """Recovery may bend as tanh does, with d³ and no d². A record cannot tell the two apart."""
         if self._is_ideal or self._size == JUMP:
             return self._full
         return self._with(self._size + len(RIVALS)).without([CURVATURE])
 
     @cached_property
-    def _rivals(self) -> list[_Normal]:
+    def _rivals(self) -> list[Belief]:
         """With each of `RIVALS` alone."""
         return [self._with(n) for n in range(self._size, len(self._widest[0].mean) - 1)]
 
-    def _with(self, *kept: int) -> _Normal:
+    @cached_property
+    def _suspects(self) -> list[Belief]:
+        """The rivals that the record hints at, unless another explains that hint far better."""
+        sigmas = [rival.sigmas(index) for index, rival in enumerate(self._rivals, self._size)]
+        least = max(_SUSPECT**2, max(sigmas, default=0.0) ** 2 - _OUTDONE)
+        return [rival for rival, each in zip(self._rivals, sigmas, strict=True) if each**2 > least]
+
+    def _with(self, *kept: int) -> Belief:
         """Of the terms beyond the model, only these."""
         widest = self._widest[0]
         return widest.without([n for n in range(self._size, len(widest.mean)) if n not in kept])
 
     @cached_property
-    def _widest(self) -> tuple[_Normal, Wander]:
-        """One linear step from the fit, to `RIVALS`, a later bend and a wandering offset."""
-        fit, model = self._fit, self.model
-        slope, by_own = -fit.rows[SHIFT], fit.by_own
-        rows = np.vstack((fit.rows, self._rival_rows() * slope))
-        spreads = np.append(self._spreads, np.full(len(rows) - self._size, 10.0))
-        start = np.append(fit.shared, np.zeros(len(rows) - self._size))
-        block, blocks = self._block, int(self._block.max()) + 1
-
-        # The trains' own parameters are eliminated first, and then the shared ones.
-        weighted, trains = rows * fit.weights, len(model.starts)
-        across = np.array([np.bincount(block, -row * slope, blocks) for row in weighted])
-        of_blocks = np.diag(np.bincount(block, fit.weights * slope**2, blocks))
-        information = np.block(
-            [[weighted @ rows.T + np.diag(spreads**-2), across], [across.T, of_blocks]]
-        )
-        cells = np.bincount(
-            block * trains + model.train, -fit.weights * slope * by_own, blocks * trains
-        )
-        coupling = np.vstack(
-            (np.add.reduceat(weighted * by_own, model.starts, axis=1), cells.reshape(blocks, -1))
-        )
-        own_weight = np.add.reduceat(fit.weights * by_own**2, model.starts) + _LEFT_OVER**-2
-        information -= coupling / own_weight @ coupling.T
-        count = len(rows)
-        covariance = inverse_of(information[:count, :count])
-        step = covariance @ (rows @ fit.pulls - start / spreads**2)
-        across = information[:count, count:]
-        leverage = covariance @ across
-        wander = fit_wander(
-            np.bincount(block, -fit.pulls * slope, blocks) - step @ across,
-            information[count:, count:] - across.T @ leverage,
-            self._wanders,
-        )
-        covariance += leverage @ wander.covariance @ leverage.T
-        return _Normal(start + step - leverage @ wander.levels, covariance), wander
+    def _widest(self) -> tuple[Belief, Wander]:
+        return widened(self.model, self._fit, self._spreads, self._block, self._wanders)
 
     @cached_property
     def _block(self) -> Integers:
-        most = np.clip(self.model.duration, *_BLOCKS)
-        blocks = int(np.clip(self._fit.weights.sum() / 20, 2, most))
-        places = self.model.time / self.model.duration * blocks
-        block: Integers = np.minimum(places, blocks - 1).astype(int)
-        block[-1] = blocks - 1
-        return block
-
-    def _rival_rows(self) -> Floats:
-        model, fit = self.model, self._fit
-        if self._size == JUMP:
-            return np.empty((0, len(model.time)))
-        tau, depression = tau_of(fit.shared), model.depression(fit.shared, fit.own)[0]
-        rows = np.array(
-            [model.input_trace(tau * share) for share in (1 / 25, 1 / 5, 1)]
-            + [model.trace(tau * share) for share in (1 / 8, 4)]
-            + [model.trace(tau, np.maximum(depression, 1e-6)), model.depressed]
-            + [model.later_bend(fit.shared, depression)]
-        )
-        scaled: Floats = rows / np.maximum(rows.max(axis=1, keepdims=True), 1.0)
-        return scaled
+        return blocks_of(self.model, self._fit)
 
     @property
     def _fit(self) -> ProbitFit:
@@ -406,51 +321,4 @@ class DepressionFit:
 
     @cached_property
     def _fitted(self) -> tuple[ProbitFit, OutcomeHum]:
-        model = self.model
-        # Far from the maximum, a long step bends the curve to make up for a wrong τ.
-        strides = np.full(self._size, np.inf)
-        strides[SHAPE] = _STRIDE_OF_SHAPE
-        trials = Probit(
-            model.passed, model.starts, self._spreads, _LEFT_OVER, model.counts, strides
-        )
-        fit = fit_probit(trials, model, self._guess(), np.zeros(len(model.starts)))
-        slope = -fit.rows[SHIFT]
-        pulls, weights = fit.pulls * slope, fit.weights * slope**2
-        hum = find_hum(model.elapsed, model.train, pulls, weights, self._mains)
-        if not hum.amplitudes:
-            return fit, hum
-        # The first fit took some of the hum for memory and for a wider curve, so it is scaled anew.
-        model.hum = hum.values
-        fit = fit_probit(trials, model, fit.shared + np.eye(self._size)[HUM], fit.own)
-        scale = float(fit.shared[HUM])
-        amplitudes = {line: scale * size for line, size in hum.amplitudes.items()}
-        return fit, OutcomeHum(scale * hum.values, amplitudes)
-
-    def _guess(self) -> Floats:
-        """The ideal synapse with the best of a few τ, on a sample of the spikes."""
-        model, guess = self.model, np.zeros(self._size)
-        if self._size == JUMP:
-            return guess
-        count = len(model.time)
-        # An irrational stride does not fall into step with bursts.
-        strides = np.arange(min(count, _SPIKES_FOR_GUESS)) * (math.sqrt(5) - 1) / 2 % 1
-        sample = np.unique((strides * count).astype(int))
-        drive, fitted = model.drive[sample], [GAIN, SHIFT, JUMP]
-        trials = Probit(
-            model.passed[sample], np.zeros(1, int), self._spreads[fitted], 1.0, model.counts[sample]
-        )
-
-        def linear(rows: Floats, shared: Floats, _: Floats) -> tuple[Floats, Floats, Floats]:
-            return drive + shared @ rows, rows, np.zeros(len(drive))
-
-        fits = {}
-        for tau in _TRIED_TAUS:
-            rows = np.array([drive, -np.ones(len(drive)), -model.trace(tau)[sample]])
-            fits[tau] = fit_probit(trials, partial(linear, rows), np.zeros(3), np.zeros(1))
-        best = max(fits, key=lambda tau: fits[tau].likelihood)
-        gain, shift, jump = fits[best].shared
-        # A poor τ blurs the curve, and δ is better known than this fit makes it.
-        scale = max(1 + gain, 0.2)
-        guess[[SHIFT, JUMP, LOG_TAU]] = shift / scale, jump / scale, math.log(best)
-        model.expect_left_overs(2 * best)
-        return guess
+        return fit_spikes(self.model, self._spreads, self._mains)

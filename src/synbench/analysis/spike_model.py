@@ -26,7 +26,8 @@ SHAPE = slice(TAILS, JUMP)
 
 _LOGISTIC = 0.19
 """With this, TAILS = 1 follows a logistic curve to a hundredth of δ, out to three δ."""
-_NUDGE = 1e-5
+_STRAIGHT = 1e-5
+"""A curvature too small to matter, by which one can still divide."""
 _BETWEEN_TRAINS = 60.0
 """In τ."""
 _SAMPLES_PER_PASS = 7
@@ -42,6 +43,8 @@ class Response:
     depressed: bool = True
     began: float = math.nan
     """Seconds into the step. If unknown, it is taken to follow the train before at once."""
+    muted: bool = False
+    """A null: std_enable is high, but the biases leave no depression. It is not `depressed`."""
 
 
 class SpikeModel:
@@ -76,6 +79,8 @@ class SpikeModel:
         self.drive = np.array([(train.level - offset) / delta for train in trains])[self.train]
         self.is_depressed = np.array([train.depressed for train in trains])
         self.depressed = self.is_depressed[self.train]
+        self.is_muted = np.array([train.muted for train in trains])
+        self.enabled = self.depressed | self.is_muted[self.train]
         self.jumps = self.passed & self.depressed
         self.hum: Floats = np.zeros(len(self.kept))
         self.left_over = np.zeros(len(trains))
@@ -90,6 +95,7 @@ class SpikeModel:
         ends = np.where(self.is_depressed, self.began + self.lengths, -np.inf)
         last_end = np.append(0.0 if self.is_depressed[0] else -np.inf, ends[:-1])
         self.left_over = np.exp((np.maximum.accumulate(last_end) - self.began) / (1.2 * tau))
+        self.left_over[self.is_muted] = 0.0
 
     def __call__(self, shared: Floats, own: Floats) -> tuple[Floats, Floats, Floats]:
         """For `fit_probit`. Each train's own parameter is the depression that it starts with."""
@@ -101,26 +107,50 @@ class SpikeModel:
         margin += shared[HUM] * self.hum
         by_own: Floats = np.zeros(len(margin))
         if len(shared) > JUMP:
-            depression, by_own = self.depression(shared, own)
+            depression, by_shared, by_own = self.depression(shared, own)
             margin -= depression
-            for index in range(JUMP, len(shared)):
-                nudged = self.depression(shared + _NUDGE * np.eye(len(shared))[index], own)[0]
-                rows[index] = (depression - nudged) / _NUDGE
+            rows[JUMP:] = -by_shared
         z, slope, by_shape = shaped(margin, shared[SHAPE])
         rows *= slope
         rows[SHAPE] = by_shape
         return z, rows, -by_own * slope
 
-    def depression(self, shared: Floats, own: Floats) -> tuple[Floats, Floats]:
-        """What each spike meets, and its derivative by what the train started with.
+    def depression(self, shared: Floats, own: Floats) -> tuple[Floats, Floats, Floats]:
+        """What each spike meets, its derivatives from JUMP on, and that by its train's own.
 
         (exp(c·d) − 1) / c decays exponentially, and each jump is linear in it too.
         """
         bend, growth, age = self._recovery(shared)
+        scaled, step, jump = self._end_to_end(age), -math.expm1(-growth) / bend, growth / bend
         fading = self.left_over[self.train] * np.exp(np.minimum(-age, 30.0))
-        linear = -math.expm1(-growth) / bend * self._sum(age) + own[self.train] * fading
+        trace, left = self._sum(scaled), own[self.train] * fading
+        jumped = step * trace
+        linear = jumped + left
+
+        # The age is a sum of three courses, each of which multiplies what a jump has left.
+        at_jumps = scaled[self.jumps]
+        total = np.logaddexp.accumulate(at_jumps)
+
+        def by(course: Floats) -> Floats:
+            joined = self._end_to_end(course, gap=False)
+            joined += 1 - joined.min()
+            means = np.exp(np.logaddexp.accumulate(at_jumps + np.log(joined[self.jumps])) - total)
+            return jumped * (np.append(0.0, means)[self._jumped] - joined) - left * course
+
+        by_time, by_lateness, by_count = map(by, (self.elapsed, self._lateness, self._in_train))
         bent = np.maximum(bend * linear, -0.999)
-        return np.log1p(bent) / bend, fading / (1 + bent)
+        depression, slope = np.log1p(bent) / bend, 1 / (1 + bent)
+        by_growth = math.exp(-growth) / bend * trace - by_count
+        drift, tau = _drift_of(shared), tau_of(shared)
+        rows = np.array(
+            [
+                bend * by_growth * slope,
+                (drift * by_lateness - by_time) * (slope / tau),
+                (jump * by_growth + left / bend) * slope - depression / bend,
+                by_lateness * (slope / -tau),
+            ]
+        )
+        return depression, rows, fading * slope
 
     def later_bend(self, shared: Floats, depression: Floats) -> Floats:
         """What a term d³/τ in dd/dt would add to the `depression`, to first order."""
@@ -138,31 +168,35 @@ class SpikeModel:
 
     def trace(self, tau: float, sizes: Floats | None = None) -> Floats:
         """At each spike, Σ size·exp(−age/τ) over the passes before it in its train."""
-        return self._sum(self.elapsed / tau, sizes)
+        return self._sum(self._end_to_end(self.elapsed / tau), sizes)
+
+    def lasting_trace(self, tau: float) -> Floats:
+        """The same over the passes of earlier trains too."""
+        return self._sum(self.time / tau)
 
     def input_trace(self, tau: float) -> Floats:
         """The same over all spikes, passed or not."""
         scaled = [each / tau for each in self.elapsed_all]
         sums = [np.expm1(np.logaddexp.accumulate(each) - each) for each in scaled]
-        trace: Floats = np.concatenate(sums)[self.kept] * self.depressed
+        trace: Floats = np.concatenate(sums)[self.kept] * self.enabled
         return trace
 
     def _recovery(self, shared: Floats) -> tuple[float, float, Floats]:
         """c, c·Δv, and by how many e-folds the start of its train has faded at each spike."""
-        bend = min(max(shared[CURVATURE], -2.0), 2.0) or 1e-9
+        bend = min(max(shared[CURVATURE], -2.0), 2.0)
+        bend = bend if abs(bend) > _STRAIGHT else _STRAIGHT
         growth = min(max(bend * shared[JUMP], -20.0), 20.0)
-        drift = min(max(shared[DRIFT], -1.0), 1.0)
-        age = (self.elapsed - drift * self._lateness) / tau_of(shared) - growth * self._in_train
+        age = (self.elapsed - _drift_of(shared) * self._lateness) / tau_of(shared)
+        age -= growth * self._in_train
         return bend, growth, age
 
-    def _end_to_end(self, age: Floats) -> Floats:
-        ends = np.append(0, age[self.starts[1:] - 1] + self._gap)
+    def _end_to_end(self, age: Floats, gap: bool = True) -> Floats:
+        ends = np.append(0.0, age[self.starts[1:] - 1] + self._gap * gap)
         scaled: Floats = age + np.cumsum(ends)[self.train]
         return scaled
 
-    def _sum(self, age: Floats, sizes: Floats | None = None) -> Floats:
-        """Logarithms avoid overflow."""
-        scaled = self._end_to_end(age)
+    def _sum(self, scaled: Floats, sizes: Floats | None = None) -> Floats:
+        """`scaled` is the time in e-folds. Logarithms avoid overflow."""
         terms = scaled[self.jumps] + (0 if sizes is None else np.log(sizes[self.jumps]))
         sums = np.append(-np.inf, np.logaddexp.accumulate(terms))
         total: Floats = np.exp(np.clip(sums[self._jumped] - scaled, -50.0, 50.0))
@@ -190,6 +224,10 @@ def shaped(margin: Floats, shape: Floats) -> tuple[Floats, Floats, Floats]:
 def tau_of(shared: Floats) -> float:
     """Kept between 0.1 ms and an hour, so that a wild step of the search stays finite."""
     return math.exp(min(max(shared[LOG_TAU], -9.2), 8.2))
+
+
+def _drift_of(shared: Floats) -> float:
+    return min(max(float(shared[DRIFT]), -1.0), 1.0)
 
 
 def _thinned(passed: Bits) -> Floats:

@@ -5,6 +5,7 @@ each, weighted by how well they explain the blocks.
 """
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
@@ -37,14 +38,8 @@ def fit_wander(scores: Floats, information: Floats, sizes: Floats) -> Wander:
     `sizes` are the rms values that count as equally likely beforehand.
     """
     count = len(scores)
-    apart = np.abs(np.subtract.outer(np.arange(count), np.arange(count)))
-    scales = np.geomspace(0.5, count, _TIME_SCALES)
-    centring = np.eye(count) - 1 / count
     guesses = []
-    for slant in _SLANTS:
-        kernel = centring @ sum(s**slant * np.exp(-apart / s) for s in scales) @ centring
-        powers, shapes = np.linalg.eigh(kernel * count / np.trace(kernel))
-        root = shapes * np.sqrt(np.maximum(powers, 0))
+    for root in _roots(count):
         known, turn = np.linalg.eigh(root.T @ information @ root)
         modes, known = root @ turn, np.maximum(known, 0)
         pulls = modes.T @ scores
@@ -58,3 +53,17 @@ def fit_wander(scores: Floats, information: Floats, sizes: Floats) -> Wander:
         levels += modes @ (chance @ means)
         squares += modes @ (means.T * chance @ means + np.diag(chance @ variances)) @ modes.T
     return Wander(levels, squares - np.outer(levels, levels))
+
+
+@lru_cache(maxsize=4)
+def _roots(count: int) -> list[Floats]:
+    """For each slant, a square root of the covariance of levels that have an rms of 1."""
+    apart = np.abs(np.subtract.outer(np.arange(count), np.arange(count)))
+    scales = np.geomspace(0.5, count, _TIME_SCALES)
+    centring = np.eye(count) - 1 / count
+    roots = []
+    for slant in _SLANTS:
+        kernel = centring @ sum(s**slant * np.exp(-apart / s) for s in scales) @ centring
+        powers, shapes = np.linalg.eigh(kernel * count / np.trace(kernel))
+        roots.append(shapes * np.sqrt(np.maximum(powers, 0)))
+    return roots
