@@ -114,7 +114,7 @@ class DirectBench:
         for name in procedure.outdates:
             self._results.pop(name, None)
         self._results |= outcome.results if outcome.status == "pass" else {}
-        return SimpleNamespace(**vars(outcome), settings=procedure.model_dump())
+        return SimpleNamespace(**vars(outcome), settings=procedure.model_dump(), points=step.points)
 
     def now(self):
         return self._time

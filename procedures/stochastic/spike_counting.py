@@ -151,7 +151,9 @@ class SpikeCounter:
         check_stimulus(times, train.onsets, interval, "pre")
         crosstalk = self._seen.get("crosstalk", 0.0)
         outputs = pulse_times(traces["tran"], height, "tran", crosstalk)
-        return self._counted(times, passed_spikes(times, outputs, interval, "tran"), began, traces)
+        passed = passed_spikes(times, outputs, interval, "tran")
+        # The times seen are rounded to samples, in a rhythm that a fit could take for the die's.
+        return self._counted(train.onsets, passed, began, traces)
 
     def _counted(
         self, times: Floats, passed: Bits, began: float, traces: Mapping[str, Trace]

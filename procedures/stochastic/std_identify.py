@@ -46,7 +46,7 @@ class StdIdentify(UndepressedProcedure):
     ] = 0.0
     overtime: Annotated[
         float, Setting("s", "more time, if an interval passes ±12 %; 0 if you set budget", 0, 3600)
-    ] = 18.0
+    ] = 16.0
     nulls: TakesNulls = True
 
     @model_validator(mode="before")

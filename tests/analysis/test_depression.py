@@ -1,10 +1,13 @@
+import math
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy.optimize import minimize
 from scipy.special import log_ndtr
 
 from synbench.analysis.depression import DepressionFit
-from synbench.analysis.spike_model import Response
+from synbench.analysis.spike_model import JUMP, Response, SpikeModel
 from synbench.core.estimate import Estimate
 
 DELTA, DV, TAU, LEVEL = 2e-3, 1.5e-3, 0.1, 8e-3
@@ -14,13 +17,10 @@ EXACT = Estimate.around(0, 0, "V"), Estimate.around(DELTA, 0, "V")
 
 def respond(random, times=TIMES, left_over=0.0, df=0.0, dv=DV):
     depression, facilitation, passed = left_over, 0.0, []
-    for gap, draw in zip(
-        np.diff(times, prepend=0), random.standard_normal(len(times)), strict=True
-    ):
-        depression, facilitation = (
-            depression * np.exp(-gap / TAU),
-            facilitation * np.exp(-gap / 0.03),
-        )
+    gaps, draws = np.diff(times, prepend=0).tolist(), random.standard_normal(len(times)).tolist()
+    for gap, draw in zip(gaps, draws, strict=True):
+        depression *= math.exp(-gap / TAU)
+        facilitation *= math.exp(-gap / 0.03)
         passed.append(DELTA * draw < LEVEL - depression + facilitation)
         depression, facilitation = depression + dv * passed[-1], facilitation + df
     return Response(times, np.array(passed), LEVEL)
@@ -76,3 +76,15 @@ def test_a_record_with_no_depression_in_it_gives_none(earlier, count, share):
     fit = DepressionFit([Response(TIMES[:count], passed, 0.0)], *earlier)
     assert fit.result is None
     assert 0 <= fit.misfit <= 1
+
+
+@pytest.mark.parametrize("curvature", [-0.1, 0.0, 0.1])
+def test_the_derivatives_of_the_depression_are_its_slopes(curvature):
+    trains = [replace(respond(np.random.default_rng(n)), began=3.5 * n) for n in range(2)]
+    model, own = SpikeModel(trains, 0.0, DELTA), np.array([1.0, 2.0])
+    model.expect_left_overs(1.0)
+    shared = np.append(np.zeros(JUMP), [0.7, np.log(TAU), curvature, 0.2])
+    nudges = 1e-4 * np.eye(len(shared))[JUMP:]
+    for nudge, row in zip(nudges, model.depression(shared, own)[1], strict=True):
+        above, below = (model.depression(shared + sign * nudge, own)[0] for sign in (1, -1))
+        assert np.abs((above - below) / 2e-4 - row).max() < 1e-3 * np.abs(row).max()

@@ -53,3 +53,10 @@ def test_a_result_says_how_far_a_fault_that_it_cannot_see_may_move_it(measure):
     stated = re.search(r"Δv off by up to (\d+)%, and τ by up to (\d+)%", step.assumed[-1])
     for name, percent in zip(("dv", "tau"), stated.groups(), strict=True):
         assert abs(step.results[name].value / true[name] - 1) < int(percent) / 100 < 1
+
+
+@pytest.mark.parametrize("fault", [{"boost": 5e-6}, {"enable_shift": 5e-4}, {"slow_share": 0.03}])
+def test_the_nulls_keep_a_weak_fault_from_passing_with_a_wrong_tau(measure, fault):
+    step, true = measure(StdIdentify(budget=30), **fault)
+    assert step.status == "inconclusive" or step.results["tau"].holds(true["tau"])
+    assert step.status == "inconclusive" or step.results["tau"].reach > 0.07 * true["tau"]

@@ -67,7 +67,7 @@ def test_all_conditions_at_once_through_the_instruments(campaign):
     assert "| lab | std-identify | 1/1 |" in campaign.table([found])
 
 
-@pytest.mark.parametrize(("tau", "seconds"), [(0.05, 15), (0.5, 25)])
+@pytest.mark.parametrize(("tau", "seconds"), [(0.05, 15), (0.8, 25)])
 def test_overtime_is_spent_only_on_a_wide_interval(direct, tau, seconds):
     bench = direct(tau=tau)
     assert bench.run(StdIdentify(budget=15, overtime=10)).status == "pass"

@@ -127,15 +127,16 @@ class SpikeModel:
         jumped = step * trace
         linear = jumped + left
 
-        # The age is a sum of three courses, each of which multiplies what a jump has left.
         at_jumps = scaled[self.jumps]
         total = np.logaddexp.accumulate(at_jumps)
 
         def by(course: Floats) -> Floats:
+            """The derivative of `linear`, by the factor of a `course` that is added to the age."""
             joined = self._end_to_end(course, gap=False)
             joined += 1 - joined.min()
             means = np.exp(np.logaddexp.accumulate(at_jumps + np.log(joined[self.jumps])) - total)
-            return jumped * (np.append(0.0, means)[self._jumped] - joined) - left * course
+            since: Floats = joined - np.append(0.0, means)[self._jumped]
+            return -jumped * since - left * course
 
         by_time, by_lateness, by_count = map(by, (self.elapsed, self._lateness, self._in_train))
         bent = np.maximum(bend * linear, -0.999)

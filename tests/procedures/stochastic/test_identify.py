@@ -1,7 +1,10 @@
+import re
+from contextlib import nullcontext
+
 import numpy as np
 import pytest
 
-from synbench import Bench, Refused
+from synbench import Bench, Refused, open_bench
 from synbench.procedures import FgErase, FgProgram, StdIdentify, TuningCurve
 from synbench.procedures.stochastic.spike_counting import SpikeCounter
 
@@ -12,10 +15,10 @@ def errors(bench, step):
 
 @pytest.mark.parametrize("tau", [0.05, 0.4])
 @pytest.mark.parametrize("dv", [1e-3, 6e-3])
-def test_five_percent_in_thirty_seconds(simulate, dv, tau):
+def test_five_percent_in_thirty_seconds(simulate, direct, dv, tau):
     found = []
     for seed in range(3):
-        bench = simulate(seed=seed, dv=dv, tau=tau)
+        bench = (direct if seed else simulate)(seed=seed, dv=dv, tau=tau)
         step = bench.run(StdIdentify(budget=30))
         assert step.status == "pass"
         assert step.points.time.iloc[-1] <= 30
@@ -56,8 +59,8 @@ def test_dv_belongs_to_the_width_and_biases_used(simulate):
 
 
 @pytest.mark.parametrize(("precision", "seconds"), [(0.12, 20), (0.06, 48)])
-def test_it_stops_at_a_precision(simulate, precision, seconds):
-    step = simulate().run(StdIdentify(precision=precision))
+def test_it_stops_at_a_precision(direct, precision, seconds):
+    step = direct().run(StdIdentify(precision=precision))
     assert step.status == "pass"
     assert step.points.time.iloc[-1] < seconds
     assert all(step.results[n].reach <= precision * step.results[n].value for n in ("dv", "tau"))
@@ -66,11 +69,11 @@ def test_it_stops_at_a_precision(simulate, precision, seconds):
 def test_a_budget_that_is_given_has_no_overtime_unless_that_is_given_too():
     assert StdIdentify(budget=30).overtime == 0
     assert StdIdentify(budget=30, overtime=5).overtime == 5
-    assert StdIdentify(**StdIdentify().model_dump()).overtime == 18
+    assert StdIdentify(**StdIdentify().model_dump()).overtime == 16
 
 
-def test_a_precision_out_of_reach_is_inconclusive(simulate):
-    step = simulate().run(StdIdentify(precision="1 %", budget=8))
+def test_a_precision_out_of_reach_is_inconclusive(direct):
+    step = direct().run(StdIdentify(precision="1 %", budget=8))
     assert step.status == "inconclusive"
     assert "Raise the budget" in step.message
     assert "tau" in step.results
@@ -80,7 +83,7 @@ def test_an_earlier_curve_is_used_until_the_die_moves(simulate):
     bench = simulate(mismatch="3 mV")
     bench.run(TuningCurve(spikes=500, levels=9))
     step = bench.run(StdIdentify(budget=8))
-    assert set(step.points.phase) == {"recheck", "bursts", "rest"}
+    assert set(step.points.phase) == {"recheck", "null", "bursts", "rest"}
     assert set(step.results) == {"dv", "tau"}
     bench.run(FgProgram())
     step = bench.run(StdIdentify(budget=8))
@@ -98,11 +101,28 @@ def test_long_rounds_are_split_over_captures(simulate, monkeypatch):
 @pytest.mark.parametrize(
     "sim", [{"df": 1e-4}, {"df": 2e-3}, {"df": 0.02}, {"df": 1e-3, "dv": 0}, {"dv": 0}], ids=str
 )
-def test_a_die_unlike_the_model_is_flagged(simulate, sim):
-    step = simulate(**sim).run(StdIdentify(budget=10))
+def test_a_die_unlike_the_model_is_flagged(direct, sim):
+    step = direct(**sim).run(StdIdentify(budget=10))
     assert step.status == "inconclusive"
     assert "facilitation" in step.message
     assert not step.results
+
+
+def test_a_die_that_depresses_even_so_is_measured_without_nulls(direct, monkeypatch):
+    bench = direct()
+    monkeypatch.setattr(bench, "holding", lambda levels: nullcontext())
+    step = bench.run(StdIdentify(budget=15))
+    assert "null" not in set(step.points.phase)
+    assert max(errors(bench, step)) < 0.08
+
+
+def test_a_fixed_bias_is_left_alone(bench_file):
+    path = bench_file()
+    text, count = re.subn(r"(?m)^vw = .*", 'vw = { fixed = "0.3 V" }', path.read_text())
+    path.write_text(text)
+    with open_bench(path, dry_run=True, report=False) as bench:
+        step = bench.run(StdIdentify(budget=5))
+    assert (count, set(step.points.phase)) == (1, {"search", "curve", "bursts", "rest"})
 
 
 def test_a_stuck_die_fails(simulate):

@@ -34,7 +34,7 @@ def test_reference_rows(simulate, dv, tau, row, slope):
     step = simulate(instruments="ideal", dv=dv, tau=tau).run(StdSweep())
     assert agrees(step.points, np.array(row.split(), float))
     assert near(step.results["slope"], slope)
-    assert step.results["slope"].reach < 0.031 * slope
+    assert step.results["slope"].reach < 0.03 * slope
     assert near(step.results["tau"], tau)
     assert near(step.results["dv_over_delta"], dv / 2.16e-3)
     assert "dv" not in step.results
@@ -68,31 +68,31 @@ def test_a_split_capture_drops_each_settling(simulate, monkeypatch):
     assert near(step.results["tau"], 0.1)
 
 
-def test_the_settling_suffices_for_a_slow_die(simulate):
-    step = simulate(instruments="ideal", tau=1.0).run(StdSweep(rates=[500], spikes=5000))
+def test_the_settling_suffices_for_a_slow_die(direct):
+    step = direct(tau=1.0).run(StdSweep(rates=[500], spikes=5000))
     # As p depends on rate·τ, this is the reference die of 100 ms at 5 kHz, or 200 ms at 2.5 kHz.
-    fast = simulate(instruments="ideal").run(StdSweep(rates=[2500], spikes=50_000))
+    fast = direct().run(StdSweep(rates=[2500], spikes=50_000))
     assert step.points.p[0] == pytest.approx(fast.points.p[0], rel=0.05)
 
 
-def test_facilitation_leaves_the_slope_and_withholds_tau(simulate):
-    step = simulate(df="0.2 mV").run(StdSweep(**SHORT))
+def test_facilitation_leaves_the_slope_and_withholds_tau(direct):
+    step = direct(df="0.2 mV").run(StdSweep(**SHORT))
     assert step.status == "pass"
     assert set(step.results) == {"slope", "intercept"}
     assert "paired-pulse" in step.message
 
 
-def test_a_fit_that_finds_nothing_leaves_the_slope(simulate):
-    step = simulate(dv=0).run(StdSweep(drive=0, **SHORT))
+def test_a_fit_that_finds_nothing_leaves_the_slope(direct):
+    step = direct(dv=0).run(StdSweep(drive=0, **SHORT))
     assert step.status == "pass"
     assert set(step.results) == {"slope", "intercept"}
     assert near(step.results["slope"], 0)
 
 
-def test_a_long_sweep_fits_only_its_start(simulate, monkeypatch):
-    whole = simulate().run(StdSweep(**SHORT)).results
+def test_a_long_sweep_fits_only_its_start(direct, monkeypatch):
+    whole = direct().run(StdSweep(**SHORT)).results
     monkeypatch.setattr(std_sweep, "_MOST_FITTED", 6000)
-    start = simulate().run(StdSweep(**SHORT)).results
+    start = direct().run(StdSweep(**SHORT)).results
     assert start["slope"].value == whole["slope"].value
     assert start["tau"].reach > whole["tau"].reach
 
