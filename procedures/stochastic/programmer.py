@@ -13,6 +13,7 @@ from synbench.analysis.spike_model import Response
 from synbench.analysis.transition import Transition
 from synbench.bench.bench import Bench
 from synbench.core.estimate import Z95, Estimate
+from synbench.procedures.careful import paced
 from synbench.procedures.stochastic.holding import BLOCKS, Held
 from synbench.procedures.stochastic.search import find_transition, search_limit
 from synbench.procedures.stochastic.spike_counting import CountedSpikes, SpikeCounter
@@ -128,10 +129,8 @@ class Programmer:
     def _hold(self, spikes: int) -> Held:
         """Blocks of that many spikes. The first starts now, and the last ends with the hold."""
         period = max(self.period, min(min(self.hold / BLOCKS, _LONGEST_BLOCK) / spikes, _SLOWEST))
-        clock, trains, first = self.bench.clock, [], self.log.count
-        began, apart = clock.now(), (self.hold - spikes * period) / (BLOCKS - 1)
-        for block in range(BLOCKS):
-            clock.sleep(began + block * apart - clock.now())
+        trains, first, apart = [], self.log.count, (self.hold - spikes * period) / (BLOCKS - 1)
+        for _ in paced(self.bench, (block * apart for block in range(BLOCKS))):
             trains += self._send("verify", 0.0, spikes, period).responses(0.0, False)
         self.log.remember(held=[first, self.log.count])
         return Held(trains, self.mains)

@@ -11,8 +11,8 @@ from synbench.core.arrays import Bits, Floats
 from synbench.core.errors import Refused
 from synbench.core.estimate import Z95, Estimate
 from synbench.core.quantities import format_quantity
+from synbench.procedures.careful import interleave
 from synbench.procedures.drawing import error_bars, label
-from synbench.procedures.interleaving import interleave
 from synbench.procedures.procedure import Outcome
 from synbench.procedures.settings import Setting
 from synbench.procedures.stochastic import findings

@@ -8,8 +8,8 @@ from synbench.analysis.transition import Transition, fit_transition
 from synbench.bench.bench import Bench
 from synbench.core.checks import Check, Residuals
 from synbench.core.quantities import format_quantity
+from synbench.procedures.careful import interleave
 from synbench.procedures.drawing import error_bars, label
-from synbench.procedures.interleaving import interleave
 from synbench.procedures.procedure import Outcome
 from synbench.procedures.settings import Setting
 from synbench.procedures.stochastic import findings

@@ -7,6 +7,7 @@ import pytest
 
 import synbench
 from synbench.analysis import block_mean, check_form, fit_hum, mean
+from synbench.procedures.careful import interleave
 
 MANUAL = Path(__file__).parents[2] / "docs" / "conditions.md"
 
@@ -33,6 +34,20 @@ def test_the_manuals_procedure_takes_off_the_leakage_and_shows_its_checks(tmp_pa
 def test_a_check_that_fails_makes_a_pass_inconclusive():
     outcome = synbench.Outcome(checks=[synbench.Check("hum", False, "It hums.")])
     assert (outcome.status, outcome.message) == ("inconclusive", "It hums.")
+
+
+@pytest.mark.parametrize("passes", [1, 2, 3, 4])
+def test_a_drift_does_not_tilt_interleaved_levels(passes):
+    order = np.array(interleave(range(21), passes))
+    assert np.bincount(order).tolist() == [passes] * 21
+    tilt = 20 * np.polyfit(order, np.linspace(0, 1, len(order)), 1)[0]
+    assert abs(tilt) < (0.1 if passes % 2 else 1e-9)
+
+
+def test_the_reference_comes_around_each_pass():
+    assert interleave([0.3, 0.4, 0.5], reference=0) == [0, 0.5, 0.4, 0.3, 0, 0.3, 0.4, 0.5, 0]
+    with pytest.raises(synbench.Refused, match="one or more"):
+        interleave([1], passes=0)
 
 
 def test_blocks_allow_for_slow_noise_and_a_plain_mean_does_not():
