@@ -25,9 +25,11 @@ from synbench.procedures.floating_gate.pulse_response import PulseResponse
 from synbench.procedures.floating_gate.retention import Retention
 from synbench.procedures.general.bringup import Bringup
 from synbench.procedures.general.calibrate import Calibrate
+from synbench.procedures.general.event_response import EventResponse
 from synbench.procedures.general.fi_curve import FiCurve
 from synbench.procedures.general.frequency_response import FrequencyResponse
 from synbench.procedures.general.load_calibration import LoadCalibration
+from synbench.procedures.general.mirror_integrator import MirrorIntegrator
 from synbench.procedures.general.noise_spectrum import NoiseSpectrum
 from synbench.procedures.general.power import Power
 from synbench.procedures.general.prompt import Prompt
@@ -68,6 +70,7 @@ __all__ = [
     "DiodeCharge",
     "EpspRate",
     "EpspTrain",
+    "EventResponse",
     "FgErase",
     "FgProgram",
     "FiCurve",
@@ -78,6 +81,7 @@ __all__ = [
     "ImportedSpikes",
     "ImportedTrain",
     "LoadCalibration",
+    "MirrorIntegrator",
     "NetworkCrossing",
     "NetworkErrors",
     "NetworkSpikes",

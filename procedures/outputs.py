@@ -14,6 +14,10 @@ def output_pins(bench: Bench) -> list[str]:
     return [name for name in outputs if name not in bench.chip.interface_of]
 
 
+def pulse_pins(bench: Bench) -> list[str]:
+    return [name for name, pin in bench.pins.items() if pin.spec.kind == "pulse"]
+
+
 def ports(bench: Bench, direction: str) -> list[str]:
     return [name for name, port in bench.chip.events.items() if port.direction == direction]
 

@@ -10,7 +10,7 @@ from synbench.core.errors import Refused
 from synbench.core.trains import Burst
 from synbench.procedures.captures import Shot
 from synbench.procedures.general.membrane import WIDEST, Membrane
-from synbench.procedures.outputs import chosen, output_pins
+from synbench.procedures.outputs import chosen, output_pins, pulse_pins
 from synbench.procedures.procedure import Outcome, Procedure
 from synbench.procedures.settings import Setting
 from synbench.records.step import StepData, StepLog
@@ -68,8 +68,7 @@ class EpspProcedure(Procedure):
         return Outcome("inconclusive", message=why)
 
     def _pins(self, bench: Bench) -> tuple[str, str]:
-        pulsed = [name for name, pin in bench.pins.items() if pin.spec.kind == "pulse"]
-        outputs = output_pins(bench)
+        pulsed, outputs = pulse_pins(bench), output_pins(bench)
         return (
             chosen("input", self.input, pulsed, pulsed),
             chosen("output", self.output, outputs, outputs),

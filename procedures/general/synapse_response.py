@@ -23,7 +23,7 @@ from synbench.procedures.captures import retaken
 from synbench.procedures.cells.one_cell import cell_of
 from synbench.procedures.drawing import label
 from synbench.procedures.metering import meter_train, whole_periods
-from synbench.procedures.outputs import chosen, output_pins, ports, unit_read
+from synbench.procedures.outputs import chosen, output_pins, ports, pulse_pins, unit_read
 from synbench.procedures.procedure import Outcome, Procedure
 from synbench.procedures.settings import Setting
 from synbench.procedures.swings import Swing
@@ -140,8 +140,7 @@ class SynapseResponse(Procedure):
         return Burst(math.ceil(self.duration * self.rate), 1 / self.rate, self.width)
 
     def _input(self, bench: Bench) -> str:
-        pulsed = [name for name, pin in bench.pins.items() if pin.spec.kind == "pulse"]
-        sources = [*ports(bench, "in"), *pulsed]
+        sources = [*ports(bench, "in"), *pulse_pins(bench)]
         return chosen("input", self.input, sources, sources)
 
     def _output(self, bench: Bench) -> Pin:

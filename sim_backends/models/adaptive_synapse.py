@@ -10,20 +10,25 @@ addressing, a membrane for each synapse, that biases take effect at the next pul
 current, every limit, and the pole of the buffer on `vmem`.
 """
 
-import math
 from collections.abc import Callable, Mapping
 from functools import partial
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 
 from synbench.core.arrays import Floats
 from synbench.sim_backends.chip_model import Response, Stimulus
+from synbench.sim_backends.models.adaptive_twin import fit_epsps
 from synbench.sim_backends.models.damage import PAD, Limit
 from synbench.sim_backends.models.die import SILENCE, Die, Parameter
 from synbench.sim_backends.models.integrable import Integrable
-from synbench.sim_backends.models.mirror_integrators import EVENT, PULSE_WIDTH, History, Synapse
-from synbench.sim_backends.models.physics import KAPPA, THERMAL_VOLTAGE, log_normal
+from synbench.sim_backends.models.mirror_integrators import (
+    PARAMETERS,
+    History,
+    pulses_at,
+    synapse_of,
+)
+from synbench.sim_backends.models.physics import log_normal
 from synbench.sim_backends.models.true_epsps import true_epsps
 from synbench.sim_backends.signals import Curve, Pulses, Signal, Steady
 
@@ -32,26 +37,18 @@ _ROWS = 2 ** len(_ROW_PINS)
 _NEW_TRAIN, _TRAINS_KEPT, _SPANS_KEPT = 1.5, 8, 2000
 _LEAST_SUPPLY = 2.0
 _SAMPLES_AT_ONCE = 8192
-_AFTER_ONSET = np.concatenate(([0.0], np.geomspace(PULSE_WIDTH, 0.1, 21)))
+_AFTER_ONSET = np.concatenate(([0.0], np.geomspace(1e-6, 0.1, 21)))
 
 
 class AdaptiveSynapse(Die):
     name = "adaptive-synapse"
     pulsed = frozenset({"req"})
     hidden: ClassVar = {
-        "kappa": Parameter("", KAPPA, 0.1, 1.0),
-        "cf": Parameter("F", 50e-15, 1e-15, 1e-9),
-        "cd": Parameter("F", 3e-12, 1e-15, 1e-9),
-        "cm": Parameter("F", 1e-12, 1e-15, 1e-9),
-        "i_leak": Parameter("A", 40e-12, 1e-15, 1e-6),
-        "i_rest": Parameter("A", 0.2e-12, 1e-18, 1e-9),
-        "i_limit": Parameter("A", 22.1e-9, 1e-12, 1.0),
-        "iwf0": Parameter("A", 50e-9, 1e-12, 1e-5),
-        "iwd0": Parameter("A", 91.3e-9, 1e-12, 1e-5),
-        "v_slope": Parameter("V", 54.3e-3, 0.025, 1.0),
+        **PARAMETERS,
         "cv_small": Parameter("", 0.0, 0.0, 2.0),
         "cv_large": Parameter("", 0.0, 0.0, 2.0),
         "buffer_lag": Parameter("s", 0.0, 0.0, 1.0, lab=1e-3),
+        "nominal_cell": Parameter("", -1.0, -1.0, 2 * _ROWS - 1),
     }
     limits: ClassVar = {
         "vdd": Limit(0.0, 5.5),
@@ -65,14 +62,15 @@ class AdaptiveSynapse(Die):
         super().__init__(die, overrides, noise)
         cvs = np.array([[self.values["cv_small"]], [self.values["cv_large"]]])
         self._weights = log_normal(np.sqrt(np.log1p(cvs**2)), self._lot.standard_normal((2, _ROWS)))
+        if (cell := round(self.values["nominal_cell"])) >= 0:
+            self._weights.flat[cell] = 1.0
         self._histories: dict[tuple[int, int], History] = {}
-        self._requested = False
+        self._requested, self._response = False, SILENCE
         self.lags = {"vmem": self.values["buffer_lag"]}
         self._trains: list[list[History]] = []
 
     def begin_step(self, time: float) -> None:
         self._trains = []
-        self._response = SILENCE
 
     def truth(self) -> dict[str, float]:
         """The CVs are those of this die's 32 synapses, not of the lot.
@@ -82,6 +80,17 @@ class AdaptiveSynapse(Die):
         small, large = self._weights.std(axis=1, ddof=1) / self._weights.mean(axis=1)
         cvs = {"cv_small": float(small), "cv_large": float(large)}
         return self.values | cvs | true_epsps(self._trains)
+
+    @classmethod
+    def twin_parameters(
+        cls, results: Mapping[str, float], levels: Mapping[str, float], settings: Mapping[str, Any]
+    ) -> dict[str, float]:
+        """The synapse whose EPSPs were measured is the nominal one, and the others spread."""
+        if not (found := fit_epsps(results, levels, settings)):
+            return super().twin_parameters(results, levels, settings)
+        cell = _ROWS * (settings.get("array") == "large") + settings.get("row", 0)
+        is_mean = any(name.endswith("_mismatch") for name in results)
+        return found | {"nominal_cell": -1 if is_mean else cell}
 
     def _draw(self, lot: np.random.Generator) -> dict[str, float]:
         return {"cv_small": 0.17, "cv_large": 0.07}
@@ -95,22 +104,7 @@ class AdaptiveSynapse(Die):
             return
         row = sum(2**bit for bit, pin in enumerate(_ROW_PINS) if levels[pin] > vdd / 2)
         self._address = (int(levels["col"] > vdd / 2), row)
-        values = self.values
-        e_fold = THERMAL_VOLTAGE / values["kappa"]
-        facilitating = (
-            values["cf"] * e_fold,
-            math.exp(_clamp(vdd - levels["vtf"], 0.0, 0.2) / THERMAL_VOLTAGE),
-            values["iwf0"] * math.exp((_clamp(levels["vwf"], 0.0, 0.85) - 0.70) / e_fold),
-            math.nan,
-        )
-        depressing = (
-            values["cd"] * e_fold,
-            math.exp(_clamp(levels["vtd"], 0.0, 0.2) / THERMAL_VOLTAGE),
-            values["iwd0"]
-            * math.exp((4.19 - _clamp(levels["vwd"], 4.05, 5.0)) / values["v_slope"]),
-            math.nan,
-        )
-        self._event = np.array((now, vdd, facilitating, depressing), EVENT)
+        self._biases = levels
         if self._requested and not was_requested:
             self._deliver(np.array([now]))
         self._show()
@@ -127,10 +121,8 @@ class AdaptiveSynapse(Die):
         return Response({**self._response.voltages, "ack": ack}, self._response.currents)
 
     def _deliver(self, onsets: Floats) -> None:
-        events = np.full(len(onsets), self._event)
-        events["onset"] = onsets
-        constants = (self.values[name] for name in ("i_limit", "i_rest", "i_leak", "cm"))
-        synapse = Synapse(float(self._weights[self._address]), *constants)
+        events = pulses_at(onsets, self.values, self._biases)
+        synapse = synapse_of(self.values, float(self._weights[self._address]))
         before = self._histories.get(self._address)
         history = self._histories[self._address] = History.following(before, synapse, events)
         if not (self._trains and before and onsets[0] - before.events["onset"][-1] < _NEW_TRAIN):
@@ -153,7 +145,3 @@ def _in_pieces(function: Callable[[Floats], Floats], times: Floats) -> Floats:
     """A scope asks for millions of samples, and each needs dozens of intermediate values."""
     pieces = np.array_split(times, len(times) // _SAMPLES_AT_ONCE + 1)
     return np.concatenate([function(piece) for piece in pieces])
-
-
-def _clamp(value: float, low: float, high: float) -> float:
-    return min(max(value, low), high)

@@ -8,6 +8,11 @@ _STEADY = 10
 _AFTER = np.append(0, np.geomspace(1e-6, 0.05, 150))
 
 
+def true_epsp(history: History, onset: float, period: float) -> float:
+    course = history.vmem(onset + _AFTER[period > _AFTER])
+    return float(course.max() - course[0])
+
+
 def true_epsps(trains: list[list[History]]) -> dict[str, float]:
     """Each train is the histories of its spans. The last one counts for `epsp-train`."""
     found: dict[str, float] = {}
@@ -21,9 +26,8 @@ def true_epsps(trains: list[list[History]]) -> dict[str, float]:
         if len(onsets) <= _STEADY:
             continue
         period = onsets[-1] - onsets[-2]
-        after = _AFTER[period > _AFTER]
-        courses = [owners[t].vmem(t + after) for t in (onsets[0], onsets[9], *onsets[-_STEADY:])]
-        first, tenth, *last = (float(each.max() - each[0]) for each in courses)
+        counted = onsets[0], onsets[9], *onsets[-_STEADY:]
+        first, tenth, *last = (true_epsp(owners[t], t, period) for t in counted)
         level = steady[float(f"{1 / period:.5g}")] = float(np.mean(last))
         found = {"first": first, "tenth": tenth, "steady": level}
         found |= {"steady_ratio": level / first} if first else {}

@@ -5,10 +5,19 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+import synbench
 from synbench.core.errors import Refused
-from synbench.procedures import ArrayAddress, ArrayMismatch, EpspRate, EpspTrain, SynapseResponse
+from synbench.procedures import (
+    ArrayAddress,
+    ArrayMismatch,
+    EpspRate,
+    EpspTrain,
+    MirrorIntegrator,
+    SynapseResponse,
+)
 from synbench.sim_backends.chip_model import Response
 from synbench.sim_backends.models.adaptive_synapse import AdaptiveSynapse
+from synbench.sim_backends.models.physics import THERMAL_VOLTAGE
 
 approx = partial(pytest.approx, rel=0.03, abs=0)
 # What the model itself is held to has to come back through the bench.
@@ -127,3 +136,46 @@ def test_a_broken_line_and_a_missing_ack_are_named(chip, monkeypatch):
         "no ack at 2 of 64 addresses, first at row 3 of the large array."
     )
     assert step.figure()
+
+
+@pytest.mark.parametrize(("vwd", "width"), [(4.15, 1e-6), (4.84, 0.4)])
+def test_one_integrator_s_law_comes_back_through_a_meter(chip, vwd, width):
+    law = MirrorIntegrator(output="iout", width=max(width, 1e-4), pulses=10)
+    step = chip(pulse_width=width).run(law, pins={"vwf": 0, "vtd": 0.2, "vwd": vwd})
+    gain, charge = np.exp(0.2 / THERMAL_VOLTAGE), 3e-12 * THERMAL_VOLTAGE / 0.7
+    fed = 91.3e-9 * np.exp((4.19 - vwd) / 0.0543)
+    x, gap = fed * width / charge, (1 - width) / (gain * charge)
+    true = {
+        "capacity": gain * charge,
+        "exponent": x,
+        "low": 1 / (1 / (gain * fed) - gap / np.expm1(-x)),
+        "high": 1 / (1 / (gain * fed) + gap / np.expm1(x)),
+    }
+    assert step.status == "pass"
+    for name, value in true.items():
+        assert step.results[name].value == approx(value, rel=0.005)
+    assert ("final" in step.results) == ("rise_misfit" in step.results) == (width > 0.1)
+    assert step.figure()
+
+
+def test_the_chip_answers_in_a_step_that_changes_no_level(chip):
+    bench, response = chip(), SynapseResponse(output="iout", rate=100, duration=0.2, repeats=2)
+    first, second = (bench.run(response).results["mean"].value for _ in range(2))
+    assert second == approx(first)
+
+
+def test_two_integrators_at_once_are_not_taken_for_one(chip):
+    pins = {"vtf": 4.8, "vtd": 0.18, "vwd": 4.15}
+    step = chip().run(MirrorIntegrator(output="iout", pulses=8), pins=pins)
+    assert step.status == "inconclusive"
+
+
+@pytest.mark.parametrize("measure", [EpspTrain(pulses=20, row=5), EpspRate(rates=(20, 100), row=5)])
+def test_the_twin_has_the_die_s_epsps(chip, tmp_path, measure):
+    step = (bench := chip(iwd0="150 nA", cm="1.3 pF")).run(measure)
+    bench.close()
+    found = synbench.write_twin(step.folder.parent, file := tmp_path / "twin.toml")
+    assert (found["iwd0"], found["cm"]) == approx((150e-9, 1.3e-12))
+    again = chip(twin=file, cv_small=0.17).run(measure)
+    for name in step.results.keys() - {"settled_at"}:
+        assert again.results[name].value == approx(step.results[name].value, rel=0.01)
