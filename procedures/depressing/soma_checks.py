@@ -39,7 +39,7 @@ def soma_checks(data: StepData) -> list[Check]:
         found = f"vsoma has {format_quantity(hum, 'V', 2)} of hum, so readings span whole cycles."
     null = "The level of vsoma at rest, just before each train, is taken off."
     checks = [Check("hum", True, found), Check("null", True, null), _settling(data)]
-    if kinds := data.facts.get("again"):
+    if "again" in data.facts and (kinds := data.facts.get("thresholds")):
         drift = max(_drift(kind, data) for kind in kinds)
         found = f"the threshold moved by {drift:.2%} during the step." if drift else ""
         advice = " Let the chip and the generator warm up." * (drift > TIE)
@@ -61,9 +61,10 @@ def _settling(data: StepData) -> Check:
 
 def _drift(kind: str, data: StepData) -> float:
     """The share by which the threshold has surely moved between its two readings."""
-    if kind not in data.facts.get("again", ()):
+    both = [data.facts.get(key, {}).get(kind) for key in ("thresholds", "again")]
+    if not all(both):
         return 0.0
-    first, again = (soma_level(*data.facts[key][kind]).mean for key in ("thresholds", "again"))
+    first, again = (soma_level(*each).mean for each in both)
     change = difference(again, first).estimate()
     is_sure = first.value > 0 and abs(change.value) > _SURE * change.half_width
     return abs(change.value / first.value) if is_sure else 0.0

@@ -179,7 +179,8 @@ def _checks(data: StepData, rested: float, first: Estimate) -> list[Check]:
     form = check_form(times, left, HARMLESS_BEND * rested + code, "A", ("time in a pulse", "s"))
     spread = float(np.ptp(data.column("amplitude")[data.column("pulse") == 0])) / rested
     change = max(spread, 0.0 if first.holds(1) else abs(first.value - 1))
-    is_rested = change < _HARMLESS_REST + code / rested
+    noise = line_at_onset(lone["time"], lone["iout"][0]).estimate().half_width
+    is_rested = change < _HARMLESS_REST + (code + 3 * noise) / rested
     found = f"the gains from rest differ by up to {change:.1%}." + " Lengthen rest." * (
         not is_rested
     )
