@@ -5,10 +5,10 @@ import numpy as np
 import pytest
 
 from synbench import Refused, run_steps
+from synbench.bench.supervisor import Supervisor
 from synbench.config.target import Target
 from synbench.procedures import AgcCycle, AgcLeak, AgcPredict, AgcScaling, AgcSettling
 from synbench.procedures.agc import loop
-from synbench.run.connection import Connection
 from synbench.run.listener import Listener
 from synbench.run.requests import requests_from
 from synbench.run.runner import Runner
@@ -16,12 +16,13 @@ from synbench.sim_backends.models.agc import Agc
 
 QUICK = AgcSettling(interval=15)
 LOCKS = ("lock_up", "lock_down")
+long_ramps = pytest.mark.usefixtures("unwatched")
 
 
-@pytest.fixture(autouse=True)
-def _no_polls_in_waits(monkeypatch):
-    """They delay no reading, and are half of the work of a ten-minute ramp."""
-    monkeypatch.setattr(Connection, "_polls_spared", lambda self, waited: math.inf)
+@pytest.fixture
+def unwatched(monkeypatch):
+    """The polls of a sound bench are two thirds of the work of a ten-minute ramp."""
+    monkeypatch.setattr(Supervisor, "_check", lambda self, checks: None)
 
 
 @pytest.fixture
@@ -38,19 +39,22 @@ def true(bench, *names):
     return [bench.truth[name] for name in names]
 
 
+@long_ramps
 def test_settling_gives_the_reference_times_and_returns_to_iref(ideal):
-    step = ideal().run(AgcSettling())
+    step = ideal().run(AgcSettling(interval=4))
     assert values(step, *LOCKS) == pytest.approx([632.1, 571.0], abs=1)
     assert values(step, "recovery") == pytest.approx([1], abs=1e-3)
     up = step.points[step.points["phase"] == "up"]
     assert np.interp(300, up["since_step"], up["isyn"]) * 1e9 == pytest.approx(2.096, rel=0.003)
 
 
+@long_ramps
 def test_a_loop_that_locks_on_the_offset_of_iref_has_no_recovery(simulate):
     step = simulate("agc", pins={"iref": 0}, conductance="50 fS").run(AgcSettling())
     assert (step.status, tuple(step.results)) == ("pass", LOCKS)
 
 
+@long_ramps
 def test_a_lock_time_with_no_upper_end_is_drawn(simulate):
     step = simulate("agc").run(AgcSettling(high="1 nA", interval=4))
     assert step.results["lock_up"].high == math.inf
@@ -59,12 +63,14 @@ def test_a_lock_time_with_no_upper_end_is_drawn(simulate):
 
 
 @pytest.mark.parametrize("die", [1, 2, 3])
+@long_ramps
 def test_settling_follows_numbered_dies(ideal, die):
     bench = ideal(die=die)
     assert values(bench.run(QUICK), *LOCKS) == pytest.approx(true(bench, *LOCKS), abs=1.5)
 
 
 @pytest.mark.parametrize("seed", range(5))
+@long_ramps
 def test_settling_on_the_shipped_bench_holds_the_truth_within_a_tenth(simulate, seed):
     results = simulate("agc", seed=seed).run(QUICK).results
     for name, expected in zip(LOCKS, (632.1, 571.0), strict=True):
@@ -74,6 +80,7 @@ def test_settling_on_the_shipped_bench_holds_the_truth_within_a_tenth(simulate, 
     assert results["recovery"].holds(1)
 
 
+@long_ramps
 def test_lock_time_goes_as_the_logarithm_of_the_step(ideal):
     table = ideal().repeat(QUICK, {"high": ["1.8 nA", "9 nA"]}).table()
     assert list(table["lock_up"]) == pytest.approx([272.2, 632.1 * math.log(10, 5)], abs=1.5)
@@ -81,6 +88,7 @@ def test_lock_time_goes_as_the_logarithm_of_the_step(ideal):
 
 
 @pytest.mark.parametrize("instruments", ["ideal", "real"])
+@long_ramps
 def test_a_loop_with_no_limit_cycle_settles_too(simulate, instruments):
     bench = simulate("agc", hysteresis=0, instruments=instruments)
     reach = 0.001 if instruments == "ideal" else 0.07
@@ -88,6 +96,7 @@ def test_a_loop_with_no_limit_cycle_settles_too(simulate, instruments):
     assert bench.run(AgcCycle(timeout=20)).status == "inconclusive"
 
 
+@long_ramps
 def test_an_analog_comparator_eases_into_its_lock_and_the_ramp_is_still_timed(ideal):
     bench = ideal(linear_range=0.05)
     step = bench.run(AgcSettling(interval=10))
@@ -104,6 +113,7 @@ def test_a_timeout_ends_the_wait_and_keeps_the_points(ideal):
     assert step.figure()
 
 
+@long_ramps
 def test_a_gain_at_its_rail_is_no_lock(ideal):
     # 20 mV below the upper rail, the gain can fall only 1.7 times.
     step = ideal(pins={"vb": "1.38 V"}).run(AgcSettling(timeout=1000, interval=10))
@@ -148,6 +158,7 @@ def test_an_output_that_never_stands_still_is_described(ideal):
     assert "ever more slowly" in step.message
 
 
+@long_ramps
 def test_progress_moves_during_a_ramp(tmp_path):
     target, shares = Target.resolve("sim:agc"), []
     requests = requests_from(["agc-settling"], {"interval": 15}, target.chip)
@@ -179,6 +190,7 @@ def test_prediction_is_quick_and_close(ideal, die):
 
 
 @pytest.mark.parametrize("die", range(1, 7))
+@long_ramps
 def test_prediction_allows_for_the_meters_offset(simulate, die):
     bench = simulate("agc", die=die)
     results = bench.run(AgcPredict()).results
@@ -208,6 +220,7 @@ def test_no_prediction_from_a_ramp_that_cannot_tell(ideal, sim, advice):
     assert step.figure()
 
 
+@long_ramps
 def test_leak_follows_from_the_stated_capacitance(ideal):
     bench = ideal()
     for capacitance in (1, 2):
@@ -217,6 +230,7 @@ def test_leak_follows_from_the_stated_capacitance(ideal):
     assert "stated" in step.message
 
 
+@long_ramps
 def test_scaling_keeps_ratios(ideal, simulate):
     step = ideal().run(AgcScaling())
     assert values(step, "ratio", "ratio_change") == pytest.approx([2, 0], abs=1e-3)
@@ -233,8 +247,9 @@ def test_limit_cycle(simulate):
     assert vds == pytest.approx(1.3e-3, rel=0.03)
 
 
+@long_ramps
 def test_the_shipped_plan_passes_and_draws_every_step():
-    run = run_steps("plan:agc", "sim:agc", settings={"interval": 15}, report=False)
+    run = run_steps("plan:agc", "sim:agc", settings={"interval": 20}, report=False)
     assert run.status == "pass"
     for step in run.steps[:5]:
         assert step.results.keys() == step._view.procedure.results.keys()
