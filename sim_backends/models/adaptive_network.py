@@ -60,7 +60,8 @@ class AdaptiveNetwork(Die):
         """Those that have had an event since power-up."""
 
     def truth(self) -> dict[str, float]:
-        return dict(self.values)
+        """The CV is that of this die's synapses, not of the lot."""
+        return self.values | {"cv": float(self._weights.std(ddof=1) / self._weights.mean())}
 
     def _draw(self, lot: np.random.Generator) -> dict[str, float]:
         return {"cv": 0.07}

@@ -12,6 +12,7 @@ NOMINAL = {
     "agc": {"vdd": 1.8, "vb": 1.2, "iin": 0.9e-9, "iref": 0.9e-9, "itau": 5e-12, "isyn": 0.9},
     "agc-synapses": {"vdd": 1.8, "vb": 1.2, "iref": 0.9e-9, "itau": 5e-12, "vw1": 0.3},
     "adaptive-synapse": {"vdd": 5, "vwf": 0.7, "vwd": 4.19, "vtf": 4.89, "vtd": 0.1},
+    "adaptive-network": {"vdd": 5, "vwf": 0.7, "vwd": 4.19, "vtf": 4.89, "vtd": 0.1, "vthr": 0.6},
     "depressing-synapse": {"vdd": 5, "vbias": 0.3, "vge": 0.3, "vgi": 0.2},
     "depressing-network": {"vdd": 5, "vbias": 0.19622, "vth": 4.5},
     "fg-transistor": {"vdd": 2.5, "vg": 1.5, "vd": 1.5},
