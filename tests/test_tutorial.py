@@ -20,14 +20,17 @@ def test_the_text_shows_every_file_as_it_is():
         assert path.read_text(encoding="utf-8") in TUTORIAL
 
 
-def test_every_command_works_as_written(tmp_path):
+def test_every_command_works_as_written(cli, tmp_path):
     for path in FILES:
         shutil.copy(path, tmp_path)
     commands = re.findall(r"^\$ (.*)$", TUTORIAL, re.MULTILINE)
     assert len(commands) == 6
     for program, *words in map(shlex.split, commands):
-        module = [] if program == "python" else ["-m", program]
-        done = subprocess.run([sys.executable, *module, *words], capture_output=True, text=True)
+        if program == "synbench":
+            done = cli(*words)
+        else:
+            module = [] if program == "python" else ["-m", program]
+            done = subprocess.run([sys.executable, *module, *words], capture_output=True, text=True)
         assert done.returncode == 0, done.stdout + done.stderr
     run = synbench.load_run("first-run")
     assert run.steps[1].results["trip"].holds(run.summary()["truth"]["trip"])

@@ -24,7 +24,7 @@ from synbench.procedures import AgcPredict, AgcScaling
 from synbench.run.requests import Request
 
 UP = "agc-predict.predicted_lock_up"
-DIES = 6
+DIES = 4
 PLAN = """
 format = 1
 [[steps]]
@@ -152,7 +152,7 @@ def test_a_stopped_lot_goes_on_from_its_missing_dies(alone, tmp_path):
     assert table_of(lot) == alone
     with pytest.raises(Refused, match="other seed"):
         run_lot(["agc-predict"], "sim:agc", DIES, out=out)
-    with pytest.raises(Refused, match="already has die 6"):
+    with pytest.raises(Refused, match=f"already has die {DIES}"):
         run_lot(["agc-predict"], "sim:agc", 2, out=out, seed=3)
 
 

@@ -1,5 +1,6 @@
 """The command line. Commands import what they need when they run, so that `--help` is quick."""
 
+import gc
 import sys
 from collections.abc import Callable
 from typing import Annotated
@@ -82,6 +83,7 @@ def _options(
 
 
 def main() -> None:
+    gc.set_threshold(50_000)  # By default, the search for cycles is a tenth of the start-up.
     for stream in (sys.stdout, sys.stderr):
         # A redirected stream on Windows has no τ or δ.
         if hasattr(stream, "reconfigure"):
