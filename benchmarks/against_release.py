@@ -79,6 +79,8 @@ def medians(steps):
 
 def compare(*paths):
     runs = [{(each["step"], each["die"]): each for each in read(path)} for path in paths]
+    for key in runs[0].keys() & runs[1].keys():  # The release knew less of the same die.
+        runs[0][key]["truth"] = runs[1][key]["truth"] | runs[0][key]["truth"]
     old, new = (medians(run[key] for key in runs[0] if key in runs[1]) for run in runs)
     print("| step | median | release | now | ratio |\n" + "|---" * 5 + "|")
     for key in (key for key in old if key in new):

@@ -2,7 +2,7 @@
 
 import math
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Literal
 
@@ -49,6 +49,7 @@ class Reader:
         self.most = spec.compliance if spec.unit == "V" else max(map(abs, self.pin.reach))
         self._leakage: float | None = None
         self._leaks = False
+        self._halfway: dict[str, float] = {}
         self._nulls: dict[tuple[Accuracy, int], Metered] = {}
         self._span = self.most
 
@@ -69,24 +70,44 @@ class Reader:
     def hold(self, seconds: float) -> tuple[Floats, Floats]:
         """Times and currents over a while, on the range of the last `read`."""
         read = partial(self.pin.read_current, self._span)
-        off = self._null(self._span, read().accuracy)
+        first = read()
+        off = self._null(self._span, first.value, first.accuracy)
         times, values = hold(self._bench, read, seconds, _HELD)
         return times, np.abs(values - off.value)
 
     def remember_null(self, log: StepLog) -> None:
         if self._leakage is not None:
-            log.remember(null=self._leakage, leaks=self._leaks)
+            log.remember(null=self._leakage, leaks=self._leaks, null_bounded=bool(self._halfway))
 
-    def _null(self, span: float, accuracy: Accuracy) -> Metered:
-        """If the pad leaks, on each range that is used, since it holds that range's offset too."""
+    def _null(self, span: float, on: float, accuracy: Accuracy) -> Metered:
+        """If the pad leaks, on each range that is used, since it holds that range's offset too.
+
+        Its accuracy is that of a reading less this null.
+        """
         if _NULL in self._bench.chip.modes and self._leakage is None:
             first = self._read_off(None)
             self._leakage, self._leaks = first.value, not first.estimate("A").holds(0.0)
         # What is left of the channel's current falls with it, so each decade has its own too.
         key = accuracy, math.floor(math.log10(span))
         if self._leaks and key not in self._nulls:
-            self._nulls[key] = self._read_off(span)
+            off = self._read_off(span)
+            offset = accuracy.offset + self._most_left(span, on, off.value)
+            self._nulls[key] = replace(off, accuracy=Accuracy(accuracy.gain, offset))
         return self._nulls.get(key, Metered(0.0, 0.0, accuracy))
+
+    def _most_left(self, span: float, on: float, off: float) -> float:
+        """Of the channel's current in the null, which is wrongly taken off with the leakage.
+
+        From halfway to off, it falls by at least the factor by which it fell from on to halfway.
+        """
+        bench, now = self._bench, self._bench.levels
+        moved = {n: at for n, at in bench.mode(_NULL).resolve(now).items() if at != now[n]}
+        if not all(name in bench.pins and bench.pins[name].spec.kind == "level" for name in moved):
+            return 0.0
+        self._halfway = {name: (now[name] + level) / 2 for name, level in moved.items()}
+        half = float(null(bench, partial(self.pin.read_current, span), self._halfway, 1)[0])
+        first, second = abs(on - half), abs(half - off)
+        return second**2 / (first - second) if first > 2 * second else abs(off)
 
     def _read_off(self, span: float | None) -> Metered:
         readings: list[Reading] = []
@@ -107,9 +128,9 @@ class Reader:
             flag = next((each.flag for each in readings if each.flag), "")
             if not flag:
                 mean = Metered.of([each.value for each in readings], readings[-1].accuracy)
-                self._span, off = span, self._null(span, mean.accuracy)
+                self._span, off = span, self._null(span, mean.value, mean.accuracy)
                 noise = math.hypot(mean.noise, off.noise)
-                return Metered(abs(mean.value - off.value), noise, mean.accuracy)
+                return Metered(abs(mean.value - off.value), noise, off.accuracy)
         raise BenchFault(
             f"{self.pin.name} is in {flag} in the mode read. Look for a short, or raise its "
             "compliance to read a gate that was injected too far."
@@ -179,7 +200,8 @@ def null_findings(data: StepData) -> tuple[list[Check], list[str]]:
         return [], ["the pad does not leak. With a mode named null, that would be measured"]
     found = f"With the channel off, the meter reads {format_quantity(data.facts['null'], 'A', 2)}"
     found += ", which is taken off." if data.facts["leaks"] else ", within its error."
-    return [Check("null", True, found)], []
+    is_assumed = data.facts["leaks"] and not data.facts.get("null_bounded")
+    return [Check("null", True, found)], ["the mode null turns the channel fully off"] * is_assumed
 
 
 def limited(mode: str, flag: str) -> str:
