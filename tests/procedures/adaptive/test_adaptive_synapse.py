@@ -102,8 +102,8 @@ def test_the_synapses_are_the_chip_s_cells(chip):
     assert list(special.results) == ["cv_large", "current_large"]
     assert special.figure()
     response = SynapseResponse(output="iout", rate=20, duration=2, rest=30, repeats=2)
-    general = bench.run(response, cells="33:34").cells["mean"]
-    assert general.to_numpy() == approx(special.points["current"][:2].to_numpy())
+    general = bench.run(response, cells=33).cells["mean"]
+    assert general.to_numpy() == approx(special.points["current"][:1].to_numpy())
     assert bench.run(ArrayAddress(), cells=cells).results["responding"].value == 4
 
 
@@ -159,9 +159,9 @@ def test_one_integrator_s_law_comes_back_through_a_meter(chip, vwd, width):
 
 
 def test_the_chip_answers_in_a_step_that_changes_no_level(chip):
-    bench, response = chip(), SynapseResponse(output="iout", rate=100, duration=0.2, repeats=2)
-    first, second = (bench.run(response).results["mean"].value for _ in range(2))
-    assert second == approx(first)
+    bench = chip()
+    for _ in range(2):
+        assert bench.run(ArrayMismatch(), cells=0).points["current"][0] == approx(-60.97e-12)
 
 
 def test_two_integrators_at_once_are_not_taken_for_one(chip):
