@@ -65,6 +65,7 @@ if TYPE_CHECKING:
     from synbench.lots.lot import run_lot as run_lot
     from synbench.lots.results import Lot as Lot
     from synbench.procedures.careful import hold as hold
+    from synbench.procedures.careful import interleave as interleave
     from synbench.procedures.careful import null as null
     from synbench.procedures.careful import settled as settled
     from synbench.procedures.look import look_at_pulses as look_at_pulses
@@ -107,7 +108,7 @@ else:  # Out of sight of type checkers, which then flag a misspelt name.
         "importing": ["Table", "read_file"],
         "lots.lot": ["run_lot"],
         "lots.results": ["Lot"],
-        "procedures.careful": ["hold", "null", "settled"],
+        "procedures.careful": ["hold", "interleave", "null", "settled"],
         "procedures.look": ["look_at_pulses"],
         "procedures.procedure": ["Outcome", "Procedure"],
         "procedures.settings": ["Setting"],

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 import synbench
+from synbench import interleave
 from synbench.analysis import block_mean, check_form, fit_hum, mean
-from synbench.procedures.careful import interleave
 
 MANUAL = Path(__file__).parents[2] / "docs" / "conditions.md"
 
