@@ -13,6 +13,7 @@ from synbench.analysis.events import (
     sharper_edge,
 )
 from synbench.analysis.intervals import proportion, series_mean
+from synbench.analysis.spike_trains import interval_cv
 from synbench.analysis.spikes import passed_spikes
 from synbench.core.errors import CaptureError
 from synbench.core.estimate import Estimate
@@ -35,7 +36,7 @@ class ImportedSpikes(TraceAnalysis):
     """Find the spikes in a file's trace: their rate, and with a stimulus the share passed."""
 
     name = "imported-spikes"
-    results = {"rate": "Hz", "interval": "s", "p": "", "a1": ""}
+    results = {"rate": "Hz", "interval": "s", "cv": "", "p": "", "a1": ""}
 
     signal: Annotated[str, Field(description="the column that spikes")] = ""
     stimulus: Annotated[str | None, Field(description="a column of input pulses")] = None
@@ -63,6 +64,8 @@ class ImportedSpikes(TraceAnalysis):
         if count >= FEWEST_SPIKES and np.ptp(spikes.times):
             interval = mean_interval(spikes)
             results = {"rate": rate_of(interval), "interval": interval}
+            if cv := interval_cv(spikes):
+                results["cv"] = cv
         found = f"{count:,} spike{'s' * (count != 1)}"
         if self.stimulus:
             sent = find_spikes(data.column("time"), data.column("stimulus"), 1, None)

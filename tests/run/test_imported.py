@@ -189,6 +189,13 @@ def test_a_list_of_spike_times(unplotted):
     assert step.figure()
 
 
+def test_a_file_s_spikes_have_their_regularity(unplotted):
+    times = np.cumsum(np.random.default_rng(0).gamma(16, 0.25, 400))
+    cv = analyze_file(write({"t (ms)": times}), "spikes").steps[0].results["cv"]
+    assert cv.holds(0.25)
+    assert cv.half_width < 0.03
+
+
 def test_a_trace_with_its_stimulus(unplotted):
     times = np.arange(4000) * 1e-4
     since, heights = times[:, None] - (0.02005 + 0.05 * np.arange(7)), 0.7 ** np.arange(7)
