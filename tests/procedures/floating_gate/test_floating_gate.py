@@ -152,6 +152,15 @@ def test_gives_up_on_a_gate_that_does_not_move(gate):
     assert "strongest inject pulse does nothing" in step.message
 
 
+def test_a_null_that_leaves_the_channel_a_little_on_widens_the_interval(own_bench):
+    with own_bench(('vg = "vdd", vd', 'vg = "vdd - 0.6 V", vd')) as session:
+        for _ in range(2):  # A fresh die's current is too small to show in the null.
+            step = session.run(ProgramVerify(target=1e-7, tolerance=0.1, hold=0))
+        current = step.results["current"]
+        assert current.value < 0.995 * session.truth["current"]
+        assert current.holds(session.truth["current"])
+
+
 def test_works_on_a_chip_with_other_names_and_no_model(own_bench):
     names = (f'name = "{CHIP}"', 'name = "mine"'), ("vtun", "erase"), ("vdd", "well")
     with own_bench(*names) as session:

@@ -58,7 +58,7 @@ def test_dv_belongs_to_the_width_and_biases_used(simulate):
     assert max(errors(bench, step)) < 0.08
 
 
-@pytest.mark.parametrize(("precision", "seconds"), [(0.12, 20), (0.06, 48)])
+@pytest.mark.parametrize(("precision", "seconds"), [(0.12, 20), (0.06, 36)])
 def test_it_stops_at_a_precision(direct, precision, seconds):
     step = direct().run(StdIdentify(precision=precision))
     assert step.status == "pass"
