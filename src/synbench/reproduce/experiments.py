@@ -90,23 +90,21 @@ class Trial:
         run, steps = self._run(self.target(), self.folder)
         findings = Findings({key: rows for key in wanted if (rows := _look_up(run, key)).size})
         findings.trouble = _trouble([run])
-        if self.on_netlist and self.experiment.figures:
-            self._draw_beside_model(findings, run, steps)
-            return findings
+        is_compared = self.on_netlist and any(each.overlay for each in self.experiment.figures)
+        modelled = self._on_model(run.record.chip) if is_compared else []
         for drawing in self.experiment.figures:
-            self._keep(findings, drawing, draw_steps(drawing, steps[drawing.step - 1]))
+            own = steps[drawing.step - 1]
+            if modelled and drawing.overlay:
+                self._keep(findings, drawing, draw_beside(drawing, modelled[drawing.step - 1], own))
+            else:
+                self._keep(findings, drawing, draw_steps(drawing, own))
         return findings
 
-    def _draw_beside_model(
-        self, findings: Findings, run: RunView, steps: list[list[StepView]]
-    ) -> None:
-        """The model goes through the very same steps, on the netlist's bench."""
+    def _on_model(self, chip: str) -> list[list[StepView]]:
+        """The very same steps, with our model in the netlist's place."""
         folder = self.folder.with_name(f"{self.name}-model")
         shutil.rmtree(folder, ignore_errors=True)  # A worker that died may have left it.
-        modelled = self._run(self.target(model=run.record.chip), folder)[1]
-        for drawing in self.experiment.figures:
-            at = drawing.step - 1
-            self._keep(findings, drawing, draw_beside(drawing, modelled[at], steps[at]))
+        return self._run(self.target(model=chip), folder)[1]
 
     def _measure_dies(self, wanted: list[str]) -> Findings:
         dies = range(1, self.experiment.dies + 1)
