@@ -15,10 +15,10 @@ def errors(bench, step):
 
 @pytest.mark.parametrize("tau", [0.05, 0.4])
 @pytest.mark.parametrize("dv", [1e-3, 6e-3])
-def test_five_percent_in_thirty_seconds(simulate, direct, dv, tau):
+def test_five_percent_in_thirty_seconds(direct, dv, tau):
     found = []
     for seed in range(3):
-        bench = (direct if seed else simulate)(seed=seed, dv=dv, tau=tau)
+        bench = direct(seed=seed, dv=dv, tau=tau)
         step = bench.run(StdIdentify(budget=30))
         assert step.status == "pass"
         assert step.points.time.iloc[-1] <= 30
@@ -51,7 +51,7 @@ def test_the_bursts_follow_the_die(simulate, tau):
 def test_dv_belongs_to_the_width_and_biases_used(simulate):
     bench = simulate(die=4)
     bench.run(FgErase())
-    bench.run(FgProgram(target=0.8))
+    bench.run(FgProgram(target=0.8, hold=0, tolerance=0.05))
     step = bench.run(StdIdentify(width=200e-6, budget=15), pins={"vr": 1.56})
     assert bench.truth["dv_effective"] > 1.6 * bench.truth["dv"]
     assert bench.truth["tau_effective"] < 0.6 * bench.truth["tau"]
@@ -79,8 +79,8 @@ def test_a_precision_out_of_reach_is_inconclusive(direct):
     assert "tau" in step.results
 
 
-def test_an_earlier_curve_is_used_until_the_die_moves(simulate):
-    bench = simulate(mismatch="3 mV")
+def test_an_earlier_curve_is_used_until_the_die_moves(direct):
+    bench = direct(mismatch="3 mV")
     bench.run(TuningCurve(spikes=500, levels=9))
     step = bench.run(StdIdentify(budget=8))
     assert set(step.points.phase) == {"recheck", "null", "bursts", "rest"}
@@ -90,9 +90,9 @@ def test_an_earlier_curve_is_used_until_the_die_moves(simulate):
     assert step.results["offset"].value == pytest.approx(bench.truth["offset"], abs=0.4e-3)
 
 
-def test_long_rounds_are_split_over_captures(simulate, monkeypatch):
+def test_long_rounds_are_split_over_captures(direct, monkeypatch):
     monkeypatch.setattr(SpikeCounter, "longest_pattern", lambda *_: 2.0)
-    bench = simulate()
+    bench = direct()
     step = bench.run(StdIdentify(budget=20))
     assert step.points.time.diff().max() == pytest.approx(2)
     assert max(errors(bench, step)) < 0.08
