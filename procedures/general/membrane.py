@@ -18,7 +18,7 @@ from synbench.bench.bench import Bench
 from synbench.core.arrays import Floats
 from synbench.core.checks import Check, Residuals
 from synbench.core.errors import CaptureError
-from synbench.core.estimate import Estimate
+from synbench.core.estimate import Z95, Estimate
 from synbench.core.quantities import format_quantity
 from synbench.core.trains import Burst
 from synbench.procedures.captures import Shot, Watch, retaken
@@ -124,7 +124,9 @@ class Membrane:
             pieces = math.ceil(train.duration / _STEADY_MAINS) if has_pauses else 1
             for piece in np.array_split(np.arange(len(times)), pieces):
                 known = piece[quiet[piece]]
-                values[piece] -= fit_hum(times[known], values[known], self._mains).at(times[piece])
+                hum = fit_hum(times[known], values[known], self._mains)
+                values[piece] -= hum.at(times[piece])
+                self._doubt(2 * Z95 * hum.error)  # A foot and a peak may be half a cycle apart.
             means = np.array([part.mean() for part in np.array_split(values[quiet], 50)])
             self._log.save("hum", x=np.arange(len(means)), values=means - means.mean())
         return replace(shot, trace=replace(trace, values=values))

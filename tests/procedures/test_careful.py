@@ -71,6 +71,15 @@ def test_hum_is_carried_across_a_gap_and_not_found_in_noise():
     assert fit_hum(times, noise).amplitude == 0
 
 
+def test_a_hum_s_error_is_what_its_fit_leaves_at_the_short_end():
+    times, random = np.arange(-0.02, 1, 1e-3) + 5e-4, np.random.default_rng(0)
+    times = times[(times < 0) | (times > 0.8)]
+    hum = 0.02 * np.sin(2 * np.pi * 50.02 * times)
+    fits = [fit_hum(times, hum + random.normal(0, 1e-3, len(times)), [50]) for _ in range(40)]
+    worst = np.std([each.at(times) - hum for each in fits], axis=0).max()
+    assert np.mean([each.error for each in fits]) == pytest.approx(worst, rel=0.3)
+
+
 def test_no_cycle_of_hum_is_lost_in_a_long_gap():
     times = np.append(np.arange(-0.02, 0, 1e-3), np.arange(20, 20.15, 1e-3)) + 5e-4
     for frequency in np.linspace(49.95, 50.05, 7):

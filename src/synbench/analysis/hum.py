@@ -26,6 +26,8 @@ class Hum:
     amplitude: float
     frequency: float
     phase: float = 0.0
+    error: float = 0.0
+    """The standard error of `at`, where it is largest within the record."""
 
     def at(self, times: ArrayLike) -> Floats:
         """Its values, to subtract from what was measured."""
@@ -73,4 +75,13 @@ def fit_hum(times: ArrayLike, values: ArrayLike, mains: Sequence[float] = MAINS)
         return Hum(0.0, frequency)
     # A bin's mean is a little less than the value in its middle.
     shrunk = float(np.sinc(frequency * _BIN * math.sqrt(1 - np.median(counts) ** -2.0)))
-    return Hum(math.hypot(cosine, sine) / shrunk, frequency, math.atan2(-sine, cosine))
+    phase, scatter = math.atan2(-sine, cosine), math.sqrt(left / (len(values) - 4))
+    error = scatter * _leverage(times, math.tau * frequency * times + phase)
+    return Hum(math.hypot(cosine, sine) / shrunk, frequency, phase, error)
+
+
+def _leverage(times: Floats, angles: Floats) -> float:
+    """The largest error of a sine of fitted height, phase and frequency, in noise of size 1."""
+    along = np.sin(angles)
+    design = np.column_stack((np.cos(angles), along, along * (times - times.mean())))
+    return float(np.linalg.norm(np.linalg.qr(design)[0], axis=1).max())
