@@ -12,8 +12,29 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 # All others agree.
-ON_MODELS = {}
-ON_TRANSISTORS = {}
+ON_MODELS = {
+    "The steady current after a pulse is equation 4, as printed": "differs",
+    "The facilitating gain rises with Vτf, as the printed A has it": "differs",
+    "The printed equations explain that fall": "differs",
+    "Every train settles within ten pulses (Fig. 4)": "differs",
+    "Conventional E at 4 kHz is below threshold (Table 1)": "differs",
+    "Conventional L at 7 kHz is above threshold (Table 1)": "tie",
+    "With conventional synapses E fires it at two of the three rates (Table 1)": "differs",
+    "The leak is of the order of an attoampere": "differs",
+    "At high rates, p is inversely proportional to the rate (equation 6, Fig. 7a)": "tie",
+    "1/slope gives Δv·τ by equation 6": "differs",
+}
+ON_TRANSISTORS = {
+    "Between pulses it follows equation 2": "differs",
+    "Equations 1 and 2 have the same A and QT": "differs",
+    "The steady current after a pulse is equation 4, as printed": "differs",
+    "The gain A changes e-fold with each UT of its bias": "tie",
+    "After a long gap the synapse has recovered (Fig. 4)": "differs",
+    "After a long gap Ve is back at zero (Fig. 4b)": "differs",
+    "A depressed synapse gives the same mean current at any rate": "differs",
+    "The gain is inversely proportional to the filter's bias (equation 4)": "differs",
+    "The gain is exponential in its control voltage": "differs",
+}
 MOST_SECONDS, MOST_WITH_NETLISTS = 60, 300
 """On two idle cores."""
 

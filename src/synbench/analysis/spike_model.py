@@ -99,7 +99,7 @@ class SpikeModel:
 
     def __call__(self, shared: Floats, own: Floats) -> tuple[Floats, Floats, Floats]:
         """For `fit_probit`. Each train's own parameter is the depression that it starts with."""
-        rows = np.empty((len(shared), len(self.drive)))
+        rows = np.zeros((len(shared), len(self.drive)))
         gain = math.exp(min(max(shared[GAIN], -5), 5))
         rows[GAIN], rows[SHIFT], rows[MEMORY] = gain * self.drive, -1.0, self.last
         margin = rows[GAIN] - shared[SHIFT] + shared[MEMORY] * self.last

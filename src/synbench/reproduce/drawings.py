@@ -54,12 +54,14 @@ def draw_beside(
             for index, (name, table) in enumerate(_families(drawing, steps)):
                 style = curve_style(index, ", ".join(filter(None, (source, name)))) | look
                 rows = _averaged(table, x, y)
-                draw_intervals(axes, rows, style | ({"marker": ""} if len(rows) > _FEW else {}))
+                style |= {"marker": ""} if len(rows) > _FEW else {}
+                draw_intervals(axes, rows, style | {"label": None})
+                axes.plot([], [], **style)  # So the legend keeps this order, with or without bars.
         names = drawing.labels
         log = drawing.log or ""
         label_axes(axes, (names[0], units.get(x, "")), (names[1], units.get(y, "")), log)
         if "y" not in log:
-            axes.set_ylim(bottom=0)
+            axes.set_ylim(0, 1.1 * axes.dataLim.ymax)
         if "x" not in log and (table[x] % 1 == 0).all():
             axes.xaxis.set_major_locator(MaxNLocator("auto", steps=[1, 2, 5, 10], integer=True))
         add_legend(figure)
