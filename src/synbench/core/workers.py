@@ -1,5 +1,6 @@
 """Work shared among local processes."""
 
+import gc
 import os
 import pickle
 import signal
@@ -89,5 +90,6 @@ def _start(lifeline: Any) -> None:
             lifeline.recv()
         os._exit(1)
 
+    gc.set_threshold(50_000)  # By default, the search for cycles is 6 % of the work.
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is for the parent to handle.
     threading.Thread(target=end_with_parent, daemon=True).start()
