@@ -117,7 +117,7 @@ def _overlay(drawing: Drawing, columns: tuple[str, str], steps: list[StepView]) 
         places = np.unique(tables[0][x])
         axes.set_xscale("function", functions=(_reciprocal, _reciprocal))
         axes.set_xlim(4 * places[-1], 0.95 * places[0])
-        ticks = [*places[:3], places[-1]]
+        ticks = np.unique([*places[:3], places[-1]])
         axes.set_xticks(ticks, [f"{tick:g}" for tick in ticks])
         axes.set_xlabel(f"{drawing.labels[0]} ({steps[0].record.columns[x]}), spaced by 1/{x}")
     elif axes.get_xscale() == "linear" and all((table[x] % 1 == 0).all() for table in tables):
