@@ -20,15 +20,17 @@ ON_MODELS = {
     "Conventional E at 4 kHz is below threshold (Table 1)": "differs",
     "Conventional L at 7 kHz is above threshold (Table 1)": "tie",
     "With conventional synapses E fires it at two of the three rates (Table 1)": "differs",
-    "The leak is of the order of an attoampere": "differs",
+    "The leak is of the order of an attoampere, even on a ramp": "differs",
     "At high rates, p is inversely proportional to the rate (equation 6, Fig. 7a)": "tie",
     "1/slope gives Δv·τ by equation 6": "differs",
+    "The steady p is the first form of equation 6": "differs",
 }
 ON_TRANSISTORS = {
     "Between pulses it follows equation 2": "differs",
     "Equations 1 and 2 have the same A and QT": "differs",
     "The steady current after a pulse is equation 4, as printed": "differs",
     "The gain A changes e-fold with each UT of its bias": "tie",
+    "Every train settles within ten pulses (Fig. 4)": "differs",
     "After a long gap the synapse has recovered (Fig. 4)": "differs",
     "After a long gap Ve is back at zero (Fig. 4b)": "differs",
     "A depressed synapse gives the same mean current at any rate": "differs",
