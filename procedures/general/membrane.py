@@ -13,7 +13,7 @@ from synbench.analysis.hum import fit_hum
 from synbench.analysis.intervals import Mean
 from synbench.analysis.lagging import fit_lag, height_behind, rises_slowly
 from synbench.analysis.repeated import difference
-from synbench.analysis.responses import line_at_onset, rounded_peak
+from synbench.analysis.responses import least_peak, line_at_onset, rounded_peak
 from synbench.bench.bench import Bench
 from synbench.core.arrays import Floats
 from synbench.core.checks import Check, Residuals
@@ -37,6 +37,10 @@ _EARLIEST_PEAK = 5e-4
 _SURE = 6.0
 _TO_REST, _QUIET, _LAST_FALL = 0.15, 0.15, 0.05
 _HARMLESS_BEND, _MOST_LAG_SHARE = 3e-3, 0.25
+_HARMLESS_MISS, _MOST_MISS = 0.01, 0.15
+"""Shares of an EPSP, by which its samples may lie above the fitted peak."""
+_MOST_CROSSTALK = 1.2
+"""Within a pulse, over what the null gave."""
 _STEADY_MAINS = 3.0
 """Seconds for which the mains keep their frequency."""
 _BRIDGED, _MAINS_DOUBT, _COUNTED = 10.0, 0.05, 10
@@ -89,6 +93,9 @@ class Membrane:
             scale = -math.expm1(-_NULL_PERIOD / self._decay) / norms[best] / _TOO_LOW
             self._crosstalk = float(pulls[best] * scale / np.expm1(-width / self._decay))
             doubt = 3 * noise * scale * math.exp(-by_edge * _EARLIEST_PEAK / self._decay)
+            if not self._explains_pulses(since, values, width, interval):
+                self._crosstalk, doubt = 0.0, 0.0
+                log.remember(graded=True)
         self.hum = hum.amplitude
         self.watch.below = 1.2 * self.hum + abs(self._tail_height(width))
         self._doubt(doubt)
@@ -160,6 +167,33 @@ class Membrane:
         )
         return abs(longest / fitted - 1) if fitted else 0.0
 
+    def check_peaks(self, shot: Shot, rate: float) -> None:
+        """A fit misses a peak that is sharp, or within the pulse. The samples then lie above it."""
+        if self.lag:
+            return
+        most = _MOST_CROSSTALK * abs(self._crosstalk)
+        for onset in shot.onsets[[0, -1]]:
+            before, (times, values) = _around(shot, onset, rate, 0.0)
+            within = times < self._blind + shot.trace.interval
+            values -= most * np.exp(-times / self._decay) * within
+            noise = float(np.std(np.diff(before[1]))) / math.sqrt(2)
+            least = least_peak(times, values, noise) - line_at_onset(*before).value
+            miss = least - self.epsp(shot, onset, rate).value
+            if least > 0 and miss > _HARMLESS_MISS * least + shot.trace.step:
+                self._doubt(2 * miss)
+                missed = max(miss / least, self._log.stored().facts.get("missed", 0.0))
+                self._log.remember(missed=missed)
+
+    def _explains_pulses(
+        self, since: Floats, values: Floats, width: float, interval: float
+    ) -> bool:
+        """Crosstalk jumps one way within a pulse and the other way after it, unlike a synapse."""
+        within = (since > interval / 4) & (since < width - interval)
+        before = values[(since > _NULL_PERIOD - _EARLIEST_PEAK) & (since < _NULL_PERIOD - interval)]
+        due = _TOO_LOW * self._crosstalk * np.exp(-since[within] / self._decay).mean()
+        short = (due / 2 - values[within].mean() + before.mean()) * np.sign(due)
+        return bool(short < _SURE * before.std() / math.sqrt(within.sum()))
+
     def _doubt(self, volts: float) -> None:
         """By which a correction may leave an EPSP off."""
         self._log.remember(doubt=max(float(volts), self._log.stored().facts.get("doubt", 0.0)))
@@ -189,6 +223,15 @@ def findings(data: StepData, source: str, pin: str) -> tuple[list[Check], list[s
     if facts["crosstalk"]:
         checks[1] = Check("crosstalk", True, f"{source} puts {talk} on {pin}, which is taken off.")
         assumed.append("the chip ignores pulses of a fifth of the height, and crosstalk does not")
+    if facts.get("graded"):
+        checks[1] = Check("crosstalk", True, f"{pin} answers low pulses, unlike crosstalk.")
+        assumed.append(f"{source} puts no crosstalk on {pin}, since no null can show it")
+    if missed := facts.get("missed"):
+        found = f"{pin} peaks {missed:.0%} above the fit, within the pulse or too sharply. "
+        advice = "Rule out crosstalk." if facts.get("graded") else "Shorten the width."
+        is_small = missed < _MOST_MISS
+        advice = "The intervals allow for that." if is_small else advice
+        checks.append(Check("peak", is_small, found + advice))
     if not facts.get("buffer", True):
         return checks, [*assumed, f"no slow buffer lies between {pin} and the scope"]
     checks.append(_buffer_check(facts, pin))
@@ -226,7 +269,7 @@ def _null(bench: Bench, source: str, pin: str, width: float, interval: float) ->
     """An output that rests far above zero needs its pin's whole range."""
     train, widest = Burst(_NULL_PULSES, _NULL_PERIOD, width), bench.pins[pin].reach[1]
     with bench.holding({source: _TOO_LOW * bench.pins[source].level}):
-        for span in (min(USUAL_EPSP, widest), widest):
+        for span in (min(USUAL_EPSP, widest / 4), widest):
             watch = Watch(bench, source, pin, span)
             watch.below = span / 4
             take = partial(watch.once, train, train.onsets, train.duration, interval)

@@ -64,6 +64,7 @@ class SynapseRate(EpspProcedure):
                 shot = membrane.response(whole, interval, self.rest)
                 membrane.find_lag(cleaned := membrane.cleaned(shot, whole), rate)
             store(log, f"{log.count:04}", shot)
+            membrane.check_peaks(cleaned, rate)
             steady = [membrane.epsp(cleaned, each, rate) for each in shot.onsets[-STEADY_PULSES:]]
             mean = mean_of(np.array([each.value for each in steady]))
             of_lag = membrane.lag_share(cleaned, rate) * mean.value / 2

@@ -55,6 +55,7 @@ class SynapseTrain(EpspProcedure):
         train, interval = train_of(self.pulses, self.rate, self.width)
         store(log, "trace", shot := membrane.response(train, interval, self.rest))
         membrane.find_lag(shot := membrane.cleaned(shot, train), self.rate)
+        membrane.check_peaks(shot, self.rate)
         log.remember(lag_share=membrane.lag_share(shot, self.rate))
         for pulse, onset in enumerate(shot.onsets, 1):
             found = membrane.epsp(shot, onset, self.rate)

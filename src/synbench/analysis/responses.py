@@ -15,6 +15,7 @@ _BINS_PER_E_FOLD = 4
 _AROUND_PEAK = (1 / 3, 2.5)
 _FEWEST = 12
 _SAMPLES_PER_DECAY = 10
+_AVERAGED, _EARLIEST, _SURE = (3, 12, 48), 4, 5.0
 
 
 def line_at_onset(times: Floats, values: Floats) -> Mean:
@@ -38,6 +39,19 @@ def rounded_peak(times: Floats, values: Floats) -> Mean:
     part = slice(min(first, len(times) - _FEWEST), max(last, first + _FEWEST))
     x = logs[part] - logs[part].mean()
     return _highest_of_polynomial(x, values[part], 4, np.linspace(x[0], x[-1], 101))
+
+
+def least_peak(times: Floats, values: Floats, noise: float) -> float:
+    """A level that a response of any shape has surely reached. `noise` is that of one sample."""
+    sums = np.cumsum(np.append(0, values))
+    means = (
+        float((sums[n:] - sums[:-n]).max(initial=-np.inf)) / n - _SURE * noise / math.sqrt(n)
+        for n in _AVERAGED
+    )
+    # One that falls from its first sample on was higher before it.
+    weights = np.linalg.pinv(np.vander(times[:_EARLIEST] / times[0], 2))[1]
+    start = weights @ values[:_EARLIEST] - _SURE * noise * np.linalg.norm(weights)
+    return max(*means, float(start))
 
 
 def fit_decays(times: Floats, rows: Floats) -> tuple[Floats, Floats]:

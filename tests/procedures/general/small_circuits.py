@@ -7,14 +7,14 @@ from synbench.extend import ChipModel, Curve, Pulses, Response, Steady
 
 class SmallCircuits(ChipModel):
     name = "small-circuits"
-    parameters = {"width": "s", "tau": "s", "constant": "", "ringing": ""}
+    parameters = {"width": "s", "tau": "s", "constant": "", "ringing": "", "graded": ""}
     pulsed = frozenset({"pre"})
 
     def __init__(self, die, overrides, noise):
         self.values = {"width": 2e-4, "tau": 3e-3, "constant": 0, "ringing": 0, **overrides}
         self.noise, self.phase, self.due, self.last = noise, 0.0, 1.0, -1.0
         self.level, self.since, self.start = 0.0, 0.0, 0.0
-        self.inputs = np.empty(0)
+        self.inputs, self.weight = np.empty(0), 1.0
 
     def truth(self):
         return {"threshold": 30e-12, "refractory": 2e-3}
@@ -42,8 +42,9 @@ class SmallCircuits(ChipModel):
         spk = Pulses(0.0, 3.3, rises, rises + self.values["width"])
         if pre := stimulus.pulses.get("pre"):
             recent = self.inputs[self.inputs > stimulus.start - 0.3]
-            self.inputs = np.union1d(recent, pre.rises.round(9)) if pre.peak > 2 else recent
-        synapse = self.synapse(self.inputs)
+            self.weight = pre.peak / 3.3 if self.values.get("graded") else float(pre.peak > 2)
+            self.inputs = np.union1d(recent, pre.rises.round(9)) if self.weight else recent
+        synapse = self.synapse(self.inputs).scaled(self.weight or 1.0)
         currents = {
             "isyn": synapse.scaled(1e-8),
             "idac": Steady(1e-6 * (vin + 0.02 * vin**2 + 0.03 * (vin > 0.75))),

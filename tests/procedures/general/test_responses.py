@@ -27,6 +27,21 @@ def test_each_pulse_of_a_train_gives_its_step(on_scope, conditions):
         assert step.results[name].half_width < 0.15 * true
 
 
+@pytest.mark.parametrize("conditions", ["clean", "lab"])
+def test_a_peak_within_the_pulse_is_not_passed_over(on_scope, conditions):
+    # Over so long a pulse the piled-up output falls by half a step.
+    train = SynapseTrain(output="vsyn", rate=500, width="1 ms", pulses=20)
+    step = on_scope(train, conditions=conditions)
+    assert step.status == "inconclusive"
+    assert "Shorten the width" in step.message
+
+
+def test_a_synapse_that_answers_low_pulses_is_not_taken_for_crosstalk(on_scope):
+    step = on_scope(SynapseTrain(output="vsyn", rate=50, pulses=20), graded=1)
+    assert step.status == "pass"
+    assert step.results["first"].holds(0.1)
+
+
 def test_steps_that_pile_up_are_as_large_at_any_rate(on_scope):
     step = on_scope(SynapseRate(output="vsyn", rates="20 Hz, 100 Hz", pulses=10))
     assert step.results["epsp_100hz"].holds(0.1)
