@@ -4,7 +4,15 @@ import numpy as np
 
 from synbench.bench.bench import Bench
 from synbench.core.estimate import Estimate
-from synbench.procedures.adaptive.arrays import ARRAYS, LINES, ROWS, ArrayProcedure, places, select
+from synbench.procedures.adaptive.arrays import (
+    ARRAYS,
+    LINES,
+    ROWS,
+    ArrayProcedure,
+    by_cell,
+    places,
+    select,
+)
 from synbench.procedures.captures import Shot, Watch, edge_times
 from synbench.procedures.cells.together import Cells
 from synbench.procedures.drawing import error_bars, label
@@ -67,11 +75,10 @@ class ArrayAddress(ArrayProcedure):
                     f"no {what} at {len(silent)} of {len(answered)} addresses, "
                     f"first at row {row} of the {ARRAYS[col]} array"
                 )
-        if faults:
-            return Outcome(
-                "fail", results, f"{'; '.join(faults)}. Check the wiring and the biases."
-            )
-        return Outcome("pass", results)
+        status = np.where(answers["ack"] & answers["EPSP"], "fail" if dead else "pass", "fail")
+        own = {name: data.column(name) for name in ("ack", "epsp", "epsp_low", "epsp_high")}
+        why = f"{'; '.join(faults)}. Check the wiring and the biases." * bool(faults)
+        return Outcome("fail" if faults else "pass", results, why, by_cell(data, status, **own))
 
     def plot(self, figure: "Figure", data: StepData, outcome: Outcome) -> None:
         axes = figure.subplots()

@@ -1,7 +1,9 @@
+from dataclasses import replace
 from typing import TYPE_CHECKING, Annotated
 
 import numpy as np
 
+from synbench.analysis.intervals import Mean
 from synbench.analysis.mismatch import variation, variation_ratio
 from synbench.analysis.repeated import Gauged, mean_of
 from synbench.bench.bench import Bench
@@ -10,7 +12,14 @@ from synbench.core.errors import BenchFault
 from synbench.core.estimate import Z95, Estimate
 from synbench.core.readings import Reading
 from synbench.core.trains import Burst
-from synbench.procedures.adaptive.arrays import ARRAYS, ROWS, ArrayProcedure, places, select
+from synbench.procedures.adaptive.arrays import (
+    ARRAYS,
+    ROWS,
+    ArrayProcedure,
+    by_cell,
+    places,
+    select,
+)
 from synbench.procedures.cells.together import Cells
 from synbench.procedures.drawing import error_bars, label
 from synbench.procedures.general.epsps import train_of
@@ -64,6 +73,17 @@ class ArrayMismatch(ArrayProcedure):
             log.progress(log.count / len(chosen))
 
     def analyze(self, data: StepData) -> Outcome:
+        current, noise = data.column("current"), _noise(data)
+        # A few nulls tell the noise only roughly, and a single one not at all.
+        of_noise = Mean(0.0, noise**2, len(current) - 1).estimate().half_width if noise else np.inf
+        reach = np.hypot(of_noise, data.column("gain_error") * current)
+        is_clear = np.sign(np.median(current)) * current > _CLEAR_OF_NOISE * noise
+        status = np.where(is_clear & np.isfinite(reach), "pass", "inconclusive")
+        ends = {"current_low": current - reach, "current_high": current + reach}
+        tables = by_cell(data, status, current=current, **ends)
+        return replace(self._of_arrays(data, int(np.sum(~is_clear))), tables=tables)
+
+    def _of_arrays(self, data: StepData, weak: int) -> Outcome:
         if not (currents := _currents(data)):
             why = f"a CV needs {_FEWEST} synapses of one array. Give more cells."
             return Outcome("inconclusive", message=why)
@@ -73,7 +93,7 @@ class ArrayMismatch(ArrayProcedure):
             for array, values in currents.items()
         }
         sign = np.sign(np.median(data.column("current")))
-        if weak := int(np.sum((sizes := sign * data.column("current")) <= _CLEAR_OF_NOISE * noise)):
+        if weak:
             why = (
                 f"{weak} synapses give a current that is lost in the noise or has the other sign, "
                 "so there is no CV. Change vwd or the rate, and run array-address."
@@ -83,7 +103,7 @@ class ArrayMismatch(ArrayProcedure):
         if len(spreads) < len(ARRAYS):
             return Outcome("pass", spreads | results)
         small, large = spreads.values()
-        if min(small.low, large.low) <= 2 * noise / sizes.mean():
+        if min(small.low, large.low) <= 2 * noise / abs(data.column("current").mean()):
             why = "an array matches to within the meter's noise, so the CVs have no ratio."
             return Outcome("pass", spreads | results, why)
         return Outcome("pass", spreads | {"cv_ratio": variation_ratio(small, large)} | results)

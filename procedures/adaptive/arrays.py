@@ -1,5 +1,10 @@
 """The synapses of the two arrays, which are the chip's cells 0 to 31 and 32 to 63."""
 
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
 from synbench.bench.bench import Bench
 from synbench.procedures.cells.together import Cells, Together
 from synbench.procedures.general.epsps import Rest
@@ -33,6 +38,15 @@ def places(cells: Cells, rows: int = ROWS) -> dict[int, dict[str, int]]:
         cell: {"col": cell // ROWS, "row": cell % ROWS} | ({"cell": cell} if given else {})
         for cell in given or usual
     }
+
+
+def by_cell(data: StepData, status: ArrayLike, **results: ArrayLike) -> dict[str, Any]:
+    """The tables of a step whose points are one to a cell. With no cells given, it has none."""
+    if "cell" not in (points := data.points):
+        return {}
+    where = {"cell": points["cell"], "row": points["row"], "column": points["col"]}
+    table = where | {"status": status} | results
+    return {"cells": {name: np.asarray(column) for name, column in table.items()}}
 
 
 def select(bench: Bench, cell: int) -> None:

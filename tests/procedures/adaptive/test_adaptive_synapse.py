@@ -103,8 +103,13 @@ def test_the_synapses_are_the_chip_s_cells(chip):
     assert special.figure()
     response = SynapseResponse(output="iout", rate=20, duration=2, rest=30, repeats=2)
     general = bench.run(response, cells=33).cells["mean"]
-    assert general.to_numpy() == approx(special.points["current"][:1].to_numpy())
-    assert bench.run(ArrayAddress(), cells=cells).results["responding"].value == 4
+    assert general[33] == approx(special.cells["current"][33])
+    assert special.to_xarray()["current"].dims == ("cell",)
+    addressed = bench.run(ArrayAddress(), cells=cells)
+    assert addressed.results["responding"].value == 4
+    assert addressed.cells["epsp"][34] == approx(named.value)
+    assert list(addressed.cells["status"]) == ["pass"] * 4
+    assert addressed.to_xarray()["epsp"].dims == ("cell",)
 
 
 def test_every_address_answers(chip):
