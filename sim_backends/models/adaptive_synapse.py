@@ -12,6 +12,7 @@ current, every limit, and the pole of the buffer on `vmem`.
 
 from collections.abc import Callable, Mapping
 from functools import partial
+from statistics import fmean
 from typing import Any, ClassVar
 
 import numpy as np
@@ -67,19 +68,23 @@ class AdaptiveSynapse(Die):
         self._histories: dict[tuple[int, int], History] = {}
         self._requested, self._response = False, SILENCE
         self.lags = {"vmem": self.values["buffer_lag"]}
-        self._trains: list[list[History]] = []
+        self._trains: dict[tuple[int, int], list[list[History]]] = {}
 
     def begin_step(self, time: float) -> None:
-        self._trains = []
+        self._trains = {}
 
     def truth(self) -> dict[str, float]:
         """The CVs are those of this die's 32 synapses, not of the lot.
 
-        The EPSPs are those of the step's trains, by the names of their results.
+        The EPSPs are those of the step's trains, by the names of their results. Where several
+        synapses got trains, they are the means over those.
         """
         small, large = self._weights.std(axis=1, ddof=1) / self._weights.mean(axis=1)
         cvs = {"cv_small": float(small), "cv_large": float(large)}
-        return self.values | cvs | true_epsps(self._trains)
+        each = [true_epsps(trains) for trains in self._trains.values()]
+        names = dict.fromkeys(name for found in each for name in found)
+        means = {name: fmean(found[name] for found in each if name in found) for name in names}
+        return self.values | cvs | means
 
     @classmethod
     def twin_parameters(
@@ -125,10 +130,11 @@ class AdaptiveSynapse(Die):
         synapse = synapse_of(self.values, float(self._weights[self._address]))
         before = self._histories.get(self._address)
         history = self._histories[self._address] = History.following(before, synapse, events)
-        if not (self._trains and before and onsets[0] - before.events["onset"][-1] < _NEW_TRAIN):
-            self._trains = [*self._trains[1 - _TRAINS_KEPT :], []]
-        if len(self._trains[-1]) < _SPANS_KEPT:
-            self._trains[-1].append(history)
+        trains = self._trains.setdefault(self._address, [])
+        if not (trains and before and onsets[0] - before.events["onset"][-1] < _NEW_TRAIN):
+            trains[:] = [*trains[1 - _TRAINS_KEPT :], []]
+        if len(trains[-1]) < _SPANS_KEPT:
+            trains[-1].append(history)
 
     def _show(self) -> None:
         voltages: dict[str, Signal] = {"ack": Steady(self._vdd * self._requested)}

@@ -94,6 +94,7 @@ def test_the_synapses_are_the_chip_s_cells(chip):
     bench, train, cells = chip(die=3), EpspTrain(pulses=20), "33:36"
     named = bench.run(EpspTrain(pulses=20, array="large", row=2)).results["first"]
     firsts = bench.run(train, cells="0, 34").cells["first"]
+    assert bench.truth["first"] == approx(firsts.mean(), rel=0.01)
     assert firsts[34] == approx(named.value, rel=0.005)
     assert firsts[0] != approx(named.value, rel=0.005)
     with pytest.raises(Refused, match="its settings name cell 2"):
