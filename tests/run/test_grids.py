@@ -62,6 +62,7 @@ def test_a_grid_that_is_killed_resumes_with_no_point_lost_or_doubled(
         journal.write(b'[0, 9, 1.0, {"status": "pa')
     killed = synbench.load_run("killed")
     assert [step.status for step in killed.steps[8:11]] == ["pass", "aborted", "pending"]
+    assert killed.steps[10].points.empty
     assert int(killed.series[0].to_xarray().level.count()) == 9
     resumed, whole = synbench.resume("killed"), synbench.load_run("whole")
     assert resumed.series[0].to_xarray().equals(whole.series[0].to_xarray())

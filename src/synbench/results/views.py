@@ -84,6 +84,10 @@ class StepView:
 
     @property
     def points(self) -> "pd.DataFrame":
+        if self.status in ("pending", "skipped") and not self.folder.exists():
+            import pandas as pd
+
+            return pd.DataFrame(columns=list(self.record.columns))
         return self.data().points
 
     @cached_property
