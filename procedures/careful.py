@@ -63,6 +63,8 @@ def interleave(levels: Iterable[T], passes: int = 2, reference: T | None = None)
     pass goes forth. An odd one, at the start, takes the levels in a mixed order. A `reference`
     level comes before and after each pass, and its readings show how far the bench has drifted.
     """
+    if isinstance(levels, str):
+        raise Refused("the levels are one text. Give a list of them.")
     if passes < 1:
         raise Refused(f"{passes} passes measure nothing. Ask for one or more.")
     forth = list(levels)

@@ -48,6 +48,8 @@ def test_the_reference_comes_around_each_pass():
     assert interleave([0.3, 0.4, 0.5], reference=0) == [0, 0.5, 0.4, 0.3, 0, 0.3, 0.4, 0.5, 0]
     with pytest.raises(synbench.Refused, match="one or more"):
         interleave([1], passes=0)
+    with pytest.raises(synbench.Refused, match="Give a list"):
+        interleave("0V:1V:0.1V")
 
 
 def test_blocks_allow_for_slow_noise_and_a_plain_mean_does_not():
