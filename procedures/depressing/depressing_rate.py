@@ -10,7 +10,6 @@ from synbench.procedures.captures import RANGE_COLUMNS
 from synbench.procedures.depressing.synapses import (
     DITHER,
     FASTEST,
-    NO_OUTPUT,
     ONE_PULSE,
     WIDTH,
     DepressingProcedure,
@@ -72,7 +71,7 @@ class DepressingRate(DepressingProcedure):
     def analyze(self, data: StepData) -> Outcome:
         rested, *steady = (self.gauged(each) for _, each in data.points.groupby("rate"))
         if is_lost(rested):
-            return NO_OUTPUT
+            return self.no_output
         found = [rested.estimate("A"), *(each.over(rested) for each in steady)]
         rows = [
             (rate, r.value, r.low, r.high) for rate, r in zip(self._rates, found[1:], strict=True)

@@ -14,7 +14,6 @@ from synbench.core.trains import Pattern
 from synbench.procedures.captures import RANGE_COLUMNS, Shot, Watch
 from synbench.procedures.depressing.synapses import (
     DITHER,
-    NO_OUTPUT,
     WIDTH,
     DepressingProcedure,
     Repeats,
@@ -86,7 +85,7 @@ class DepressingTrain(DepressingProcedure):
     def analyze(self, data: StepData) -> Outcome:
         first, *later = (self.gauged(each) for _, each in data.points.groupby("pulse"))
         if is_lost(first):
-            return NO_OUTPUT
+            return self.no_output
         found = [first.estimate("A"), *(each.over(first) for each in later)]
         found += self._node_levels(data) if self.node else []
         results = dict(zip(self.result_units(), found, strict=True))

@@ -87,6 +87,13 @@ class DepressingProcedure(SynapseProcedure):
         return found if self.size == "onset" else within_a_code(found, points["code"].max())
 
     @property
+    def no_output(self) -> Outcome:
+        if self.size != "mean":
+            return NO_OUTPUT
+        why = "the mean of iout is lost between the scope's codes, or there is none. "
+        return Outcome("inconclusive", message=why + "Lower the height, to 1 nA or so.")
+
+    @property
     def size_name(self) -> str:
         return "height" if self.size == "onset" else self.size
 

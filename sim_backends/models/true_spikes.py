@@ -19,7 +19,9 @@ def true_spikes(truth: Mapping[str, Any], settings: Mapping[str, Any]) -> dict[s
     if settings.get("size", "onset") != "onset":
         return {}
     if "onsets" in settings:
-        return _along_train(truth, sorted(settings["onsets"]))
+        along = _along_train(truth, sorted(settings["onsets"]))
+        is_ve = settings.get("node", "").strip().lower() == "ve"
+        return {name: each for name, each in along.items() if is_ve or not name.startswith("node_")}
     if not {"rates", "pulses", "repeats"} <= settings.keys():
         return {}
     rates = {spelt(rate, "Hz"): rate for rate in settings["rates"]}

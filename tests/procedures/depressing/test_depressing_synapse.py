@@ -13,6 +13,7 @@ from synbench.procedures import (
     TranslinearGain,
 )
 from synbench.sim_backends.models.depressing_synapse import DepressingSynapse
+from synbench.sim_backends.models.registry import model_of
 
 approx = partial(pytest.approx, rel=0.03, abs=0)
 STEADY = {
@@ -77,6 +78,20 @@ def test_sizes_that_assume_no_shape(chip, size, rested, steady):
     procedure = DepressingRate(size=size, height="1 nA", interval="20 ns", rates="10kHz", repeats=3)
     step = chip().run(procedure, pins={"vbias": 0.19622})
     assert list(values(step).values()) == approx([rested, steady])
+
+
+def test_the_truth_of_ve_is_not_given_for_another_node(chip):
+    bench = chip()
+    step = bench.run(DepressingTrain(node="vi", onsets="0 s", repeats=3))
+    true = model_of("depressing-synapse").true_results
+    assert "node_peak" not in true(bench.truth, step.settings)
+    assert "node_peak" in true(bench.truth, {**step.settings, "node": "ve"})
+
+
+def test_a_mean_that_is_lost_names_the_height(chip):
+    step = chip().run(DepressingTrain(size="mean", onsets="0 s", repeats=3))
+    assert step.status == "inconclusive"
+    assert "Lower the height" in step.message
 
 
 def test_a_spike_that_is_too_fast_for_the_samples_is_not_used(chip):
