@@ -6,8 +6,10 @@ import numpy as np
 from pydantic import Field
 
 from synbench.bench.bench import Bench
+from synbench.core.checks import Check
 from synbench.core.errors import Refused
 from synbench.core.estimate import Estimate
+from synbench.core.quantities import format_quantity
 from synbench.core.spikes import Spikes
 from synbench.procedures.captures import retaken
 from synbench.procedures.cells.together import Cells, Together, named
@@ -19,6 +21,8 @@ from synbench.records.step import StepData, StepLog
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure, SubFigure
+
+_LONGEST_NULL = 1.0
 
 
 class EventResponse(Together):
@@ -43,7 +47,10 @@ class EventResponse(Together):
     def acquire_cells(self, bench: Bench, log: StepLog, cells: Cells) -> None:
         """In turn, so that a spike from any other cell is a stray."""
         for done, cell in enumerate(cells, 1):
-            bench.clock.sleep(self.rest)
+            bench.clock.sleep(self.rest - self._null)
+            if self._null:
+                null = retaken(bench, partial(bench.events, self._port(bench), self._null))
+                log.save(f"null-{cell or 0}", times=null.of(cell or 0).times)
             heard = retaken(bench, partial(self._record, bench, cell or 0), self.rest)
             log.save(f"spikes-{cell or 0}", times=heard.times, addresses=heard.addresses)
             causes = np.minimum(heard.times * self.rate, self.events - 1).astype(int)
@@ -67,10 +74,17 @@ class EventResponse(Together):
                 "and that no cell fires by itself."
             )
             return Outcome("inconclusive", results, why)
+        cell = int(data.facts.get("cell", 0))
+        if self._null and len(data.raw(f"null-{cell}")["times"]):
+            why = "the cell fires before its train. Lower its steady input, or lengthen the rest."
+            return Outcome("inconclusive", results, why)
         if not spikes.any():
             why = "no event caused a spike. Raise the synapse's weight, or lower the threshold."
             return Outcome("inconclusive", results, why)
-        return Outcome("pass", results, assumed=["the cell is silent while it gets no events"])
+        if not self._null:
+            return Outcome("pass", results, assumed=["the cell is silent while it gets no events"])
+        found = f"The cell is silent for {format_quantity(self._null, 's')} before its train."
+        return Outcome("pass", results, checks=[Check("null", True, found)])
 
     def plot(self, figure: "Figure", data: StepData, outcome: Outcome) -> None:
         self.draw_cells(figure, {int(data.facts.get("cell", 0)): data})
@@ -90,11 +104,18 @@ class EventResponse(Together):
             axes.set_title("each cell had a train of its own", fontsize=9)
         label(axes, ("time", "s"), ("", ""))
 
+    @property
+    def _null(self) -> float:
+        """The end of the rest, by which an earlier train's spikes have died away."""
+        return min(self.rest / 2, _LONGEST_NULL)
+
+    def _port(self, bench: Bench) -> str:
+        return chosen("output", self.output, ports(bench, "out"), ports(bench, "out"))
+
     def _record(self, bench: Bench, cell: int) -> Spikes:
         into, out = ports(bench, "in"), ports(bench, "out")
         if not (into and out):
             raise Refused(f"{bench.chip.name} needs an event port each way. Add them to [events].")
         sent = Spikes.at(np.arange(self.events) / self.rate, cell + self.offset)
         stimulus = chosen("input", self.input, into, into), sent
-        port = chosen("output", self.output, out, out)
-        return bench.events(port, self.events / self.rate, stimulus=stimulus)
+        return bench.events(self._port(bench), self.events / self.rate, stimulus=stimulus)

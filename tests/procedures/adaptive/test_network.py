@@ -32,6 +32,14 @@ def test_spikes_from_another_neuron_are_named(chip):
     assert [text.get_text() for text in step.figure().axes[0].get_yticklabels()][-1] == "cell 1"
 
 
+def test_a_neuron_that_fires_by_itself_answers_nothing(simulate):
+    bench = simulate("neuron-array")
+    bench.set({"i_dc": "16 pA", "i_w": 0, "trim[0]": 127})
+    step = bench.run(EventResponse(events=4))
+    assert step.results["strays"].value == 0 < step.results["answered"].value
+    assert step.message.startswith("the cell fires before its train.")
+
+
 def test_two_synapses_add_up_on_one_membrane(chip):
     bench = chip()
     bench.set({"vthr": 1.2})
