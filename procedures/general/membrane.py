@@ -174,8 +174,10 @@ class Membrane:
         most = _MOST_CROSSTALK * abs(self._crosstalk)
         for onset in shot.onsets[[0, -1]]:
             before, (times, values) = _around(shot, onset, rate, 0.0)
-            within = times < self._blind + shot.trace.interval
-            values -= most * np.exp(-times / self._decay) * within
+            if most:  # A sample at the pulse's end may have all of the crosstalk, or none.
+                clear = np.abs(times - self._blind) > shot.trace.interval
+                times, values = times[clear], values[clear]
+                values -= most * np.exp(-times / self._decay) * (times < self._blind)
             noise = float(np.std(np.diff(before[1]))) / math.sqrt(2)
             least = least_peak(times, values, noise) - line_at_onset(*before).value
             miss = least - self.epsp(shot, onset, rate).value

@@ -15,6 +15,7 @@ SIM = ("--bench", "sim:stochastic-synapse")
 SHORT = ("std-sweep", "--set", "spikes=500", "--set", "rates=1kHz,2kHz")
 
 
+@pytest.mark.usefixtures("blank_pictures")
 def test_the_demo_ends_in_a_report(cli):
     done = cli("demo", "--out", "demo")
     assert done.returncode == 0

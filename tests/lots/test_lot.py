@@ -79,6 +79,7 @@ def test_a_die_of_a_lot_is_that_die_of_a_run(simulate):
     assert row["agc-scaling.ratio_true"] == AgcScaling().factor
 
 
+@pytest.mark.usefixtures("blank_pictures")
 def test_the_command_gives_yield_coverage_and_a_report(cli, tmp_path):
     (tmp_path / "plan.toml").write_text(PLAN, encoding="utf-8")
     begun = run_lot(["plan.toml"], "sim:agc", 1, jobs=1, report=False)
@@ -163,6 +164,7 @@ def test_the_command_prints_the_dies_that_failed(cli):
     assert "die 1: FAIL agc-predict: isyn gives no current" in shown
 
 
+@pytest.mark.usefixtures("blank_pictures")
 def test_a_lot_repeats_like_a_run(cli):
     over = {"high": "1.8nA,4.5nA"}
     lot = run_lot("agc-predict", "sim:agc", 1, repeat=over, jobs=1, out="lot", report=False)
