@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
-from synbench.analysis.mismatch import variation
+from synbench.analysis.mismatch import variation, variation_factor
 from synbench.bench.bench import Bench
 from synbench.chips.chip import Chip
 from synbench.core.arrays import Floats
@@ -25,7 +25,7 @@ from synbench.records.step import StepData, StepLog
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_FEWEST_FOR_MISMATCH = 3
+_FEWEST_FOR_MISMATCH, _FEWEST_FOR_SHAPE = 3, 16
 _WIDEST_MISMATCH = 10.0
 """A few cells that lie far apart set no useful bound."""
 _MOST_NAMED, _MOST_REASONS = 16, 3
@@ -197,7 +197,11 @@ def _mismatch(values: Floats, half_widths: Floats) -> Estimate | None:
     # How much of the cells' own doubt is noise, which adds to their spread, is not known.
     noise = float(np.sqrt(np.mean(half_widths**2))) / Z95
     least, most = (variation(np.abs(values), each) for each in (noise, 0.0))
-    return Estimate(most.value, least.low, most.high) if most.high < _WIDEST_MISMATCH else None
+    low, high = least.low, most.high
+    if len(values) >= _FEWEST_FOR_SHAPE and most.value:  # A result need not be log-normal.
+        factor = variation_factor(np.abs(values))
+        low, high = min(low, least.value / factor), max(high, most.value * factor)
+    return Estimate(most.value, low, high) if high < _WIDEST_MISMATCH else None
 
 
 def _reasons(outcomes: Mapping[int, Outcome]) -> list[str]:

@@ -1,9 +1,10 @@
-"""How much devices of one design differ, from a sample of them. Their spread is log-normal."""
+"""How much devices of one design differ, from a sample of them."""
 
 import math
 
 import numpy as np
 
+from synbench.analysis.intervals import t95
 from synbench.core.arrays import Floats
 from synbench.core.estimate import Estimate
 
@@ -13,7 +14,7 @@ _ENDS = np.array([0.975, 0.025])
 def variation(sizes: Floats, noise: float) -> Estimate:
     """The coefficient of variation (CV) of positive sizes, each read with a deviation of `noise`.
 
-    The value is that of the sample. The interval is for the design, of which it is only a sample.
+    The value is that of the sample. The interval is for a design with a log-normal spread.
     """
     from scipy.special import chdtri
 
@@ -22,6 +23,15 @@ def variation(sizes: Floats, noise: float) -> Estimate:
     squares = np.append(np.var(sizes, ddof=1) / np.mean(sizes) ** 2, np.expm1(of_logs))
     value, low, high = np.sqrt(np.maximum(squares - blur, 0.0)).tolist()
     return Estimate(value, min(low, value), max(high, value))
+
+
+def variation_factor(sizes: Floats) -> float:
+    """Within which the CV of four or more sizes is known, whatever their distribution."""
+    count, away = len(sizes), sizes - sizes.mean()
+    # How much each of them moves the logarithm of the CV.
+    influence = away**2 / (2 * sizes.var(ddof=1)) - away / sizes.mean()
+    error = math.sqrt(max(float(influence.var(ddof=1)), 0.5) / (count - 3))
+    return math.exp(t95(count - 1) * error)
 
 
 def variation_ratio(first: Estimate, second: Estimate) -> Estimate:

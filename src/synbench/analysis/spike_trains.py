@@ -6,6 +6,7 @@ import numpy as np
 
 from synbench.analysis.events import FEWEST_SPIKES, mean_interval, rate_of
 from synbench.analysis.intervals import t95
+from synbench.analysis.mismatch import variation_factor
 from synbench.core.arrays import Floats, Integers
 from synbench.core.estimate import Estimate
 from synbench.core.spikes import Spikes
@@ -52,15 +53,11 @@ def drift(spikes: Spikes) -> float:
 def interval_cv(spikes: Spikes) -> Estimate | None:
     """The intervals' deviation over their mean, less what the sampling adds to it."""
     intervals = np.diff(spikes.times)
-    if (count := len(intervals)) < _FEWEST_FOR_CV or not (mean := float(intervals.mean())):
+    if len(intervals) < _FEWEST_FOR_CV or not (mean := float(intervals.mean())):
         return None
     if not (variance := float(intervals.var(ddof=1))):
         return Estimate(0.0, 0.0, spikes.resolution / mean)
-    # The influence of each interval on the logarithm of the CV allows for any distribution.
-    away = intervals - mean
-    influence = away**2 / (2 * variance) - away / mean
-    error = math.sqrt(max(float(influence.var(ddof=1)), 0.5) / (count - 3))
-    factor = math.exp(t95(count - 1) * error)
+    factor = variation_factor(intervals)
     blur = spikes.resolution**2
     low, value = variance / factor**2 - blur / 2, variance - blur / 6
     value, low, high = np.sqrt(np.maximum([value, low, variance * factor**2], 0.0)) / mean

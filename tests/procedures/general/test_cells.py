@@ -13,6 +13,7 @@ from synbench.analysis.spike_trains import misplaced, stuck_line
 from synbench.config.target import Target, shipped_bench
 from synbench.core.spikes import Spikes
 from synbench.procedures import Calibrate, LoadCalibration, SpikeStatistics, Sweep
+from synbench.procedures.cells.over_cells import _mismatch
 from synbench.records.die_record import Calibration, DieRecord
 from synbench.run.connection import Connection
 
@@ -156,3 +157,8 @@ def test_a_stuck_address_line_is_found():
 @pytest.mark.parametrize("kind", BENCHMARK["FAULTS"])
 def test_a_fault_of_the_controller_gives_no_wrong_number(kind):
     assert BENCHMARK["under_fault"](kind, 1)["passed wrongly"] == 0
+
+
+def test_the_mismatch_of_a_result_that_is_not_log_normal_is_held():
+    lots = np.random.default_rng(0).normal(1, 0.2, (200, 64))
+    assert np.mean([_mismatch(cells, np.zeros(64)).holds(0.2) for cells in lots]) > 0.92
