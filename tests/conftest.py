@@ -6,9 +6,11 @@ import shutil
 import socket
 import subprocess
 import sys
+from collections import defaultdict
 from pathlib import Path
 from types import SimpleNamespace
 
+import numpy as np
 import pytest
 
 import synbench
@@ -16,6 +18,27 @@ from synbench.config.target import Target, shipped_bench
 from synbench.procedures.registry import PROCEDURES
 
 gc.set_threshold(50_000)  # By default, the search for cycles takes a tenth of the suite's time.
+
+
+def pytest_addoption(parser):
+    parser.addoption("--whole", action="store_true", help="run every case of each campaign")
+
+
+def pytest_xdist_auto_num_workers():
+    """One more than there are cores, since tests on served racks mostly wait."""
+    return (os.cpu_count() or 1) + 1
+
+
+def pytest_collection_modifyitems(config, items):
+    campaigns, left_out = defaultdict(list), set()
+    for item in items:
+        if (mark := item.get_closest_marker("campaign")) and not config.getoption("whole"):
+            campaigns[item.function, *mark.args].append(item)
+    for (_, kept), cases in campaigns.items():
+        places = np.linspace(0, len(cases) - 1, kept).round().astype(int)
+        left_out |= set(cases) - {cases[place] for place in places}
+    config.hook.pytest_deselected(items=list(left_out))
+    items[:] = [item for item in items if item not in left_out]
 
 
 def pytest_collection_finish():

@@ -163,8 +163,8 @@ def breaches(pins, peak):
     return [name for name, holds in rules.items() if not holds]
 
 
-@settings(derandomize=True, max_examples=40, deadline=None, suppress_health_check=list(HealthCheck))
-@given(st.lists(CALLS, min_size=6, max_size=16))
+@settings(derandomize=True, max_examples=20, deadline=None, suppress_health_check=list(HealthCheck))
+@given(st.lists(CALLS, min_size=10, max_size=20))
 def test_no_sequence_of_calls_passes_a_limit_or_an_interlock(tmp_path, calls):
     out, seen = tempfile.mkdtemp(dir=tmp_path), []
     with synbench.open_bench("sim:stochastic-synapse", out=out, report=False) as bench:

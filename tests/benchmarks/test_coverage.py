@@ -11,6 +11,7 @@ RUNNER = runpy.run_path(str(Path(__file__).parents[2] / "benchmarks" / "coverage
 
 
 @pytest.mark.parametrize("name", RUNNER["modules"]())
+@pytest.mark.campaign(2)
 def test_no_result_is_far_outside_its_interval(name):
     """With ideal instruments, whose intervals are the narrowest."""
     cases = RUNNER["_module"](name).cases(1, True)

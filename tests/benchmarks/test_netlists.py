@@ -27,5 +27,6 @@ def test_the_neuron_fires_at_its_reference_rate(simulate):
     assert step.results["rate"].value == pytest.approx(52.5, rel=0.02)
 
 
+@pytest.mark.campaign(0)
 def test_a_lot_is_the_same_on_two_processes(tmp_path):
     runpy.run_path(str(BENCHMARKS / "netlist_cost.py"))["lot"](tmp_path, dies=2)

@@ -108,6 +108,7 @@ each_job = pytest.mark.parametrize(
 
 
 @each_job
+@pytest.mark.campaign(2)
 def test_nine_jobs_in_ten_survive_a_passing_fault(lab, loop, drivers):
     names, chance, failures = drivers.split(), random.Random(0), []
     make, job = (lab, source_job) if len(names) == 1 else (loop, capture_job)
@@ -126,6 +127,7 @@ def test_nine_jobs_in_ten_survive_a_passing_fault(lab, loop, drivers):
 
 @each_job
 @pytest.mark.parametrize("kind", [name for name, kind in KINDS.items() if kind.passing])
+@pytest.mark.campaign(48)
 def test_every_job_survives_each_passing_fault_of_the_simulator(lab, loop, drivers, kind):
     names = drivers.split()
     make, job = (lab, source_job) if len(names) == 1 else (loop, capture_job)

@@ -71,6 +71,7 @@ def test_settling_follows_numbered_dies(ideal, die):
 
 @pytest.mark.parametrize("seed", range(5))
 @long_ramps
+@pytest.mark.campaign(2)
 def test_settling_on_the_shipped_bench_holds_the_truth_within_a_tenth(simulate, seed):
     results = simulate("agc", seed=seed).run(QUICK).results
     for name, expected in zip(LOCKS, (632.1, 571.0), strict=True):
@@ -180,6 +181,7 @@ def test_impossible_steps_are_refused(ideal):
 
 
 @pytest.mark.parametrize("die", [None, 1, 2, 3, 4])
+@pytest.mark.campaign(2)
 def test_prediction_is_quick_and_close(ideal, die):
     bench = ideal(die=die)
     step = bench.run(AgcPredict())
@@ -191,6 +193,7 @@ def test_prediction_is_quick_and_close(ideal, die):
 
 @pytest.mark.parametrize("die", range(1, 7))
 @long_ramps
+@pytest.mark.campaign(3)
 def test_prediction_allows_for_the_meters_offset(simulate, die):
     bench = simulate("agc", die=die)
     results = bench.run(AgcPredict()).results

@@ -39,6 +39,7 @@ def twin_of(simulate, tmp_path):
 @pytest.mark.parametrize(
     "procedure", [AgcSettling(high="1.8 nA", interval=2), AgcPredict(), AgcLeak(capacitance=2e-12)]
 )
+@pytest.mark.campaign(1)
 def test_the_twin_of_a_loop_gives_its_results(twin_of, simulate, procedure):
     (measured,), twin = twin_of("agc", [procedure], die=5)
     again = twin.run(procedure).results

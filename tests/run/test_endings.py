@@ -111,8 +111,8 @@ def signals_reach_children():
         signal.signal(number, handler)
 
 
-def end_a_sweep_and_an_erase(name, folder):
-    sweep, erase = folder / "sweep", folder / "erase"
+def end_a_sweep(name, folder):
+    sweep = folder / "sweep"
     points = sweep / "01-std-sweep" / "points.csv"
     with served(folder) as bench:
         interrupt(bench, SWEEP, sweep, lambda: text_of(points).count("\n") > 1, name)
@@ -124,16 +124,25 @@ def end_a_sweep_and_an_erase(name, folder):
         assert text_of(points).startswith(kept)
         assert pd.read_csv(points)["rate"].tolist() == RATES
 
+
+def end_an_erase(name, folder):
+    erase = folder / "erase"
+    with served(folder) as bench:
         interrupt(bench, ERASE, erase, lambda: is_pulsing(erase), name)
         with pytest.raises(synbench.Refused, match="--repeat-pulse"):
             resume(erase)
 
 
 @pytest.mark.usefixtures("signals_reach_children")
-def test_a_sweep_and_an_erase_end_safe_after_each_signal(tmp_path):
+@pytest.mark.parametrize("in_sweep", [SIGNALS[::3], SIGNALS[1:3]], ids=" ".join)
+@pytest.mark.campaign(1)
+def test_a_sweep_and_an_erase_end_safe_after_each_signal(tmp_path, in_sweep):
+    def end(name):
+        (end_a_sweep if name in in_sweep else end_an_erase)(name, tmp_path / name)
+
     # Side by side, as each spends much of its time waiting for its instruments.
     with ThreadPoolExecutor(len(SIGNALS)) as pool:
-        list(pool.map(end_a_sweep_and_an_erase, SIGNALS, [tmp_path / name for name in SIGNALS]))
+        list(pool.map(end, SIGNALS))
 
 
 def test_a_notebook_leaves_the_bench_safe_after_an_interrupt_and_a_restart(tmp_path):

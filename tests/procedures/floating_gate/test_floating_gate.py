@@ -104,6 +104,7 @@ def test_the_drain_injects_only_in_a_timed_pulse(gate):
         (1e-5, {"die": 5, "rate": 1_160}),
     ],
 )
+@pytest.mark.campaign(3)
 def test_programs_within_a_per_cent(gate, target, sim):
     session = gate(**sim)
     step = session.run(ProgramVerify(target=target))
@@ -260,6 +261,7 @@ def test_resuming_never_repeats_a_pulse_unasked(gate, monkeypatch):
     assert resume(session.folder, pulse="repeat", report=False).status == "pass"
 
 
+@pytest.mark.campaign(0)
 def test_the_shipped_plan_passes(cli, monkeypatch):
     monkeypatch.setattr("synbench.reports.publishing.publish", lambda run: None)
     done = cli("run", f"plan:{CHIP}", "--bench", f"sim:{CHIP}", "--json")

@@ -158,6 +158,7 @@ def test_ac_coupling_takes_the_mean_and_some_of_what_is_slow(opened, scope):
         ({"shape": 5}, 1, 57.73, -31.95, 0.15),
     ],
 )
+@pytest.mark.campaign(4)
 def test_gain_corner_and_phase_of_each_kind_of_filter(opened, sim, gain, corner, phase, within):
     with opened(**sim) as bench:
         done = bench.run(FrequencyResponse(frequencies=FEW))

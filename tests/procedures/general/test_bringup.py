@@ -69,6 +69,7 @@ def test_passes_a_good_die_and_says_what_it_could_not_test(bringup, chip, untest
         ("agc", "latchup=vdd", "vdd latches"),
     ],
 )
+@pytest.mark.campaign(5)
 def test_names_the_pin_and_leaves_the_die_undamaged(bringup, chip, defect, words):
     done = bringup(f"sim:{chip}", "--sim", defect)
     assert done.returncode == 1

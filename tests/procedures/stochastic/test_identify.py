@@ -15,6 +15,7 @@ def errors(bench, step):
 
 @pytest.mark.parametrize("tau", [0.05, 0.4])
 @pytest.mark.parametrize("dv", [1e-3, 6e-3])
+@pytest.mark.campaign(2)
 def test_five_percent_in_thirty_seconds(direct, dv, tau):
     found = []
     for seed in range(3):

@@ -34,6 +34,7 @@ def test_a_harmful_erase_is_refused(simulate, settings):
 
 @pytest.mark.parametrize("target", [0.5, 0.8])
 @pytest.mark.parametrize("die", [1, 2, 3])
+@pytest.mark.campaign(2)
 def test_a_fresh_die_is_programmed(simulate, die, target):
     bench = simulate(die=die)
     bench.run(FgErase())
@@ -68,6 +69,7 @@ def test_the_budget_is_never_exceeded(simulate, budget):
 
 
 @pytest.mark.parametrize(("delta", "offset"), [(1e-3, 0), (2.16e-3, -0.12), (5e-3, 0.02)])
+@pytest.mark.campaign(2)
 def test_the_tuning_curve_finds_its_transition(simulate, delta, offset):
     step = simulate(delta=delta, mismatch=offset).run(TuningCurve())
     assert step.status == "pass"

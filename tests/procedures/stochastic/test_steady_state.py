@@ -30,6 +30,7 @@ def agrees(points, expected):
 
 
 @pytest.mark.parametrize(("dv", "tau", "row", "slope"), ROWS)
+@pytest.mark.campaign(1)
 def test_reference_rows(simulate, dv, tau, row, slope):
     step = simulate(instruments="ideal", dv=dv, tau=tau).run(StdSweep())
     assert agrees(step.points, np.array(row.split(), float))

@@ -7,6 +7,7 @@ from synbench.procedures import SubthresholdIv
 
 @pytest.mark.parametrize(("sign", "polarity"), [(1, "n"), (-1, "p")])
 @pytest.mark.parametrize("die", [1, 2, 3])
+@pytest.mark.campaign(2)
 def test_kappa_comes_back_within_2_percent(simulate, die, sign, polarity):
     bench = simulate("mosfet", die=die, polarity=sign)
     step = bench.run(SubthresholdIv(polarity=polarity))

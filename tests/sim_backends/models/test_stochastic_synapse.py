@@ -36,6 +36,7 @@ def regular(count, rate=1000):
 
 
 @pytest.mark.parametrize(("dv", "tau", "expected", "slope"), SWEEPS)
+@pytest.mark.campaign(2)
 def test_rate_sweep(synapse, dv, tau, expected, slope):
     die = synapse(dv=dv, tau=tau).set(std_enable=5, voff=5e-3)
     p = np.array([send(die, regular(200_000, rate))[2000:].mean() for rate in RATES])
@@ -112,6 +113,7 @@ def test_fresh_dies_are_stuck_until_erased_and_programmed(synapse):
 
 
 @pytest.mark.parametrize(("vc", "scatter"), [(5.3, 0.0065), (5.25, 0.003)])
+@pytest.mark.campaign(1)
 def test_scatter_at_equilibrium(synapse, vc, scatter):
     def settled(seed):
         die = synapse(seed=seed, g_plus=0.038, g_minus=0.038).set(vc=vc)
