@@ -98,6 +98,19 @@ def test_an_output_that_will_not_go_off_is_named_and_the_rest_are_off(simulate):
     assert bench.truth["pins"]["vdd"] == 0
 
 
+@pytest.mark.parametrize("name", ["fg-transistor", "fg-transistor-keithley"])
+@pytest.mark.parametrize("mode", ["read", "inject"])
+def test_the_rail_stays_up_for_a_drain_that_is_stuck_at_its_level(simulate, name, mode):
+    bench = simulate(name)
+    bench._bench.enter(mode)
+    before = bench.truth["g"]
+    bench._runner.connection.rack.injector.pending.append(Fault("noop-shutdown", "smu"))
+    with pytest.raises(BenchFault, match=r"not confirmed off: vd .*vdd"):
+        bench.close()
+    assert not bench.truth["damaged"]
+    assert bench.truth["g"] == pytest.approx(before, abs=1e-6)
+
+
 @pytest.mark.parametrize("kind", ["peer-closed-spin", "wedged-after-timeout"])
 @pytest.mark.parametrize("instrument", ["biases", "tunnel"])
 def test_a_link_that_fails_during_the_shutdown_is_mended_before_the_rail_falls(

@@ -345,6 +345,7 @@ class Bench:
                 switch.commands() if switch.commands else None,
                 name in self.chip.rails,
                 pin.spec.kind != "pulse" and bool(pin.spec.high.of or pin.spec.low.of),
+                pin.spec.timed_below is not None,
             )
             for name, pin in reversed(self.pins.items())
             if (switch := pin._switch) and (channel := self._wiring.pins[name].channel)
@@ -441,7 +442,8 @@ class Bench:
             self._backend.clock,
             others,
             lambda pin: self.pins[pin]._wind_down(),
-            hold_rails=self._supervisor.is_backed_up and not is_latched,
+            hold_rails=self._supervisor.is_backed_up,
+            is_latched=is_latched,
         )
 
     def _plan_power_up(self, levels: Levels) -> dict[str, float]:

@@ -28,6 +28,8 @@ class ShutdownStep:
     """A rail waits until the pins before it in the list have fallen."""
     needs_rail: bool = False
     """Whether the pin's limit counts from a rail, so that it is broken if the rail goes first."""
+    keeps_level: bool = False
+    """Whether it is opened without going to zero, so that a stuck output still has its level."""
 
 
 def play(
@@ -37,20 +39,23 @@ def play(
     others: Mapping[str, Callable[[], bool]] = MappingProxyType({}),
     wind_down: Callable[[str], None] = lambda pin: None,
     hold_rails: bool = False,
+    is_latched: bool = False,
 ) -> list[str]:
     """Try every step, whatever becomes of the others. Gives the pins not confirmed off.
 
     `others` switch off and confirm, by pin, the steps that have no `how`. An instrument that is
     slow to answer gets its commands in their turn, and is waited for after the last step.
     `wind_down` may ramp a pin down first. With `hold_rails`, the rails stay up while a pin that
-    needs them cannot be reached; that is for callers who try again.
+    needs them cannot be reached; that is for callers who try again. They always stay up for a
+    stuck pin that keeps its level, unless the die `is_latched`, when nothing holds them.
     """
     player = _Player(links, others, wind_down)
     for switch_off in (player.in_turn, player.at_leisure):
         doubtful: list[ShutdownStep] = []
         fallen_at = clock.now()
         for step in steps:
-            if step.is_rail and hold_rails and any(map(player.holds_rails, doubtful)):
+            is_needed = any(player.holds_rails(each, hold_rails) for each in doubtful)
+            if step.is_rail and is_needed and not is_latched:
                 doubtful.append(step)
                 continue
             if step.is_rail:
@@ -79,8 +84,9 @@ class _Player:
         self._unreachable: set[str] = set()
         self._dead: set[str] = set()
 
-    def holds_rails(self, doubtful: ShutdownStep) -> bool:
-        return doubtful.needs_rail and doubtful.instrument in self._slow
+    def holds_rails(self, doubtful: ShutdownStep, if_unreachable: bool) -> bool:
+        is_unreachable = doubtful.instrument in self._slow
+        return doubtful.needs_rail and (if_unreachable if is_unreachable else doubtful.keeps_level)
 
     def in_turn(self, step: ShutdownStep) -> bool:
         if step.how is None:
